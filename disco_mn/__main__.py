@@ -1,0 +1,3 @@
+from disco_mn.cli import main
+
+main()

@@ -1,0 +1,98 @@
+"""Progress on stderr, and tables on stdout. Users' text is never read as markup."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich import progress as bars
+from rich.console import Console
+from rich.table import Table
+
+from disco_mn.errors import DiscoError
+from disco_mn.progress import Progress
+
+out = Console(markup=False, highlight=False, emoji=False)
+err = Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
+
+
+def printable(text: object) -> str:
+    """``text`` with its control characters spelt out, so that it cannot steer a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(text))
+
+
+def say(text: str, style: str | None = None) -> None:
+    err.print(printable(text), style=style)
+
+
+def print_error(error: Exception) -> None:
+    if isinstance(error, DiscoError):
+        say(f"error: {error}", "red")
+    else:
+        say(f"unexpected error: {error!r}; run 'disco-mn --traceback ...' to see where", "red")
+
+
+def print_table(
+    title: str, columns: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1
+) -> None:
+    """The first ``text_columns`` are aligned left, and the rest, the figures, right."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for at, column in enumerate(columns):
+        table.add_column(column, justify="left" if at < text_columns else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(printable, row))
+    out.print(printable(title), style="bold", soft_wrap=True)
+    out.print(table)
+
+
+def figure(value: float | None, form: str = ".3f") -> str:
+    return "-" if value is None else format(value, form)
+
+
+class Bars(Progress):
+    """A bar for the current stage on a terminal, and a line for each stage elsewhere."""
+
+    def __init__(self) -> None:
+        self._bars = bars.Progress(
+            bars.TextColumn("{task.description}", markup=False),
+            bars.BarColumn(),
+            bars.TaskProgressColumn(),
+            bars.TimeElapsedColumn(),
+            console=err,
+            transient=True,
+            refresh_per_second=4,
+            redirect_stdout=False,
+            disable=not err.is_terminal,
+        )
+        self._task: bars.TaskID | None = None
+        self._noticed: set[str] = set()
+
+    def stage(self, what: str, total: float | None = None) -> None:
+        if not err.is_terminal:
+            say(f"{what}...")
+            return
+        self._bars.start()
+        if self._task is not None:
+            self._bars.remove_task(self._task)
+        self._task = self._bars.add_task(printable(what), total=total)
+
+    def reach(self, done: float) -> None:
+        if self._task is not None:
+            self._bars.update(self._task, completed=done)
+
+    def notice(self, text: str) -> None:
+        if text not in self._noticed:
+            self._noticed.add(text)
+            say(f"note: {text}", "yellow")
+
+    def clear(self) -> None:
+        if err.is_terminal:
+            self._bars.stop()
+
+
+@contextmanager
+def showing_progress() -> Iterator[Bars]:
+    progress = Bars()
+    try:
+        yield progress
+    finally:
+        progress.clear()

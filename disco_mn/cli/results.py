@@ -1,0 +1,58 @@
+"""Results, as tables for people or JSON for programs."""
+
+from pathlib import Path
+
+from disco_mn.cli.display import figure, print_table, say
+from disco_mn.experiments.record import Result, save, to_json
+
+_BACKENDS = {"emulate": "emulated", "simulate": "simulated", "static": "computed"}
+
+
+def emit(result: Result, out: Path | None, as_json: bool) -> None:
+    if out:
+        say(f"Saved {save(result, out)}")
+    if as_json:
+        print(to_json(result))
+    else:
+        {"stretch": _print_stretch, "throughput": _print_throughput}[result["kind"]](result)
+
+
+def title(result: Result) -> str:
+    topology = result["topology"]
+    how = _BACKENDS[result["backend"]]
+    if result["datapath"]:
+        how += f", {result['datapath']} datapath"
+    return (
+        f"{result['protocol']} on {topology['name']} "
+        f"({topology['nodes']:,} routers, {topology['links']:,} links; {how})"
+    )
+
+
+def _print_stretch(result: Result) -> None:
+    summary = result["summary"]
+    heading = (
+        f"{title(result)}\n{summary['delivered']:.1%} of probes delivered between "
+        f"{len(result['pairs']):,} pairs, {summary['fallbacks']:,} by way of the database; "
+        f"metric: {result['metric']}"
+    )
+    rows = [
+        (label, figure(summary[key]["mean"], mean), figure(summary[key]["max"], most))
+        for label, key, mean, most in (
+            ("Stretch, first packet", "first", ".3f", ".3f"),
+            ("Stretch, later packets", "later", ".3f", ".3f"),
+            ("Entries a router", "state", ",.1f", ",.0f"),
+        )
+    ]
+    print_table(heading, ("", "Mean", "Max"), rows)
+
+
+def _print_throughput(result: Result) -> None:
+    rows = [
+        (f["src"], f["dst"], f"{f['mbit_s']:,.2f}", f"{f['lost'] / max(f['sent'], 1):.2%}")
+        for f in result["flows"]
+    ]
+    if len(rows) > 1:
+        summary = result["summary"]
+        rows.append(("all", "", f"{summary['mbit_s']:,.2f}", f"{summary['loss']:.2%}"))
+    heading = f"{title(result)}\n{result['workload'].upper()} for {result['seconds']} s"
+    print_table(heading, ("From", "To", "Mbit/s", "Loss"), rows, text_columns=2)

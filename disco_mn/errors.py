@@ -1,0 +1,26 @@
+"""The errors that users see. Each message names the cause and the remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class DiscoError(Exception):
+    """Base of every error that disco-mn raises on purpose."""
+
+
+class InputError(DiscoError, ValueError):
+    """A file, an option or the machine is not what the job needs. Commands exit with 2."""
+
+
+class RunError(DiscoError, RuntimeError):
+    """A run began and could not finish. Commands exit with 1."""
+
+
+def unknown(what: str, given: str, known: Iterable[str]) -> str:
+    """Say that ``given`` is no ``what``, and offer the nearest spelling or the choices."""
+    choices = list(known)
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    if near := get_close_matches(given.lower(), by_lower_case, n=1):
+        return f"unknown {what} {given!r}; did you mean {by_lower_case[near[0]]!r}?"
+    shown = ", ".join(choices[:16]) + (", ..." if len(choices) > 16 else "")
+    return f"unknown {what} {given!r}; choose from {shown}"

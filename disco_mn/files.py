@@ -1,0 +1,62 @@
+"""Writing results: whole or not at all, and owned by the user who called sudo."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from disco_mn.errors import InputError
+
+
+def give_to_caller(path: Path) -> None:
+    """Under sudo, hand a file that we made to the user who asked for it."""
+    uid, gid = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
+    if os.geteuid() == 0 and uid.isdecimal() and gid.isdecimal():
+        with suppress(PermissionError):  # A VM's shared folder has one fixed owner.
+            os.chown(path, int(uid), int(gid), follow_symlinks=False)
+
+
+def make_directory(path: Path) -> Path:
+    """Create a directory and its parents. Those that exist keep their owner."""
+    try:
+        for directory in [*reversed(path.parents), path]:
+            if not directory.is_dir():
+                directory.mkdir(exist_ok=True)
+                give_to_caller(directory)
+    except OSError as error:
+        raise InputError(
+            f"cannot create the folder {path}: {error.strerror}; choose another place"
+        ) from None
+    if not os.access(path, os.W_OK):
+        raise InputError(f"cannot write in {path}; choose another folder")
+    return path
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path, which becomes ``path`` if the block succeeds."""
+    scratch = make_directory(path.parent) / f".{os.getpid()}.{path.name}"
+    try:
+        yield scratch
+        with scratch.open("rb") as file:
+            os.fsync(file.fileno())
+        give_to_caller(scratch)
+        scratch.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from None
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def unused_path(path: Path) -> Path:
+    """``path``, or else the first of name-2, name-3, ... that overwrites nothing."""
+    number, candidate = 1, path
+    while candidate.exists():
+        number += 1
+        candidate = path.with_stem(f"{path.stem}-{number}")
+    return candidate

@@ -1,0 +1,1 @@
+"""Routing protocols, free of sockets, system clocks and global randomness."""

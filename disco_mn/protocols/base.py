@@ -1,0 +1,223 @@
+"""The core of a router: frames in, frames out, and no I/O.
+
+A protocol subclasses :class:`Protocol` and supplies :meth:`~Protocol.route`. A shell, live or
+simulated, feeds it frames and runs its clock.
+"""
+
+import typing
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Iterable
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+import msgspec
+
+from disco_mn.protocols.clock import Clock
+from disco_mn.protocols.context import Context
+from disco_mn.protocols.links import Link, Links
+from disco_mn.wire.codec import Codec
+from disco_mn.wire.frames import ETHERNET_SIZE, Kind, MalformedError, Packet
+from disco_mn.wire.messages import Relay
+
+MAX_SIGHTINGS = 1 << 16
+_MESSAGE, _PROBE = int(Kind.MESSAGE), int(Kind.PROBE)
+
+
+class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The options that every protocol takes. A protocol with more subclasses this."""
+
+    seed: int = 0
+    hello: Annotated[float, msgspec.Meta(ge=0.01, le=3600)] = 2.0
+    """Seconds between hellos."""
+
+
+class Shell(typing.Protocol):
+    """Where a router's output goes."""
+
+    def transmit(self, port: int, frame: bytes, control: bool) -> None:
+        """Put a frame on a link. Control frames go ahead of data."""
+
+    def deliver(self, packet: Packet) -> None:
+        """Hand an IP packet to the resident host that it names."""
+
+
+class Drop(Exception):
+    """Raised by forwarding rules. The argument is the reason, and names a counter."""
+
+
+class Sighting(NamedTuple):
+    """What one router did with a probe."""
+
+    probe: int
+    hop_limit: int
+    cause: str
+    """Why it took the next hop; or "delivered"; or "drop." and the reason."""
+    flags: int
+
+
+class Status(NamedTuple):
+    """What an observer needs to tell whether a network has converged."""
+
+    pending: list[str]
+    activity: int
+    adjacent: list[int]
+    """The ports that have a neighbour."""
+
+
+class Protocol(ABC):
+    """One router. It is told its name, its ports and its hosts, and learns all else from frames."""
+
+    settings_type: ClassVar[type[Settings]] = Settings
+
+    def __init__(self, name: str, settings: Any, clock: Clock, shell: Shell, codec: Codec) -> None:
+        self.settings = settings
+        self.context = Context(name, settings.seed, clock)
+        self.me = self.context.me
+        self.counters = self.context.counters
+        self.shell = shell
+        self.codec = codec
+        self.links = Links(self.context, codec, settings.hello, self._transmit_control)
+        self.residents = frozenset([self.me])
+        """The names that live here: the router's own and its hosts'."""
+        self.hop_limit = 64
+        self._sightings: deque[Sighting] = deque(maxlen=MAX_SIGHTINGS)
+        self.links.handle(Relay, self._on_relay)
+        self.build()
+
+    # What a protocol supplies.
+
+    @abstractmethod
+    def build(self) -> None:
+        """Create the protocol's tables, and hook them to ``links``."""
+
+    @abstractmethod
+    def route(self, packet: Packet) -> tuple[int, str]:
+        """Choose a port and say why, editing the header as needed; or raise :class:`Drop`."""
+
+    @abstractmethod
+    def state(self) -> dict[str, int]:
+        """The number of forwarding entries, by table."""
+
+    def launch(self, packet: Packet) -> None:  # noqa: B027
+        """Fill in the header of a packet that enters the network here."""
+
+    def transit(self, packet: Packet, ingress: Link) -> None:  # noqa: B027
+        """See a routed control message arrive, before it is forwarded or consumed."""
+
+    def consume(self, packet: Packet) -> None:
+        """Take a routed control message that is meant for this router."""
+        self.counters["drop.unexpected-record"] += 1
+
+    def forget(self, name: int) -> None:  # noqa: B027
+        """Discard what traffic taught about ``name``, so that the next packet is a first one."""
+
+    def pending(self) -> list[str]:
+        """What this router is still waiting for, in words."""
+        return ["updates not yet acknowledged"] if self.links.busy() else []
+
+    def tables(self) -> dict[str, Any]:
+        """The router's view of the network, for people and tests."""
+        return {"name": self.me, "residents": sorted(self.residents - {self.me})}
+
+    # What a shell calls.
+
+    def set_hosts(self, names: Iterable[int]) -> None:
+        """Replace the names of the attached hosts."""
+        self.residents = frozenset([self.me, *names])
+
+    def receive(self, port: int, frame: bytes) -> None:
+        """Take a frame from another router."""
+        try:
+            item = self.codec.decode(frame)
+            if isinstance(item, Packet):
+                if item.kind == _MESSAGE:
+                    raise MalformedError("a message outside a link frame")
+                self.forward(item)
+            elif item is None:
+                self.counters["drop.hook"] += 1
+            else:
+                self.links.receive(self.links.by_port[port], item)
+        except MalformedError:
+            self.counters["drop.malformed"] += 1
+
+    def send(self, dst: int, kind: int, payload: bytes) -> None:
+        """Take a payload from a host, or a probe, and route it to the name ``dst``."""
+        packet = Packet(kind, dst, self.me, payload, self.hop_limit)
+        if dst not in self.residents:
+            self.launch(packet)
+        self.forward(packet)
+
+    def forward(self, packet: Packet) -> None:
+        """Deliver a packet, pass it on or drop it."""
+        kind = packet.kind
+        if packet.dst in self.residents:
+            if kind == _MESSAGE:
+                self.consume(packet)
+            elif kind == _PROBE:
+                self._note(packet, "delivered")
+            else:
+                self.counters["delivered"] += 1
+                self.shell.deliver(packet)
+            return
+        try:
+            if not packet.hop_limit:
+                raise Drop("hop-limit")
+            port, cause = self.route(packet)
+        except Drop as drop:
+            self.counters[f"drop.{drop}"] += 1
+            self._note(packet, f"drop.{drop}")
+            return
+        if kind == _PROBE:
+            self._note(packet, cause)
+        packet.hop_limit -= 1
+        if kind == _MESSAGE:
+            relay = Relay(self.codec.encode(packet)[ETHERNET_SIZE:])
+            if not self.links.relay(self.links.by_port[port], relay):
+                self.counters["drop.relay"] += 1
+        else:
+            self.counters["forwarded"] += 1
+            self.shell.transmit(port, self.codec.encode(packet), False)
+
+    # What an observer may ask, in either backend.
+
+    def status(self) -> Status:
+        adjacent = [link.port for link in self.links.adjacent()]
+        return Status(self.pending(), self.context.activity, adjacent)
+
+    def probe(self, probes: Iterable[tuple[int, int]], first: bool) -> None:
+        """Send a probe for each (id, name), the way a host's packet would go."""
+        for probe, name in probes:
+            if first:
+                self.forget(name)
+            self.send(name, _PROBE, probe.to_bytes(8, "big"))
+
+    def sightings(self) -> list[Sighting]:
+        """Hand over, once, what this router did with the probes it saw."""
+        seen = list(self._sightings)
+        self._sightings.clear()
+        return seen
+
+    def counts(self) -> dict[str, int]:
+        return dict(self.counters)
+
+    def log(self) -> list[tuple[float, str]]:
+        return list(self.context.log_lines)
+
+    def _on_relay(self, link: Link, relay: Relay) -> None:
+        # A distant sender's bad message is no reason to distrust the neighbour.
+        try:
+            packet = self.codec.decode_message(relay.packet)
+            self.transit(packet, link)
+            self.forward(packet)
+        except MalformedError:
+            self.counters["drop.malformed"] += 1
+
+    def _note(self, packet: Packet, cause: str) -> None:
+        if packet.kind == _PROBE:
+            probe = int.from_bytes(packet.payload[:8], "big")
+            self._sightings.append(Sighting(probe, packet.hop_limit, cause, packet.flags))
+
+    def _transmit_control(self, port: int, frame: bytes) -> None:
+        self.counters["control_frames"] += 1
+        self.counters["control_bytes"] += len(frame)
+        self.shell.transmit(port, frame, True)

@@ -1,0 +1,83 @@
+"""Time without a system clock. A shell sets ``now`` and runs what is due."""
+
+import math
+from collections.abc import Callable
+from heapq import heappop, heappush
+from itertools import count
+from typing import Any
+
+
+class Clock:
+    """A queue of calls in time order. A live router has its own; simulated routers share one."""
+
+    def __init__(self, now: float = 0.0) -> None:
+        self.now = now
+        self._queue: list[tuple[float, int, Callable[..., object], tuple[Any, ...]]] = []
+        self._order = count()
+
+    def call_at(self, when: float, call: Callable[..., object], *args: Any) -> None:
+        heappush(self._queue, (when, next(self._order), call, args))
+
+    @property
+    def deadline(self) -> float:
+        """When the next call is due."""
+        return self._queue[0][0] if self._queue else math.inf
+
+    def run_until(self, end: float) -> None:
+        """Make every call due by ``end``. Time never runs backwards for a call that is late."""
+        queue = self._queue
+        while queue and queue[0][0] <= end:
+            when, _, call, args = heappop(queue)
+            if when > self.now:
+                self.now = when
+            call(*args)
+        self.now = max(self.now, end)
+
+
+class Timer:
+    """A call that can be put off, brought forward or cancelled."""
+
+    __slots__ = ("_call", "_clock", "_due", "_fired", "_queued")
+
+    def __init__(self, clock: Clock, call: Callable[[], object]) -> None:
+        self._clock = clock
+        self._call = call
+        self._due = self._queued = math.inf
+        self._fired = -math.inf
+
+    @property
+    def armed(self) -> bool:
+        return self._due != math.inf
+
+    def restart(self, delay: float) -> None:
+        """Fire after ``delay``, whatever was asked before."""
+        self._set(self._clock.now + delay)
+
+    def within(self, delay: float) -> None:
+        """Fire after ``delay`` at the latest."""
+        self._set(min(self._due, self._clock.now + delay))
+
+    def throttle(self, gap: float) -> None:
+        """Fire as soon as ``gap`` has passed since the last time: at once after a lull."""
+        if self._due == math.inf:
+            self._set(max(self._clock.now, self._fired + gap))
+
+    def cancel(self) -> None:
+        self._due = math.inf
+
+    def _set(self, due: float) -> None:
+        # Putting a timer off is common, and costs nothing: the old entry requeues itself.
+        self._due = due
+        if due < self._queued:
+            self._queued = due
+            self._clock.call_at(due, self._wake, due)
+
+    def _wake(self, queued: float) -> None:
+        if queued != self._queued:
+            return
+        self._queued = math.inf
+        if self._due > queued:
+            self._set(self._due)
+        else:
+            self._due, self._fired = math.inf, self._clock.now
+            self._call()

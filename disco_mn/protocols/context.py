@@ -1,0 +1,58 @@
+"""What every part of one router shares."""
+
+from collections import Counter, deque
+from collections.abc import Callable
+from random import Random
+
+from disco_mn.protocols.clock import Clock, Timer
+from disco_mn.wire.names import router_name
+
+BATCH = 0.01
+"""Seconds between two rounds of updates, during which changes coalesce."""
+
+LOG_LINES = 1000
+
+
+class Context:
+    """A router's identity, time, randomness, counters and log."""
+
+    def __init__(self, name: str, seed: int, clock: Clock) -> None:
+        self.name = name
+        self.me = router_name(name)
+        self.clock = clock
+        self.counters: Counter[str] = Counter()
+        self.log_lines: deque[tuple[float, str]] = deque(maxlen=LOG_LINES)
+        self.activity = 0
+        """Grows with every update queued. Converged routers leave it alone."""
+        self._seed = seed
+        self._stamp = 0
+        self._stopped = False
+
+    def random(self, purpose: str) -> Random:
+        """A stream that depends on the seed, the router and ``purpose``, and not on timing."""
+        return Random(f"{self._seed}/{self.name}/{purpose}")
+
+    def stamp(self) -> int:
+        """The time in microseconds, made strictly increasing. It orders events across restarts."""
+        self._stamp = max(self._stamp + 1, int(self.clock.now * 1e6))
+        return self._stamp
+
+    def timer(self, call: Callable[[], object]) -> Timer:
+        return Timer(self.clock, lambda: self._stopped or call())
+
+    def every(self, period: float, call: Callable[[], object]) -> None:
+        """Call periodically, out of step with other routers."""
+
+        def tick() -> None:
+            timer.restart(period)
+            call()
+
+        timer = self.timer(tick)
+        timer.restart(period * self.random(call.__qualname__).uniform(0.5, 1))
+
+    def log(self, text: str) -> None:
+        self.log_lines.append((self.clock.now, text))
+
+    def stop(self) -> None:
+        """Silence this router's timers for good, on a clock that runs on."""
+        self._stopped = True

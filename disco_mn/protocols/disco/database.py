@@ -1,0 +1,138 @@
+"""A landmark's part of the name resolution database (§4.3).
+
+A landmark owns the keys from the previous landmark's name, exclusive, up to its own. Both ends
+of that arc are routers, so it can name the routers on either side of any key that it owns.
+"""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+
+from disco_mn.protocols.context import BATCH, Context
+from disco_mn.protocols.disco.address import NO_ADDRESS, Address
+from disco_mn.protocols.disco.courier import Courier
+from disco_mn.wire.labels import NO_ROUTE
+from disco_mn.wire.messages import Neighbours, Register, Release, Suspect, Watch
+
+REFRESH = 60.0
+LIFETIME = 3 * REFRESH + 1
+"""Soft state is renewed every REFRESH seconds, and survives two lost renewals."""
+
+MAX_ENTRIES = 1 << 16
+
+
+@dataclass(slots=True)
+class _Registration:
+    router: int
+    version: int
+    address: Address
+    expires: float
+    doubted: bool = False
+    """A doubted router is still looked up, but no longer offered as an overlay neighbour."""
+
+
+@dataclass(slots=True)
+class _Watcher:
+    stamp: int
+    expires: float = 0.0
+    told: Neighbours | None = None
+
+
+class Database:
+    def __init__(self, context: Context, courier: Courier) -> None:
+        self.names: dict[int, _Registration] = {}
+        self._context = context
+        self._courier = courier
+        self._landmarks: list[int] = []
+        self._serving = False
+        self._watchers: dict[tuple[int, int], _Watcher] = {}
+        self._timer = context.timer(self._answer)
+        courier.handle(Register, self._on_register)
+        courier.handle(Release, self._on_release)
+        courier.handle(Watch, self._on_watch)
+        courier.on_failure.append(self._on_failure)
+        context.every(REFRESH, self._expire)
+
+    def set_landmarks(self, landmarks: list[int]) -> None:
+        self._landmarks = landmarks
+        self._serving = self._context.me in landmarks
+        if self._serving:
+            self._timer.within(BATCH)
+        else:
+            self.names.clear()
+            self._watchers.clear()
+
+    def look_up(self, name: int) -> Address:
+        return self.names[name].address if name in self.names else NO_ADDRESS
+
+    def doubt(self, router: int) -> None:
+        """Pass a router over until it next registers, and give it the chance to do so now."""
+        entry = self.names.get(router)
+        if entry and not entry.doubted:
+            entry.doubted = True
+            self._courier.post(router, router, Suspect(router), entry.address, routine=True)
+            self._courier.excuse(router, Neighbours)
+            self._timer.within(BATCH)
+
+    def pending(self) -> list[str]:
+        return ["answers to watchers"] if self._timer.armed else []
+
+    def _has_room(self) -> bool:
+        if full := len(self.names) + len(self._watchers) >= MAX_ENTRIES:
+            self._context.counters["drop.table-full"] += 1
+        return self._serving and not full
+
+    def _on_register(self, sender: int, register: Register) -> None:
+        old = self.names.get(register.name)
+        address = Address(register.landmark, register.route)
+        if address.usable and (register.version >= old.version if old else self._has_room()):
+            expires = self._context.clock.now + LIFETIME
+            self.names[register.name] = _Registration(sender, register.version, address, expires)
+            if not old or old.doubted or old.address != address:
+                self._timer.within(BATCH)
+
+    def _on_release(self, sender: int, release: Release) -> None:
+        self._watchers.pop((release.key, sender), None)
+        if release.key in self.names and self.names[release.key].router == sender:
+            del self.names[release.key]
+            self._timer.within(BATCH)
+
+    def _on_watch(self, sender: int, watch: Watch) -> None:
+        watcher = self._watchers.get((watch.key, sender))
+        if watcher is None and not self._has_room():
+            return
+        if watcher is None or watcher.stamp != watch.stamp:
+            watcher = self._watchers[watch.key, sender] = _Watcher(watch.stamp)
+            self._timer.within(BATCH)
+        watcher.expires = self._context.clock.now + LIFETIME
+
+    def _on_failure(self, peer: int) -> None:
+        # If the peer lives, its next renewal makes it a new watcher, which is told everything.
+        self._watchers = {key: w for key, w in self._watchers.items() if key[1] != peer}
+        self.doubt(peer)
+
+    def _answer(self) -> None:
+        ring = {
+            name: entry.address
+            for name, entry in self.names.items()
+            if name == entry.router and not entry.doubted
+        }
+        ring.update((landmark, Address(landmark, NO_ROUTE)) for landmark in self._landmarks)
+        order = sorted(ring)
+        for (key, router), watcher in self._watchers.items():
+            at = bisect_left(order, key)
+            below, above = order[at - 1], order[at % len(order)]
+            low, high = ring[below], ring[above]
+            answer = Neighbours(
+                key, below, low.landmark, above, high.landmark, low.route, high.route
+            )
+            if answer != watcher.told:
+                watcher.told = answer
+                doubted = router in self.names and self.names[router].doubted
+                self._courier.post(router, key, answer, routine=doubted)
+
+    def _expire(self) -> None:
+        now, before = self._context.clock.now, len(self.names)
+        self.names = {name: e for name, e in self.names.items() if e.expires > now}
+        self._watchers = {key: w for key, w in self._watchers.items() if w.expires > now}
+        if len(self.names) < before:
+            self._timer.within(BATCH)

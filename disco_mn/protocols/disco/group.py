@@ -1,0 +1,218 @@
+"""Sloppy groups and their overlay (§4.4).
+
+A router stores the address of every name that shares its first k bits. Bindings spread over
+links to the successor, the predecessor and a few fingers, always away from the name they bind,
+so they cannot circle. A host's name enters at the two routers between which it falls.
+"""
+
+from dataclasses import dataclass
+
+from disco_mn.protocols.context import Context
+from disco_mn.protocols.disco.address import NO_ADDRESS, Address
+from disco_mn.protocols.disco.courier import Courier
+from disco_mn.protocols.disco.database import LIFETIME, MAX_ENTRIES, REFRESH
+from disco_mn.protocols.disco.leases import RESTAMP, Leases
+from disco_mn.protocols.disco.sizes import group_bits
+from disco_mn.wire.messages import Binding, Neighbours, Peer, Suspect
+from disco_mn.wire.names import NAME_BITS, NAME_SPACE
+
+BINDING_LIFETIME = 2 * RESTAMP + 60
+HYSTERESIS = 1.1
+"""k stays put until the estimate of n has moved by this factor (the paper's footnote 4)."""
+
+
+@dataclass(slots=True)
+class _Stored:
+    binding: Binding
+    expires: float
+    handed: bool
+    """It came from its own router. We keep it even outside our group, which may yet widen."""
+
+
+@dataclass(slots=True)
+class _Peering:
+    our_stamp: int = 0
+    """Non-zero while we want the link."""
+    their_stamp: int = 0
+    expires: float = 0.0
+
+
+class Group:
+    def __init__(self, context: Context, courier: Courier, leases: Leases, fingers: int) -> None:
+        self.bits = 0
+        self.names: dict[int, _Stored] = {}
+        self.peers: dict[int, _Peering] = {}
+        self._context = context
+        self._me = context.me
+        self._after_me = (context.me + 1) % NAME_SPACE
+        self._courier = courier
+        self._leases = leases
+        self._finger_count = fingers
+        self._n = 0
+        self._fingers: list[int] = []
+        self._hosts: frozenset[int] = frozenset()
+        self._answers: dict[int, Neighbours] = {}
+        self._watched: set[int] = set()
+        self._hints: dict[int, Address] = {}
+        courier.handle(Neighbours, self._on_neighbours)
+        courier.handle(Peer, self._on_peer)
+        courier.handle(Binding, self._on_binding)
+        courier.on_failure.append(self._on_failure)
+        leases.on_bind.append(self._on_own_binding)
+        context.every(REFRESH, self._renew)
+
+    def includes(self, name: int) -> bool:
+        return not (name ^ self._me) >> NAME_BITS - self.bits
+
+    def look_up(self, name: int) -> Address:
+        stored = self.names.get(name)
+        return Address(stored.binding.landmark, stored.binding.route) if stored else NO_ADDRESS
+
+    def set_estimate(self, n: int) -> None:
+        steady = self._n / HYSTERESIS < n < self._n * HYSTERESIS
+        if self._n and (steady or group_bits(n) == self.bits):
+            return
+        self._n, self.bits = n, group_bits(n)
+        self._context.log(f"the group prefix is now {self.bits} bits")
+        self.names = {k: s for k, s in self.names.items() if s.handed or self.includes(k)}
+        # Opening every link anew makes the peers repeat what we may have turned away before.
+        self.peers = {peer: p for peer, p in self.peers.items() if self.includes(peer)}
+        for peer, peering in self.peers.items():
+            if peering.our_stamp:
+                self._open(peer)
+        self._fingers = self._draw_fingers()
+        self._watch()
+
+    def set_names(self, names: frozenset[int]) -> None:
+        self._hosts = names - {self._me}
+        self._watch()
+
+    def _draw_fingers(self) -> list[int]:
+        """Keys in the group, each as likely as the inverse of its distance (as in Symphony)."""
+        span = NAME_SPACE >> self.bits
+        start = self._me - self._me % span
+        random = self._context.random(f"fingers/{self.bits}")
+        members = max(2, self._n >> self.bits)
+        steps = [
+            random.choice((-1, 1)) * int(span / 2 * members ** -random.random())
+            for _ in range(self._finger_count)
+        ]
+        return [start + (self._me + step) % span for step in steps]
+
+    def _watch(self) -> None:
+        if self._n:
+            self._watched = {self._me, self._after_me, *self._fingers, *self._hosts}
+            self._answers = {key: a for key, a in self._answers.items() if key in self._watched}
+            self._leases.set_watches(self._watched)
+            self._relink()
+
+    def _on_neighbours(self, sender: int, answer: Neighbours) -> None:
+        # An answer from a landmark that has since lost the key would undo the new owner's.
+        if answer.key in self._watched and sender == self._leases.holder(answer.key):
+            self._answers[answer.key] = answer
+            self._relink()
+            self._hand_over(answer.key, routine=False)
+
+    def _relink(self) -> None:
+        known = self._hints.keys()
+        self._hints = {}
+        wanted = set()
+        for key, answer in self._answers.items():
+            self._hints[answer.below] = Address(answer.below_landmark, answer.below_route)
+            self._hints[answer.above] = Address(answer.above_landmark, answer.above_route)
+            if key == self._me:
+                wanted.add(answer.below)
+            elif key == self._after_me:
+                wanted.add(answer.above)
+            elif key in self._fingers:
+                sides = [r for r in (answer.below, answer.above) if self._eligible(r)]
+                wanted.update(sorted(sides, key=lambda router: abs(router - key))[:1])
+        for peer, peering in list(self.peers.items()):
+            if peering.our_stamp and peer not in wanted:
+                peering.our_stamp = 0
+                self._post(peer, Peer(0), routine=True)
+                if not peering.their_stamp:
+                    del self.peers[peer]
+        for router in known - self._hints.keys() - self.peers.keys():
+            self._courier.excuse(router, Binding, Peer)
+        for peer in filter(self._eligible, wanted):
+            if not self.peers.setdefault(peer, _Peering()).our_stamp:
+                self._open(peer)
+
+    def _eligible(self, router: int) -> bool:
+        return router != self._me and self.includes(router)
+
+    def _open(self, peer: int) -> None:
+        stamp = self.peers[peer].our_stamp = self._context.stamp()
+        self._post(peer, Peer(stamp))
+        self._replay(peer)
+
+    def _on_peer(self, sender: int, request: Peer) -> None:
+        if not self._eligible(sender):
+            return
+        peering = self.peers.setdefault(sender, _Peering())
+        fresh, peering.their_stamp = request.stamp != peering.their_stamp, request.stamp
+        peering.expires = self._context.clock.now + LIFETIME
+        if request.stamp and fresh:
+            self._replay(sender)
+        elif not request.stamp and not peering.our_stamp:
+            del self.peers[sender]
+
+    def _replay(self, peer: int) -> None:
+        for name, stored in self.names.items():
+            if self._flows_to(name, peer):
+                self._post(peer, stored.binding)
+
+    def _flows_to(self, name: int, peer: int) -> bool:
+        return (name <= self._me < peer or peer < self._me <= name) and self.includes(name)
+
+    def _on_own_binding(self, binding: Binding, routine: bool) -> None:
+        if binding.name == self._me:
+            self._on_binding(self._me, binding)
+        else:
+            self._hand_over(binding.name, routine)
+
+    def _hand_over(self, host: int, routine: bool) -> None:
+        binding, answer = self._leases.bindings.get(host), self._answers.get(host)
+        if binding and answer and host != self._me:
+            for router in {answer.below, answer.above}:
+                self._post(router, binding, routine=routine)
+
+    def _on_binding(self, sender: int, binding: Binding) -> None:
+        name, handed = binding.name, sender == binding.router
+        address, old = Address(binding.landmark, binding.route), self.names.get(name)
+        if old and binding.version <= old.binding.version:
+            old.handed |= handed
+            return
+        if not address.usable or not (handed or self.includes(name)):
+            return
+        if not old and len(self.names) >= MAX_ENTRIES:
+            self._context.counters["drop.table-full"] += 1
+            return
+        routine = address == self.look_up(name)
+        self.names[name] = _Stored(binding, self._context.clock.now + BINDING_LIFETIME, handed)
+        for peer in self.peers:
+            if self._flows_to(name, peer):
+                self._post(peer, binding, routine=routine)
+
+    def _post(self, peer: int, item: Binding | Peer, *, routine: bool = False) -> None:
+        key = item.name if isinstance(item, Binding) else None
+        address = self._hints.get(peer) or self.look_up(peer)
+        self._courier.post(peer, key, item, address, routine=routine)
+
+    def _on_failure(self, peer: int) -> None:
+        self.peers.pop(peer, None)
+        if peer in self._hints:
+            if owner := self._leases.owner(peer):
+                self._courier.post(owner, peer, Suspect(peer))
+            self._relink()
+            for host in self._hosts:
+                self._hand_over(host, routine=False)
+
+    def _renew(self) -> None:
+        now = self._context.clock.now
+        self.names = {name: s for name, s in self.names.items() if s.expires > now}
+        self.peers = {peer: p for peer, p in self.peers.items() if p.our_stamp or p.expires > now}
+        for peer, peering in self.peers.items():
+            if peering.our_stamp:
+                self._post(peer, Peer(peering.our_stamp), routine=True)

@@ -1,0 +1,100 @@
+"""Whether this router is a landmark, and what its address is (§4.2).
+
+Besides the paper's random draw, a router promotes itself if its vicinity holds no landmark, so
+the stretch bound holds always and not only with high probability. A promoted router yields to
+any drawn landmark, and to any promoted one with a smaller name, in its vicinity. That rule has
+one stable outcome, whatever the timing.
+"""
+
+from collections.abc import Callable
+
+from disco_mn.protocols.context import Context
+from disco_mn.protocols.disco.address import NO_ADDRESS, Address
+from disco_mn.protocols.disco.sizes import landmark_probability, vicinity_size
+from disco_mn.protocols.vector import Vector
+from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE
+from disco_mn.wire.messages import Role
+
+WARM_UP = 3.0
+"""Estimates that last less than this many seconds after boot bind nobody to the factor-2 rule."""
+
+PROMOTE_AFTER = 0.15
+PROMOTE_UNSURE_AFTER = 3.0
+
+
+class Landmarks:
+    def __init__(self, context: Context, vector: Vector, on_change: Callable[[], None]) -> None:
+        self.role = Role.ORDINARY
+        self.term = 0
+        self._context = context
+        self._vector = vector
+        self._on_change = on_change
+        self._draw = context.random("landmark").random()
+        self._drawn = False
+        self._n = 0
+        self._n_since = 0.0
+        self._flipped_at: int | None = None
+        self._promotion = context.timer(lambda: self._become(Role.PROMOTED))
+
+    def set_estimate(self, n: int) -> None:
+        now = self._context.clock.now
+        if self._flipped_at is None and self._n and now - self._n_since >= WARM_UP:
+            self._flipped_at = self._n
+        self._n, self._n_since = n, now
+        drawn = self._draw < landmark_probability(n)
+        last = self._flipped_at
+        if last is None:
+            self._drawn = drawn
+        elif drawn != self._drawn and not last / 2 < n < last * 2:
+            self._drawn, self._flipped_at = drawn, n
+        self.review()
+
+    def review(self) -> None:
+        """Decide again, after the estimate or the routes have changed."""
+        if not self._n:
+            return
+        if self._drawn:
+            self._become(Role.DRAWN)
+        elif self._covered():
+            self._become(Role.ORDINARY)
+        elif self.role:
+            self._become(Role.PROMOTED)
+        else:
+            self._promotion.restart(self._patience())
+
+    def address(self) -> Address:
+        if self.role:
+            return Address(self._context.me, NO_ROUTE)
+        fitting = [a for a in self._vector.landmarks.values() if a.route.length <= MAX_ROUTE_BITS]
+        nearest = min(fitting, key=lambda a: (a.cost, a.origin), default=None)
+        return Address(nearest.origin, nearest.route) if nearest else NO_ADDRESS
+
+    def pending(self) -> list[str]:
+        return ["a landmark in the vicinity"] if self._promotion.armed else []
+
+    def _covered(self) -> bool:
+        return any(
+            origin in self._vector.vicinity
+            and announce.route.length <= MAX_ROUTE_BITS
+            and (announce.role == Role.DRAWN or origin < self._context.me)
+            for origin, announce in self._vector.landmarks.items()
+        )
+
+    def _patience(self) -> float:
+        """Small names go first, since the others would only have to yield to them."""
+        vicinity = self._vector.vicinity
+        if len(vicinity) < min(vicinity_size(self._n), self._n - 1):
+            return PROMOTE_UNSURE_AFTER
+        smaller = sum(origin < self._context.me for origin in vicinity)
+        return PROMOTE_AFTER * (1 + 3 * smaller / (len(vicinity) + 1))
+
+    def _become(self, role: Role) -> None:
+        self._promotion.cancel()
+        if role == self.role:
+            return
+        if not (role and self.role):
+            self.term = self._context.stamp() & 0xFFFFFFFF if role else 0
+        self.role = role
+        self._context.log(f"landmark role is now {role.name.lower()}")
+        self._vector.set_role(role, self.term)
+        self._on_change()

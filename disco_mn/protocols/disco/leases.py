@@ -1,0 +1,130 @@
+"""What this router keeps in the database: its names, and the keys that it watches (§4.3)."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from disco_mn.protocols.context import BATCH, Context
+from disco_mn.protocols.disco.address import NO_ADDRESS, Address
+from disco_mn.protocols.disco.courier import Courier
+from disco_mn.protocols.disco.database import LIFETIME, REFRESH
+from disco_mn.wire.messages import Binding, Register, Release, Watch
+from disco_mn.wire.names import NOBODY
+
+RESTAMP = 600.0
+"""Seconds between new versions of an unchanged binding, which keep it alive in its group."""
+
+
+class _Lease(NamedTuple):
+    owner: int
+    term: int
+    register: Register | None
+    watch: Watch | None
+
+
+class Leases:
+    def __init__(self, context: Context, courier: Courier) -> None:
+        self.bindings: dict[int, Binding] = {}
+        """The current binding of each resident name."""
+        self.on_bind: list[Callable[[Binding, bool], None]] = []
+        """Told of each new binding, and whether only its version is new."""
+        self._context = context
+        self._courier = courier
+        self._terms: dict[int, int] = {}
+        self._ring: list[int] = []
+        self._names = frozenset([context.me])
+        self._address = NO_ADDRESS
+        self._watches: set[int] = set()
+        self._held: dict[int, _Lease] = {}
+        self._to_release: dict[tuple[int, int], float] = {}
+        """Keys left at landmarks that are out of reach, and when they lapse there anyway."""
+        self._timer = context.timer(self._update)
+        courier.on_failure.append(self._on_failure)
+        context.every(REFRESH, self.renew)
+        context.every(RESTAMP, self._restamp)
+
+    def owner(self, key: int) -> int:
+        """The landmark that holds ``key``, by consistent hashing."""
+        ring = self._ring
+        return ring[bisect_left(ring, key) % len(ring)] if ring else NOBODY
+
+    def locate(self, terms: dict[int, int], address: Address) -> None:
+        """Take the landmarks, each with its term, and this router's address."""
+        if (terms, address) != (self._terms, self._address):
+            for gone in self._terms.keys() - terms.keys():
+                self._courier.excuse(gone, Register, Watch, Release)
+            self._terms, self._ring, self._address = terms, sorted(terms), address
+            self._timer.within(BATCH)
+
+    def set_names(self, names: frozenset[int]) -> None:
+        self._names = names
+        self._timer.within(0)
+
+    def set_watches(self, keys: Iterable[int]) -> None:
+        self._watches = set(keys)
+        self._timer.within(BATCH)
+
+    def holder(self, key: int) -> int:
+        """The landmark that was last given ``key``."""
+        return self._held[key].owner if key in self._held else NOBODY
+
+    def renew(self) -> None:
+        for key, lease in self._held.items():
+            self._post(key, lease, routine=True)
+
+    def pending(self) -> list[str]:
+        return ["registrations"] if self._timer.armed else []
+
+    def _restamp(self) -> None:
+        for binding in self.bindings.values():
+            self._bind(binding._replace(version=self._context.stamp()), routine=True)
+        self._update(routine=True)
+
+    def _bind(self, binding: Binding, routine: bool) -> None:
+        self.bindings[binding.name] = binding
+        for listener in self.on_bind:
+            listener(binding, routine)
+
+    def _update(self, routine: bool = False) -> None:
+        self.bindings = {name: b for name, b in self.bindings.items() if name in self._names}
+        for name in self._names if self._address.usable else ():
+            old = self.bindings.get(name)
+            if old is None or (old.landmark, old.route) != self._address:
+                stamp = self._context.stamp()
+                self._bind(Binding(name, stamp, self._context.me, *self._address), routine=False)
+        keys = self.bindings.keys() | self._watches if self._ring else set()
+        held, self._held = self._held, {key: self._lease(key, self._held.get(key)) for key in keys}
+        now = self._context.clock.now
+        for key, lease in held.items():
+            if self.holder(key) != lease.owner:
+                self._to_release[key, lease.owner] = now + LIFETIME
+                self._courier.recall(lease.owner, Register, key)
+                self._courier.recall(lease.owner, Watch, key)
+        for (key, owner), lapses in list(self._to_release.items()):
+            if owner in self._terms or lapses < now:
+                del self._to_release[key, owner]
+            if owner in self._terms and owner != self.holder(key):
+                self._courier.post(owner, key, Release(key))
+        for key, lease in self._held.items():
+            if lease != held.get(key):
+                self._post(key, lease, routine=routine)
+
+    def _lease(self, key: int, old: _Lease | None) -> _Lease:
+        owner, binding = self.owner(key), self.bindings.get(key)
+        register = binding and Register(key, binding.version, binding.landmark, binding.route)
+        term, watch = self._terms[owner], None
+        if key in self._watches:
+            # A new stamp makes the owner answer, even if it thinks that we know.
+            kept = old.watch if old and (old.owner, old.term) == (owner, term) else None
+            watch = kept or Watch(key, self._context.stamp())
+        return _Lease(owner, term, register, watch)
+
+    def _post(self, key: int, lease: _Lease, *, routine: bool) -> None:
+        self._courier.recall(lease.owner, Release, key)
+        for item in filter(None, (lease.register, lease.watch)):
+            self._courier.post(lease.owner, key, item, routine=routine)
+
+    def _on_failure(self, peer: int) -> None:
+        for key, lease in self._held.items():
+            if lease.owner == peer:
+                self._post(key, lease, routine=False)

@@ -1,0 +1,291 @@
+"""The forwarding rules of NDDisco and Disco, and the wiring of their parts."""
+
+from collections.abc import Iterable
+from typing import Any, ClassVar, Literal
+
+from disco_mn.protocols.base import Drop, Settings
+from disco_mn.protocols.disco.address import NO_ADDRESS, Address
+from disco_mn.protocols.disco.census import Census
+from disco_mn.protocols.disco.courier import Courier
+from disco_mn.protocols.disco.database import Database
+from disco_mn.protocols.disco.flows import Flows
+from disco_mn.protocols.disco.group import Group
+from disco_mn.protocols.disco.landmarks import Landmarks
+from disco_mn.protocols.disco.leases import Leases
+from disco_mn.protocols.disco.sizes import vicinity_size
+from disco_mn.protocols.links import Link
+from disco_mn.protocols.shortest import PathVector
+from disco_mn.protocols.vector import MAX_COST
+from disco_mn.wire.frames import FALLBACK, RECORD, Kind, MalformedError, Mode, Packet
+from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE
+from disco_mn.wire.messages import Handshake, Parcel, Receipt, Stale, Suspect
+from disco_mn.wire.names import NAME_BITS
+from disco_mn.wire.records import encode_record
+
+REPORT_GAP = 0.05
+"""Seconds between two reports of the same broken flow."""
+
+MAX_REPORTS = 256
+_DIRECT, _RESOLVE, _LOOKUP = int(Mode.DIRECT), int(Mode.RESOLVE), int(Mode.LOOKUP)
+_LANDMARK, _LABELS, _EXPLICIT = int(Mode.LANDMARK), int(Mode.LABELS), int(Mode.EXPLICIT)
+_TOWARD = {_RESOLVE: "toward resolver", _LOOKUP: "toward database", _LANDMARK: "toward landmark"}
+
+
+class NDDiscoSettings(Settings, frozen=True, kw_only=True):
+    shortcut: Literal["none", "to-destination", "shorter-of-both", "no-path-knowledge"] = (
+        "no-path-knowledge"
+    )
+
+
+class DiscoSettings(NDDiscoSettings, frozen=True, kw_only=True):
+    fingers: Literal[1, 3] = 1
+
+
+class NDDisco(PathVector):
+    """Landmarks, vicinities and addresses, with first packets sent through the database."""
+
+    settings_type: ClassVar[type[Settings]] = NDDiscoSettings
+
+    def build(self) -> None:
+        super().build()
+        context, shortcut = self.context, self.settings.shortcut
+        self.vector.resize(0)
+        self.census = Census(context, self.links, self.estimate_changed)
+        self.landmarks = Landmarks(context, self.vector, self._relocate)
+        self.courier = Courier(context, self._message)
+        self.database = Database(context, self.courier)
+        self.leases = Leases(context, self.courier)
+        reverse = shortcut in ("shorter-of-both", "no-path-knowledge")
+        self.flows = Flows(context, self._handshake, reverse)
+        self.address = NO_ADDRESS
+        self._shortcuts = shortcut in ("to-destination", "no-path-knowledge")
+        self._terms: dict[int, int] = {}
+        self._reported: dict[tuple[int, int], float] = {}
+        self.courier.handle(Suspect, self._on_suspect)
+
+    # Forwarding.
+
+    def launch(self, packet: Packet) -> None:
+        if packet.dst not in self.vector.ports and not self.flows.steer(packet):
+            self.flows.open(packet.dst, self.known_address(packet.dst))
+            self.resolve(packet)
+
+    def known_address(self, name: int) -> Address:
+        """The address of ``name``, if the tables hold it."""
+        return self.database.look_up(name)
+
+    def resolve(self, packet: Packet) -> None:
+        """Aim a packet whose destination has no known address."""
+        self._ask_database(packet)
+
+    def route(self, packet: Packet) -> tuple[int, str]:
+        mode = packet.mode
+        if mode == _DIRECT or (self._shortcuts and mode != _EXPLICIT):
+            port = self.vector.ports.get(packet.dst)
+            if port is not None:
+                packet.mode = _DIRECT
+                return port, "vicinity" if mode == _DIRECT else "shortcut"
+        if mode in _TOWARD:
+            if packet.landmark == self.me:
+                return self._at_waypoint(packet)
+            port = self.vector.ports.get(packet.landmark)
+            if port is not None:
+                return port, _TOWARD[mode]
+        elif mode in (_LABELS, _EXPLICIT):
+            links = self.links
+            label = packet.route.label_at(packet.cursor, links.width)
+            if label is None:
+                return self._salvage(packet, "stale-address")
+            link = links.by_label.get(label)
+            if link is None or not link.adjacent:
+                return self._salvage(packet, "dead-label")
+            packet.cursor += links.width
+            return link.port, "label"
+        return self._salvage(packet, "no-route")
+
+    def _at_waypoint(self, packet: Packet) -> tuple[int, str]:
+        if packet.mode == _LANDMARK:
+            packet.mode = _LABELS
+        elif packet.mode == _LOOKUP:
+            if not (address := self.database.look_up(packet.dst)).usable:
+                raise Drop("unknown-name")
+            address.write(packet)
+        elif (address := self.known_address(packet.dst)).usable:
+            address.write(packet)
+        else:
+            self._ask_database(packet)
+        return self.route(packet)
+
+    def _ask_database(self, packet: Packet) -> None:
+        self.counters["fallbacks"] += packet.kind != Kind.MESSAGE
+        packet.mode, packet.landmark = _LOOKUP, self.leases.owner(packet.dst)
+        packet.route, packet.cursor = NO_ROUTE, 0
+        packet.flags |= FALLBACK
+
+    def _salvage(self, packet: Packet, reason: str) -> tuple[int, str]:
+        """Tell the source that its way is broken, and give the packet one try by the database."""
+        if packet.kind != Kind.MESSAGE:
+            self._report(packet.src, packet.dst)
+        if packet.flags & FALLBACK:
+            raise Drop(reason)
+        self._ask_database(packet)
+        return self.route(packet)
+
+    def _report(self, source: int, name: int) -> None:
+        now = self.context.clock.now
+        if now >= self._reported.get((source, name), now):
+            if len(self._reported) >= MAX_REPORTS:
+                self._reported.clear()
+            self._reported[source, name] = now + REPORT_GAP
+            self._message(source, NO_ADDRESS, encode_record(Stale(name)))
+
+    # Routed control messages.
+
+    def _message(self, dst: int, address: Address, payload: bytes, flags: int = 0) -> None:
+        packet = Packet(Kind.MESSAGE, dst, self.me, payload, self.hop_limit, flags=flags)
+        if dst not in self.vector.ports:
+            if address.usable:
+                address.write(packet)
+            else:
+                self.resolve(packet)
+        self.forward(packet)
+
+    def _handshake(self, dst: int, address: Address, handshake: Handshake) -> None:
+        self._message(dst, address, encode_record(handshake), RECORD)
+
+    def transit(self, packet: Packet, ingress: Link) -> None:
+        if not packet.flags & RECORD:
+            return
+        match self.codec.records(packet.payload):
+            case [Handshake(trail=trail, cost=cost) as handshake] if cost <= MAX_COST:
+                if trail.length <= MAX_ROUTE_BITS:
+                    trail = self.links.label(ingress).then(trail)
+                packet.payload = encode_record(
+                    handshake._replace(trail=trail, cost=cost + ingress.cost)
+                )
+            case _:
+                raise MalformedError("only a handshake records its route")
+
+    def consume(self, packet: Packet) -> None:
+        match self.codec.records(packet.payload):
+            case [Parcel() as parcel, *items]:
+                self.courier.on_parcel(packet.src, parcel, items)
+            case [Receipt() as receipt]:
+                self.courier.on_receipt(packet.src, receipt)
+            case [Handshake() as handshake]:
+                self.flows.on_handshake(packet, handshake, self.vector.vicinity)
+            case [Stale(name=name)]:
+                self.counters["stale_reports"] += 1
+                self.flows.forget(name)
+            case _:
+                super().consume(packet)
+
+    def _on_suspect(self, sender: int, suspect: Suspect) -> None:
+        if suspect.router == self.me:
+            self.leases.renew()
+        else:
+            self.database.doubt(suspect.router)
+
+    # Keeping the parts in step.
+
+    def estimate_changed(self, n: int) -> None:
+        self.context.log(f"the estimate of n is now {n}")
+        self.vector.resize(vicinity_size(n))
+        self.landmarks.set_estimate(n)
+
+    def routes_changed(self) -> None:
+        super().routes_changed()
+        self.landmarks.review()
+        self._relocate()
+
+    def _relocate(self) -> None:
+        terms = {origin: announce.term for origin, announce in self.vector.landmarks.items()}
+        if self.landmarks.role:
+            terms[self.me] = self.landmarks.term
+        if terms != self._terms:
+            self._terms = terms
+            self.database.set_landmarks(sorted(terms))
+        if (address := self.landmarks.address()) != self.address:
+            self.context.log(f"the address is now {address.landmark:016x} {address.route}")
+            self.address = self.courier.address = self.flows.address = address
+        self.leases.locate(terms, address)
+
+    def set_hosts(self, names: Iterable[int]) -> None:
+        super().set_hosts(names)
+        self.leases.set_names(self.residents)
+
+    # Observation.
+
+    def forget(self, name: int) -> None:
+        self.flows.forget(name)
+
+    def pending(self) -> list[str]:
+        parts = (self.census, self.landmarks, self.leases, self.database, self.courier, self.flows)
+        return super().pending() + [wait for part in parts for wait in part.pending()]
+
+    def state(self) -> dict[str, int]:
+        return super().state() | {
+            "labels": len(self.links.by_label),
+            "database": len(self.database.names),
+        }
+
+    def tables(self) -> dict[str, Any]:
+        return super().tables() | {
+            "n": self.census.n,
+            "role": self.landmarks.role.name.lower(),
+            "landmarks": sorted(self._terms),
+            "vicinity": sorted(self.vector.vicinity),
+            "address": {"landmark": self.address.landmark, "route": str(self.address.route)},
+            "database": sorted(self.database.names),
+            "flows": len(self.flows),
+        }
+
+
+class Disco(NDDisco):
+    """NDDisco plus sloppy groups, which bound the stretch of first packets too."""
+
+    settings_type = DiscoSettings
+
+    def build(self) -> None:
+        super().build()
+        self.group = Group(self.context, self.courier, self.leases, self.settings.fingers)
+
+    def known_address(self, name: int) -> Address:
+        return self.group.look_up(name)
+
+    def resolve(self, packet: Packet) -> None:
+        """Go by the nearest router whose name shares enough of a prefix with the destination.
+
+        Enough is one bit more than our own group's, since that router's may be so much longer.
+        """
+        if (address := self.known_address(packet.dst)).usable:
+            address.write(packet)
+            return
+        spare_bits, table = NAME_BITS - self.group.bits - 1, self.vector.table
+        candidates = [
+            (self.me, 0),
+            *((r, table[r].announce.cost) for r in self.vector.vicinity if r in table),
+        ]
+        packet.mode = _RESOLVE
+        _, _, packet.landmark = min(
+            (((router ^ packet.dst) >> spare_bits).bit_length(), cost, router)
+            for router, cost in candidates
+        )
+
+    def estimate_changed(self, n: int) -> None:
+        super().estimate_changed(n)
+        self.group.set_estimate(n)
+
+    def set_hosts(self, names: Iterable[int]) -> None:
+        super().set_hosts(names)
+        self.group.set_names(self.residents)
+
+    def state(self) -> dict[str, int]:
+        return super().state() | {"group": len(self.group.names.keys() - {self.me})}
+
+    def tables(self) -> dict[str, Any]:
+        return super().tables() | {
+            "group_bits": self.group.bits,
+            "group": sorted(self.group.names),
+            "overlay": sorted(self.group.peers),
+        }

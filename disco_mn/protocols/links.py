@@ -1,0 +1,247 @@
+"""The link layer that all protocols share: labels, neighbours, and a channel to each."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import count
+from typing import Any, TypeVar
+
+from disco_mn.protocols.channel import Channel
+from disco_mn.protocols.clock import Timer
+from disco_mn.protocols.context import BATCH, Context
+from disco_mn.wire.codec import Codec
+from disco_mn.wire.frames import MalformedError, Segment
+from disco_mn.wire.labels import NO_ROUTE, Route, label_width
+from disco_mn.wire.messages import Fragment, Relay
+from disco_mn.wire.names import NOBODY
+from disco_mn.wire.records import Record, encode_record
+
+MISSED_HELLOS = 4
+"""Silence is counted in our own hellos, not in seconds, so a stalled machine drops nobody."""
+
+FIRST_RETRY = 0.05
+MAX_BACKLOG = 1 << 14
+_R = TypeVar("_R", bound=Record)
+
+
+@dataclass(slots=True, eq=False)
+class Link:
+    """One port that leads to another router."""
+
+    port: int
+    cost: int
+    label: int
+    retry: Timer = field(init=False)
+    carrier: bool = False
+    adjacent: bool = False
+    neighbour: int = NOBODY
+    their_label: Route = NO_ROUTE
+    session: int = 0
+    their_session: int = 0
+    channel: Channel = field(default_factory=Channel)
+    silence: int = 0
+    greetings: int = 0
+    owes_reply: bool = False
+
+
+class Links:
+    """Finds neighbours, notices their loss, and carries records to them reliably.
+
+    Each end names its session in every frame and echoes the other's. Routers are adjacent while
+    the echo is right. A new session means that the other end has forgotten everything.
+    """
+
+    def __init__(
+        self, context: Context, codec: Codec, hello: float, transmit: Callable[[int, bytes], None]
+    ) -> None:
+        self.by_port: dict[int, Link] = {}
+        self.by_label: dict[int, Link] = {}
+        self.width = 1
+        self.on_up: list[Callable[[Link], None]] = []
+        self.on_down: list[Callable[[Link], None]] = []
+        self.on_relabel: list[Callable[[Link], None]] = []
+        self._context = context
+        self._codec = codec
+        self._hello = hello
+        self._transmit = transmit
+        self._handlers: dict[type, Callable[[Link, Any], None]] = {Fragment: self._reassemble}
+        self._flush_timer = context.timer(self._flush)
+        context.every(hello, self._keep_alive)
+
+    def handle(self, kind: type[_R], handler: Callable[[Link, _R], None]) -> None:
+        """Have ``handler`` called with each record of this kind from a neighbour."""
+        self._handlers[kind] = handler
+
+    def adjacent(self) -> list[Link]:
+        return [link for link in self.by_port.values() if link.adjacent]
+
+    def label(self, link: Link) -> Route:
+        return Route(link.label, self.width)
+
+    def send(self, link: Link, key: Hashable, item: Record) -> None:
+        """Queue a record for one neighbour, in place of any unsent record with the same key."""
+        self._queue([link], key, item)
+
+    def broadcast(self, key: Hashable, item: Record) -> None:
+        """As :meth:`send`, to every neighbour."""
+        self._queue(self.adjacent(), key, item)
+
+    def relay(self, link: Link, relay: Relay) -> bool:
+        """Queue a routed message, if there is room. It is not an update of ours."""
+        outbox = link.channel.outbox
+        if not link.adjacent or len(outbox) >= MAX_BACKLOG:
+            return False
+        outbox[relay] = encode_record(relay)  # A repeat that catches up merges with the first.
+        self._flush_timer.within(0)
+        return True
+
+    def add(self, port: int, cost: int) -> None:
+        label = next(label for label in count() if label not in self.by_label)
+        link = self.by_port[port] = self.by_label[label] = Link(port, cost, label)
+        link.retry = self._context.timer(partial(self._retry, link))
+        # The width never shrinks, which would spoil every address that runs through here.
+        if label_width(label + 1) > self.width:
+            self.width += 1
+            self._context.activity += 1
+            for other in self.adjacent():
+                self._emit(other)
+
+    def remove(self, port: int) -> None:
+        self.set_carrier(port, False)
+        del self.by_label[self.by_port.pop(port).label]
+
+    def set_carrier(self, port: int, up: bool) -> None:
+        link = self.by_port[port]
+        if link.carrier != up:
+            link.carrier = up
+            self._restart(link, "carrier lost")
+
+    def receive(self, link: Link, segment: Segment) -> None:
+        if not link.carrier or segment.sender == self._context.me:
+            return
+        if (segment.sender, segment.session) != (link.neighbour, link.their_session):
+            self._forget(link, "it began a new session")
+            link.neighbour, link.their_session = segment.sender, segment.session
+            link.owes_reply = True
+        if segment.echo == link.session:
+            self._hear(link, segment)
+        elif link.adjacent:
+            self._restart(link, "it lost our session")
+        else:
+            link.owes_reply = True
+        if link.owes_reply:
+            # An acknowledgement can wait for something to ride on. A greeting should not.
+            self._flush_timer.within(BATCH if segment.payload else 0)
+
+    def busy(self) -> bool:
+        return any(link.channel.updating for link in self.by_port.values())
+
+    def _queue(self, links: list[Link], key: Hashable, item: Record) -> None:
+        data = encode_record(item)
+        for link in links:
+            link.channel.outbox[key] = data
+            link.channel.updating = True
+        self._context.activity += 1
+        self._context.counters["updates_sent"] += len(links)
+        self._flush_timer.within(0)
+
+    def _hear(self, link: Link, segment: Segment) -> None:
+        link.silence = 0
+        relabelled, link.their_label = link.their_label != segment.label, segment.label
+        if not link.adjacent:
+            link.adjacent = link.owes_reply = True
+            link.retry.cancel()
+            self._context.log(f"port {link.port}: neighbour {link.neighbour:016x} is up")
+            self._tell(self.on_up, link)
+        elif relabelled:
+            self._tell(self.on_relabel, link)
+        if link.channel.acknowledge(segment.ack, self._context.clock.now):
+            link.retry.restart(link.channel.timeout)
+            if link.channel.waiting:
+                self._flush_timer.within(0)
+        if segment.payload:
+            link.owes_reply = True
+            try:
+                for payload in link.channel.accept(segment.seq, segment.payload):
+                    self._dispatch(link, payload)
+            except MalformedError:
+                # What the frame should have said is lost, and only a new session repeats it.
+                self._restart(link, "it sent a malformed record")
+                raise
+
+    def _dispatch(self, link: Link, payload: bytes) -> None:
+        handlers = self._handlers
+        for item in self._codec.records(payload):
+            if handler := handlers.get(type(item)):
+                handler(link, item)
+            else:
+                self._context.counters["drop.unexpected-record"] += 1
+
+    def _reassemble(self, link: Link, fragment: Fragment) -> None:
+        whole = link.channel.reassemble(fragment)
+        if any(isinstance(item, Fragment) for item in self._codec.records(whole)):
+            raise MalformedError("a fragment inside a fragment")
+        self._dispatch(link, whole)
+
+    def _flush(self) -> None:
+        for link in self.by_port.values():
+            for seq, payload in link.channel.fresh(self._context.clock.now):
+                self._emit(link, seq, payload)
+                link.retry.within(link.channel.timeout)
+            if link.owes_reply:
+                self._emit(link)
+
+    def _retry(self, link: Link) -> None:
+        if not link.adjacent:
+            self._emit(link)
+            link.greetings += 1
+            if (wait := FIRST_RETRY * 2**link.greetings) < self._hello:
+                link.retry.restart(wait)
+        elif overdue := link.channel.overdue():
+            self._context.counters["retransmissions"] += 1
+            self._emit(link, *overdue)
+            link.retry.restart(link.channel.timeout)
+
+    def _keep_alive(self) -> None:
+        for link in self.by_port.values():
+            link.silence += 1
+            if link.adjacent and link.silence > MISSED_HELLOS:
+                self._restart(link, "it fell silent")
+            elif link.carrier:
+                self._emit(link)
+
+    def _emit(self, link: Link, seq: int = 0, payload: bytes = b"") -> None:
+        link.owes_reply = False
+        segment = Segment(
+            self._context.me,
+            self.label(link),
+            link.session,
+            link.their_session,
+            seq,
+            link.channel.expected,
+            payload,
+        )
+        self._transmit(link.port, self._codec.encode_segment(segment))
+
+    def _restart(self, link: Link, why: str) -> None:
+        self._forget(link, why)
+        link.session = self._context.stamp() & 0xFFFFFFFF or 1
+        link.neighbour, link.their_session, link.greetings = NOBODY, 0, 0
+        link.owes_reply = False
+        if link.carrier:
+            link.retry.restart(0)
+        else:
+            link.retry.cancel()
+
+    def _forget(self, link: Link, why: str) -> None:
+        link.channel = Channel()
+        if link.adjacent:
+            link.adjacent = False
+            self._context.counters["neighbours_lost"] += 1
+            self._context.log(f"port {link.port}: neighbour {link.neighbour:016x} is down: {why}")
+            self._tell(self.on_down, link)
+
+    def _tell(self, listeners: list[Callable[[Link], None]], link: Link) -> None:
+        self._context.activity += 1
+        for listener in listeners:
+            listener(link)

@@ -1,0 +1,73 @@
+"""Protocols by name. Other packages add theirs in the entry point group ``disco_mn.protocols``."""
+
+from collections.abc import Mapping
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+import msgspec
+import msgspec.inspect
+
+from disco_mn.errors import InputError, unknown
+from disco_mn.protocols.base import Protocol, Settings
+
+GROUP = "disco_mn.protocols"
+
+_BUILT_IN = {
+    "disco": "disco_mn.protocols.disco.protocol:Disco",
+    "nddisco": "disco_mn.protocols.disco.protocol:NDDisco",
+    "path-vector": "disco_mn.protocols.shortest:PathVector",
+}
+_registered: dict[str, type[Protocol]] = {}
+
+
+def register_protocol(name: str, protocol: type[Protocol]) -> None:
+    """Make a protocol known to this process, for every backend."""
+    if name in _BUILT_IN:
+        raise InputError(f"{name!r} is a built-in protocol; choose another name")
+    _registered[name] = protocol
+
+
+def protocol_names() -> list[str]:
+    return list(dict.fromkeys([*_BUILT_IN, *_registered, *entry_points(group=GROUP).names]))
+
+
+def find_protocol(name: str) -> type[Protocol]:
+    found: type[Protocol]
+    if name in _registered:
+        found = _registered[name]
+    elif name in _BUILT_IN:
+        found = EntryPoint(name, _BUILT_IN[name], GROUP).load()
+    elif name in (plugins := entry_points(group=GROUP)).names:
+        found = plugins[name].load()
+    else:
+        raise InputError(unknown("protocol", name, protocol_names()))
+    return found
+
+
+def option_names(protocol: str) -> tuple[str, ...]:
+    return find_protocol(protocol).settings_type.__struct_fields__
+
+
+def make_settings(protocol: str, options: Mapping[str, Any]) -> Settings:
+    """Check a protocol's options. Values may be text, as they are on mn's command line."""
+    settings_type = find_protocol(protocol).settings_type
+    fields = {field.name: field.type for field in msgspec.inspect.type_info(settings_type).fields}  # type: ignore[attr-defined]
+    values = dict(options)
+    for key, value in options.items():
+        if key not in fields:
+            raise InputError(unknown(f"option of {protocol}", key, fields))
+        if isinstance(kind := fields[key], msgspec.inspect.LiteralType):
+            choices = {str(choice): choice for choice in kind.values}
+            if str(value) not in choices:
+                raise InputError(unknown(f"value of {key}", str(value), choices))
+            values[key] = choices[str(value)]
+    try:
+        return msgspec.convert(values, settings_type, strict=False)
+    except msgspec.ValidationError as error:
+        raise InputError(f"bad option for {protocol}: {str(error).replace('$.', '')}") from None
+
+
+def preload() -> None:
+    """Import the built-in protocols, so that forked routers share them."""
+    for name in _BUILT_IN:
+        find_protocol(name)

@@ -1,0 +1,266 @@
+"""Path vector, limited to the landmarks and the nearest routers, and free of loops throughout.
+
+A router takes an offer only if it is *feasible*: newer than anything it has announced itself, or
+from a neighbour that is strictly closer. So the routes to a dead router collapse in one wave,
+with no hunting through ever longer paths. If the best offer is not feasible, the router asks the
+origin for a newer sequence number. This is Babel's rule (RFC 8966, section 2).
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from disco_mn.protocols.context import BATCH, Context
+from disco_mn.protocols.links import Link, Links
+from disco_mn.wire.frames import MalformedError
+from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE
+from disco_mn.wire.messages import Announce, SeqnoRequest, Withdraw
+
+MAX_SEQNO = 0xFFFFFFFF
+MAX_COST = 1 << 56
+MAX_HOPS = 4096
+MAX_RESIDENTS = 2048
+MAX_ORIGINS = 1 << 16
+SOURCE_LIFETIME = 60.0
+
+
+class Entry(NamedTuple):
+    """A chosen route: the link it leaves by, and the announcement that we make of it."""
+
+    link: Link
+    announce: Announce
+
+
+@dataclass(slots=True)
+class _Source:
+    """The best that we have announced for one origin. It outlives the route by a while."""
+
+    seqno: int
+    cost: int
+    wanted: int = 0
+    """The highest sequence number that a neighbour has asked us for."""
+    asked: tuple[Link, int] | None = None
+    idle: bool = False
+
+    def admits(self, offer: Announce) -> bool:
+        return offer.seqno > self.seqno or (offer.seqno == self.seqno and offer.cost < self.cost)
+
+
+class Vector:
+    """Shortest paths to every landmark and to the ``size`` nearest routers."""
+
+    def __init__(
+        self, context: Context, links: Links, size: int | None = None, paths: bool = True
+    ) -> None:
+        """A ``size`` of None keeps every router. Without ``paths`` this is distance vector."""
+        self.table: dict[int, Entry] = {}
+        self.vicinity: set[int] = set()
+        self.landmarks: dict[int, Announce] = {}
+        self.ports: dict[int, int] = {}
+        """The forwarding table: the port for each router in ``table``, and for its hosts."""
+        self.size = size
+        self.on_change: list[Callable[[], None]] = []
+        self._context = context
+        self._links = links
+        self._me = me = context.me
+        self._paths = paths
+        self._own = Announce(me, 0, 0, 0, 0, 0, NO_ROUTE, (me,) if paths else (), ())
+        self._offers: dict[int, dict[Link, Announce]] = {}
+        self._ranks: dict[int, tuple[int, int]] = {}
+        self._sources: dict[int, _Source] = {}
+        self._homes: dict[int, set[int]] = {}
+        self._starved: set[int] = set()
+        self._dirty: set[int] = set()
+        self._timer = context.timer(self._update)
+        links.handle(Announce, self._on_announce)
+        links.handle(Withdraw, self._on_withdraw)
+        links.handle(SeqnoRequest, self._on_request)
+        links.on_up.append(self._greet)
+        links.on_down.append(self._lose)
+        links.on_relabel.append(self._review)
+        context.every(SOURCE_LIFETIME, self._expire_sources)
+
+    def resize(self, size: int) -> None:
+        self.size = size
+        self._timer.throttle(BATCH)
+
+    def set_role(self, role: int, term: int) -> None:
+        self._originate(self._own._replace(role=role, term=term))
+
+    def set_residents(self, names: frozenset[int]) -> None:
+        self._originate(self._own._replace(residents=tuple(sorted(names - {self._me}))))
+
+    def home_of(self, name: int) -> int | None:
+        """The router in the table at which ``name`` lives; the nearest, if several claim it."""
+        if name in self.table:
+            return name
+        homes = self._homes.get(name)
+        return min(homes, key=lambda r: (self.table[r].announce.cost, r)) if homes else None
+
+    def hop_limit(self) -> int:
+        """Ample for the few legs of any path, yet small where the network is."""
+        return 64 + 8 * max((entry.announce.hops for entry in self.table.values()), default=0)
+
+    def offers_held(self) -> int:
+        """The size of the control plane: every announcement kept, chosen or not."""
+        return sum(map(len, self._offers.values()))
+
+    def pending(self) -> list[str]:
+        waits = ["routes being chosen"] if self._timer.armed else []
+        return waits + [f"a newer route to {origin:016x}" for origin in self._starved]
+
+    def _originate(self, own: Announce) -> None:
+        if own != self._own:
+            self._own = own
+            self._links.broadcast(self._me, own)
+
+    def _greet(self, link: Link) -> None:
+        self._links.send(link, self._me, self._own)
+        for origin, entry in self.table.items():
+            self._links.send(link, origin, entry.announce)
+
+    def _lose(self, link: Link) -> None:
+        for origin in list(self._offers):
+            self._on_withdraw(link, Withdraw(origin))
+        # The link is unusable now, not at the next round of updates.
+        self._timer.within(0)
+
+    def _review(self, link: Link) -> None:
+        self._dirty.update(origin for origin, entry in self.table.items() if entry.link is link)
+        self._timer.throttle(BATCH)
+
+    def _on_announce(self, link: Link, offer: Announce) -> None:
+        origin = offer.origin
+        if offer.cost > MAX_COST or len(offer.residents) > MAX_RESIDENTS:
+            raise MalformedError("an announcement beyond the limits")
+        too_long = offer.hops >= MAX_HOPS or len(offer.path) > MAX_HOPS
+        if too_long or origin == self._me or self._me in offer.path:
+            self._on_withdraw(link, Withdraw(origin))
+            return
+        if (offers := self._offers.get(origin)) is None:
+            if len(self._offers) >= MAX_ORIGINS:
+                self._context.counters["drop.table-full"] += 1
+                return
+            offers = self._offers[origin] = {}
+        offers[link] = offer
+        if not self._dirty:
+            self._timer.throttle(BATCH)
+        self._dirty.add(origin)
+
+    def _on_withdraw(self, link: Link, withdraw: Withdraw) -> None:
+        origin = withdraw.origin
+        if self._offers.get(origin, {}).pop(link, None):
+            source = self._sources.get(origin)
+            if source and source.asked and source.asked[0] is link:
+                source.asked = None
+            self._dirty.add(origin)
+            self._timer.throttle(BATCH)
+
+    def _on_request(self, link: Link, request: SeqnoRequest) -> None:
+        if request.origin == self._me:
+            self._originate(self._own._replace(seqno=max(self._own.seqno, request.seqno)))
+        elif (source := self._sources.get(request.origin)) and request.seqno > source.wanted:
+            source.wanted = request.seqno
+            self._dirty.add(request.origin)
+            self._timer.throttle(BATCH)
+
+    def _update(self) -> None:
+        dirty, self._dirty = self._dirty, set()
+        for origin in dirty:
+            if offers := self._offers.get(origin):
+                cost = min([offer.cost + link.cost for link, offer in offers.items()])
+                self._ranks[origin] = (cost, origin)
+            else:
+                self._offers.pop(origin, None)
+                self._ranks.pop(origin, None)
+        # Every router breaks ties the same way, so whoever is in our vicinity is also in the
+        # vicinity of our next hop towards it.
+        nearest = {origin for _, origin in sorted(self._ranks.values())[: self.size]}
+        moved, self.vicinity = nearest ^ self.vicinity, nearest
+        changes = [self._install(origin, self._choose(origin)) for origin in dirty | moved]
+        if moved or any(changes):
+            for listener in self.on_change:
+                listener()
+
+    def _choose(self, origin: int) -> Entry | None:
+        """The best feasible route, if ``origin`` belongs in the table."""
+        self._starved.discard(origin)
+        near = origin in self.vicinity
+        offers = [
+            (offer.cost + link.cost, link.neighbour, link.port, link, offer)
+            for link, offer in self._offers.get(origin, {}).items()
+            if near or offer.role
+        ]
+        offers.sort()
+        source = self._sources.get(origin)
+        if source and offers:
+            self._ask_if_behind(source, *offers[0][3:])
+        for cost, _, _, link, offer in offers:
+            if source is None or source.admits(offer):
+                return Entry(link, self._extend(offer, link, cost))
+        return None
+
+    def _ask_if_behind(self, source: _Source, link: Link, best: Announce) -> None:
+        needed = source.wanted
+        if not source.admits(best):
+            self._starved.add(best.origin)
+            needed = max(needed, min(source.seqno + (best.seqno == source.seqno), MAX_SEQNO))
+        if needed > best.seqno and source.asked != (link, needed):
+            source.asked = (link, needed)
+            self._links.send(link, ("request", best.origin), SeqnoRequest(best.origin, needed))
+
+    def _extend(self, offer: Announce, link: Link, cost: int) -> Announce:
+        origin, seqno, term, _, hops, role, route, path, residents = offer
+        # Once a route is too long for a header, its further labels are of no use to anyone.
+        if role and route.length <= MAX_ROUTE_BITS:
+            route = route.then(link.their_label)
+        if self._paths:
+            path = (*path, self._me)
+        return Announce(origin, seqno, term, cost, hops + 1, role, route, path, residents)
+
+    def _install(self, origin: int, entry: Entry | None) -> bool:
+        old = self.table.get(origin)
+        if entry == old:
+            return False
+        self.landmarks.pop(origin, None)
+        if entry is None:
+            del self.table[origin], self.ports[origin]
+            self._links.broadcast(origin, Withdraw(origin))
+        else:
+            announce = entry.announce
+            self.table[origin], self.ports[origin] = entry, entry.link.port
+            if announce.role:
+                self.landmarks[origin] = announce
+            source = self._sources.setdefault(origin, _Source(announce.seqno, announce.cost))
+            closest = source.cost if announce.seqno == source.seqno else math.inf
+            source.seqno, source.cost = announce.seqno, int(min(closest, announce.cost))
+            source.idle = False
+            self._links.broadcast(origin, announce)
+        before = old.announce.residents if old else ()
+        after = entry.announce.residents if entry else ()
+        if before or after:
+            self._rehome(origin, before, after)
+        return True
+
+    def _rehome(self, origin: int, before: tuple[int, ...], after: tuple[int, ...]) -> None:
+        for name in before:
+            self._homes[name].discard(origin)
+        for name in after:
+            self._homes.setdefault(name, set()).add(origin)
+        for name in {*before, *after}:
+            if (home := self.home_of(name)) is None:
+                self.ports.pop(name, None)
+            else:
+                self.ports[name] = self.table[home].link.port
+            if not self._homes[name]:
+                del self._homes[name]
+
+    def _expire_sources(self) -> None:
+        for origin in self._sources.keys() - self.table.keys():
+            if self._sources[origin].idle:
+                del self._sources[origin]
+                self._dirty.add(origin)
+                self._timer.throttle(BATCH)
+            else:
+                self._sources[origin].idle = True

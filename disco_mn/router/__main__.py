@@ -1,0 +1,54 @@
+"""The launcher: does the imports once, then forks a router for each request from its owner.
+
+It ends when the owner's socket closes, however the owner died, and its routers end with it.
+"""
+
+import gc
+import os
+import signal
+import socket
+import sys
+import traceback
+from multiprocessing.connection import Connection
+from typing import Any, NoReturn
+
+from disco_mn.protocols.registry import preload
+from disco_mn.router.linux import die_with_parent, enter_namespace, set_process_name
+from disco_mn.router.live import LiveRouter
+
+
+def serve(owner: socket.socket) -> None:
+    """Each request is the pid of a node, with the router's control socket attached."""
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    set_process_name("disco-launcher")
+    preload()
+    gc.freeze()  # The collector would touch, and so copy, every shared page.
+    launcher = os.getpid()
+    while True:
+        request, fds, _, _ = socket.recv_fds(owner, 32, 1)
+        if not request:
+            return
+        if (pid := os.fork()) == 0:
+            owner.close()
+            _become_router(launcher, int(request), Connection(fds[0]))
+        os.close(fds[0])
+        owner.send(b"%d" % pid)
+
+
+def _become_router(launcher: int, node: int, control: "Connection[Any, Any]") -> NoReturn:
+    try:
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        die_with_parent(launcher)
+        config = control.recv()
+        enter_namespace(node)
+        set_process_name(f"disco:{config.name}")
+        LiveRouter(config, control).run()
+    except (EOFError, ConnectionError):
+        os._exit(0)
+    except BaseException:
+        traceback.print_exc()
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    serve(socket.socket(fileno=int(sys.argv[1])))

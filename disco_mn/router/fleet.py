@@ -1,0 +1,144 @@
+"""Watching a set of routers, live or simulated: convergence, and the paths that probes take.
+
+A fleet only asks and observes. It never hands a router a route.
+"""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from itertools import count
+from typing import Any, NamedTuple
+
+from disco_mn.errors import RunError
+from disco_mn.protocols.base import Sighting, Status
+from disco_mn.wire.frames import FALLBACK
+
+CONVERGENCE_TIMEOUT = 120.0
+PROBE_PATIENCE = 2.0
+"""Seconds without any news of probes, after which those still out count as lost."""
+
+_probe_ids = count(1)
+
+
+class Hop(NamedTuple):
+    router: str
+    cause: str
+    """Why the router chose the next hop; or "delivered"; or "drop." and the reason."""
+
+
+class Trace(NamedTuple):
+    """The routers that one probe passed, in order."""
+
+    hops: list[Hop]
+    fallback: bool
+
+    @property
+    def delivered(self) -> bool:
+        return bool(self.hops) and self.hops[-1].cause == "delivered"
+
+    @property
+    def path(self) -> list[str]:
+        return [hop.router for hop in self.hops]
+
+
+class Fleet(ABC):
+    poll_interval = 0.05
+
+    @abstractmethod
+    def expected_ports(self) -> dict[str, dict[int, str]]:
+        """For each running router, the ports that should find a neighbour, and where they lead."""
+
+    @abstractmethod
+    def call(self, method: str, arguments: Mapping[str, tuple[Any, ...]]) -> dict[str, Any]:
+        """Call one method on several routers, each with its own arguments."""
+
+    @abstractmethod
+    def now(self) -> float: ...
+
+    @abstractmethod
+    def wait(self, seconds: float) -> None:
+        """Let the network run."""
+
+    def ask(self, router: str, method: str, *arguments: Any) -> Any:
+        return self.call(method, {router: arguments})[router]
+
+    def ask_all(self, method: str) -> dict[str, Any]:
+        return self.call(method, dict.fromkeys(self.expected_ports(), ()))
+
+    def missing(self) -> dict[str, list[str]]:
+        """What each unconverged router is waiting for. Empty once the network has converged.
+
+        An update may slip between the routers of one survey. It cannot hide from two that find
+        everyone idle and nothing queued in between.
+        """
+        first, waiting = self._survey()
+        if waiting:
+            return waiting
+        second, waiting = self._survey()
+        stirred = [name for name in second if second[name] != first.get(name)]
+        return waiting or {name: ["the last updates"] for name in stirred}
+
+    def converge(
+        self,
+        timeout: float = CONVERGENCE_TIMEOUT,
+        report: Callable[[int], None] = lambda settled: None,
+    ) -> float:
+        """Wait for convergence and return the seconds it took, or say what is missing."""
+        start, routers = self.now(), len(self.expected_ports())
+        while waiting := self.missing():
+            report(routers - len(waiting))
+            if self.now() - start > timeout:
+                raise not_converged(waiting, timeout)
+            self.wait(self.poll_interval)
+        return self.now() - start
+
+    def trace(self, flows: Sequence[tuple[str, int]], first: bool = False) -> list[Trace]:
+        """Send one probe from each router to each name. ``first`` makes it open a new flow."""
+        ids = [next(_probe_ids) for _ in flows]
+        orders: dict[str, list[tuple[int, int]]] = defaultdict(list)
+        for probe, (source, name) in zip(ids, flows, strict=True):
+            orders[source].append((probe, name))
+        self.call("probe", {source: (probes, first) for source, probes in orders.items()})
+        seen: dict[int, list[tuple[str, Sighting]]] = {probe: [] for probe in ids}
+        travelling, last_news = set(ids), self.now()
+        while True:
+            # One more round after the last arrival, for routers that were asked too early.
+            finished = not travelling or self.now() - last_news > PROBE_PATIENCE
+            for router, sightings in self.ask_all("sightings").items():
+                for sighting in sightings:
+                    if sighting.probe in seen:
+                        seen[sighting.probe].append((router, sighting))
+                        last_news = self.now()
+                        if sighting.cause.startswith(("delivered", "drop.")):
+                            travelling.discard(sighting.probe)
+            if finished:
+                return [_assemble(seen[probe]) for probe in ids]
+            if travelling:
+                self.wait(self.poll_interval / 5)
+
+    def _survey(self) -> tuple[dict[str, Status], dict[str, list[str]]]:
+        expected = self.expected_ports()
+        statuses: dict[str, Status] = self.call("status", dict.fromkeys(expected, ()))
+        waiting = {}
+        for name, status in statuses.items():
+            ports = expected[name]
+            reasons = [f"a hello from {ports[p]}" for p in ports if p not in status.adjacent]
+            reasons += [f"port {p} to time out" for p in status.adjacent if p not in ports]
+            if reasons or status.pending:
+                waiting[name] = reasons + status.pending
+        return statuses, waiting
+
+
+def not_converged(waiting: dict[str, list[str]], timeout: float) -> RunError:
+    shown = [f"{name} waits for {', '.join(why[:3])}" for name, why in list(waiting.items())[:5]]
+    more = f"; and so do {len(waiting) - 5} more routers" if len(waiting) > 5 else ""
+    return RunError(
+        f"routing has not converged after {timeout:g} s: {'; '.join(shown)}{more}. "
+        "Check those links, or allow a longer timeout"
+    )
+
+
+def _assemble(sightings: list[tuple[str, Sighting]]) -> Trace:
+    sightings.sort(key=lambda seen: -seen[1].hop_limit)
+    hops = [Hop(router, sighting.cause) for router, sighting in sightings]
+    return Trace(hops, any(sighting.flags & FALLBACK for _, sighting in sightings))

@@ -1,0 +1,102 @@
+"""The few Linux calls that the standard library lacks before Python 3.12, or altogether."""
+
+import ctypes
+import fcntl
+import os
+import signal
+import socket
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+_libc = ctypes.CDLL(None, use_errno=True)
+_CLONE_NEWNET = 0x40000000
+_PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
+_SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
+_SIOCGIFMTU, _SIOCSIFMTU, _SIOCETHTOOL = 0x8921, 0x8922, 0x8946
+_ETHTOOL_GTXCSUM, _ETHTOOL_STXCSUM = 0x16, 0x17
+_SO_ATTACH_FILTER = 26
+_IFREQ_SIZE = 40
+
+
+def _check(failed: int) -> None:
+    if failed:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+
+
+def enter_namespace(pid: int) -> None:
+    """Move this thread into the network namespace of a process."""
+    with Path(f"/proc/{pid}/ns/net").open("rb") as namespace:
+        _check(_libc.setns(namespace.fileno(), _CLONE_NEWNET))
+
+
+@contextmanager
+def inside_namespace(pid: int | None) -> Iterator[None]:
+    """Visit a process's network namespace, or a new one. Sockets opened there stay there."""
+    with Path("/proc/thread-self/ns/net").open("rb") as home:
+        if pid is None:
+            _check(_libc.unshare(_CLONE_NEWNET))
+        else:
+            enter_namespace(pid)
+        try:
+            yield
+        finally:
+            _check(_libc.setns(home.fileno(), _CLONE_NEWNET))
+
+
+def die_with_parent(parent: int) -> None:
+    """Have the kernel kill this process when ``parent`` ends, even if it is stopped or stuck."""
+    _libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL.value, 0, 0, 0)
+    if os.getppid() != parent:
+        os._exit(1)
+
+
+def set_process_name(name: str) -> None:
+    _libc.prctl(_PR_SET_NAME, name.encode()[:15], 0, 0, 0)
+
+
+def _flags(sock: socket.socket, interface: str) -> int:
+    request = struct.pack(f"16s{_IFREQ_SIZE - 16}x", interface.encode())
+    return int(struct.unpack_from("16sH", fcntl.ioctl(sock, _SIOCGIFFLAGS, request))[1])
+
+
+def is_up(sock: socket.socket, interface: str) -> bool:
+    return bool(_flags(sock, interface) & _IFF_UP)
+
+
+def set_up(sock: socket.socket, interface: str, up: bool) -> bool:
+    """Bring an interface in the socket's namespace up or down. Returns whether it was up."""
+    flags = _flags(sock, interface)
+    request = struct.pack("16sH", interface.encode(), flags & ~_IFF_UP | up)
+    fcntl.ioctl(sock, _SIOCSIFFLAGS, request.ljust(_IFREQ_SIZE, b"\0"))
+    return bool(flags & _IFF_UP)
+
+
+def raise_mtu(sock: socket.socket, interface: str, mtu: int) -> None:
+    request = struct.pack("16si", interface.encode(), mtu).ljust(_IFREQ_SIZE, b"\0")
+    if struct.unpack_from("16si", fcntl.ioctl(sock, _SIOCGIFMTU, request))[1] < mtu:
+        fcntl.ioctl(sock, _SIOCSIFMTU, request)
+
+
+def disable_offloads(sock: socket.socket, interface: str) -> None:
+    """Make an interface in the socket's namespace send finished frames.
+
+    Segmentation offload depends on checksum offload, so the kernel turns both off.
+    """
+
+    def ethtool(command: int) -> int:
+        value = (ctypes.c_uint32 * 2)(command, 0)
+        request = struct.pack("16sP", interface.encode(), ctypes.addressof(value))
+        fcntl.ioctl(sock, _SIOCETHTOOL, request.ljust(_IFREQ_SIZE, b"\0"))
+        return int(value[1])
+
+    if ethtool(_ETHTOOL_GTXCSUM):
+        ethtool(_ETHTOOL_STXCSUM)
+
+
+def attach_filter(sock: socket.socket, program: list[tuple[int, int, int, int]]) -> None:
+    """Attach a classic BPF program, given as (code, jump if true, jump if false, constant)."""
+    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in program))
+    description = struct.pack("HP", len(program), ctypes.addressof(code))
+    sock.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, description)

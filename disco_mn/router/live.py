@@ -1,0 +1,137 @@
+"""A protocol on real interfaces, obeying its owner over one private socket."""
+
+import errno
+import traceback
+from functools import partial
+from multiprocessing.connection import Connection
+from typing import Any
+
+from disco_mn.router.config import HostEnd, PortConfig, RouterConfig
+from disco_mn.router.edge import Edge
+from disco_mn.router.linux import disable_offloads, inside_namespace
+from disco_mn.router.loop import Loop
+from disco_mn.router.netlink import Monitor
+from disco_mn.router.ports import Port
+from disco_mn.wire.codec import Codec
+from disco_mn.wire.frames import Packet
+from disco_mn.wire.names import router_name
+from disco_mn.wire.scapy_codec import ScapyCodec
+
+
+class LiveRouter:
+    def __init__(self, config: RouterConfig, owner: "Connection[Any, Any]") -> None:
+        self._config = config
+        self._owner = owner
+        self._loop = loop = Loop()
+        self._ports: dict[int, Port] = {}
+        self._host_monitors: dict[int, Monitor] = {}
+        me = router_name(config.name)
+        codec = Codec(me)
+        if config.datapath == "scapy":
+            codec = ScapyCodec(me, self._run_hook if config.hook else None)
+        self.protocol = config.protocol(config.name, config.settings, loop.clock, self, codec)
+        self._edge = Edge(self.protocol, lambda port, frame: self._ports[port].send(frame))
+        self._monitor = Monitor()
+        loop.watch(self._monitor.events, self._check_carriers)
+        loop.watch(owner, self._obey)
+
+    def run(self) -> None:
+        """Serve until the owner closes its end, which raises EOFError."""
+        self._loop.run()
+
+    # The protocol's shell.
+
+    def transmit(self, port: int, frame: bytes, control: bool) -> None:
+        if (out := self._ports.get(port)) is None:
+            self.protocol.counters["drop.link-down"] += 1
+        elif control:
+            out.send_control(frame)
+        else:
+            out.send(frame)
+
+    def deliver(self, packet: Packet) -> None:
+        self._edge.deliver(packet)
+
+    # What the owner may ask, beside the protocol's own methods.
+
+    def set_ports(self, ports: dict[int, PortConfig]) -> None:
+        for number, port in list(self._ports.items()):
+            if ports.get(number) != port.config:
+                self._remove_port(number)
+        for number in sorted(ports.keys() - self._ports.keys()):
+            self._add_port(number, ports[number])
+        self._check_carriers()
+
+    def counts(self) -> dict[str, int]:
+        for port in self._ports.values():
+            port.count_overruns()
+        return self.protocol.counts()
+
+    def status(self) -> Any:
+        # A change that the owner has just made must not hide in a socket that we have yet to read.
+        for monitor in (*self._host_monitors.values(), self._monitor):
+            self._loop.poke(monitor.events)
+        return self.protocol.status()
+
+    def _obey(self) -> None:
+        serial, method, arguments = self._owner.recv()
+        target = self if hasattr(self, method) else self.protocol
+        self._owner.send((serial, getattr(target, method)(*arguments)))
+
+    def _add_port(self, number: int, config: PortConfig) -> None:
+        protocol = self.protocol
+        sink = partial(self._edge.receive if config.host else protocol.receive, number)
+        random = protocol.context.random(f"loss/{number}")
+        self._ports[number] = Port(config, self._loop, protocol.counters, random, sink)
+        if config.host:
+            with inside_namespace(config.host.pid):
+                monitor = self._host_monitors[number] = Monitor(addresses=True)
+            self._loop.watch(monitor.events, partial(self._check_host, number, config.host))
+            self._check_host(number, config.host)
+        else:
+            protocol.links.add(number, config.cost)
+
+    def _remove_port(self, number: int) -> None:
+        if monitor := self._host_monitors.pop(number, None):
+            self._loop.unwatch(monitor.events)
+            monitor.close()
+            self._edge.set_host(number, b"", set())
+        else:
+            self.protocol.links.remove(number)
+        self._ports.pop(number).close()
+
+    def _check_carriers(self) -> None:
+        self._monitor.drain()
+        interfaces = self._monitor.interfaces()
+        for number, port in list(self._ports.items()):
+            if port.config.interface not in interfaces:
+                self._remove_port(number)
+            elif not port.config.host:
+                self.protocol.links.set_carrier(number, interfaces[port.config.interface].carrier)
+
+    def _check_host(self, number: int, host: HostEnd) -> None:
+        """Follow a host's addresses, and keep off the offloads that ``TCIntf`` turns back on."""
+        monitor = self._host_monitors[number]
+        monitor.drain()
+        interface = monitor.interfaces().get(host.interface)
+        if interface is None:
+            self._edge.set_host(number, b"", set())
+            return
+        addresses = monitor.addresses(interface.ifindex) if interface.carrier else set()
+        self._edge.set_host(number, interface.mac, addresses)
+        try:
+            disable_offloads(monitor.events, host.interface)
+        except OSError as error:
+            if error.errno != errno.ENODEV:
+                raise
+
+    def _run_hook(self, frame: Any) -> bool:
+        assert self._config.hook
+        try:
+            return self._config.hook(self._config.name, frame) is not False
+        except Exception:
+            # The user's mistake costs the frame, not the router. Once is enough to show it.
+            self.protocol.counters["hook_errors"] += 1
+            if self.protocol.counters["hook_errors"] == 1:
+                traceback.print_exc()
+            return False

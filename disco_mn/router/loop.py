@@ -1,0 +1,57 @@
+"""A router's event loop: sockets, and the protocol's clock run in real time."""
+
+import select
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+from disco_mn.protocols.clock import Clock
+
+_LONGEST_SLEEP = 60.0
+
+
+class _Readable(Protocol):
+    def fileno(self) -> int: ...
+
+
+class Loop:
+    def __init__(self) -> None:
+        # Wall time, so that stamps compare across routers; but it never jumps.
+        self._offset = time.time() - time.monotonic()
+        self.clock = Clock(self.time())
+        self.precise = False
+        """Whether timers need better than epoll's whole milliseconds."""
+        self._epoll = select.epoll()
+        self._readers: dict[int, Callable[[], None]] = {}
+
+    def time(self) -> float:
+        return time.monotonic() + self._offset
+
+    def watch(self, source: _Readable, reader: Callable[[], None]) -> None:
+        self._readers[source.fileno()] = reader
+        self._epoll.register(source.fileno(), select.EPOLLIN)
+
+    def unwatch(self, source: _Readable) -> None:
+        del self._readers[source.fileno()]
+        self._epoll.unregister(source.fileno())
+
+    def poke(self, source: _Readable) -> None:
+        """Run a source's reader now, if it has input."""
+        if source.fileno() in self._readers and select.select([source], [], [], 0)[0]:
+            self._readers[source.fileno()]()
+
+    def run(self) -> None:
+        """Run until a reader raises. Input goes before timers, so a backlog causes no timeouts."""
+        clock, readers, poll, now = self.clock, self._readers, self._epoll.poll, self.time
+        while True:
+            timeout = min(max(clock.deadline - now(), 0), _LONGEST_SLEEP)
+            if self.precise:
+                select.select([self._epoll], [], [], timeout)
+                timeout = 0
+            events = poll(timeout)
+            clock.now = now()
+            for fd, _ in events:
+                if reader := readers.get(fd):
+                    reader()
+            if clock.deadline <= clock.now:
+                clock.run_until(clock.now)

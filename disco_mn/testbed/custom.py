@@ -1,0 +1,10 @@
+"""For ``mn --custom THIS_FILE --switch disco --controller none``. ``disco-mn mn`` needs no file."""
+
+from disco_mn.testbed.switch import DiscoSwitch
+
+switches = {"disco": DiscoSwitch}
+
+
+def cleanup() -> None:
+    """Stands in for mn's own, which on any error wipes out every network on the machine."""
+    raise SystemExit("*** Skipped 'mn -c': routers and namespaces end with this process")

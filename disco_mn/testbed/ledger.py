@@ -1,0 +1,97 @@
+"""A note of the processes that each run started, so that ``clean`` ends those and no others.
+
+A process is identified by its id and its start time, so an id that was reused is left alone.
+"""
+
+import atexit
+import os
+import signal
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+FOLDER = Path("/run/disco-mn")
+_HEADER = "disco-mn ledger 1"
+
+
+class Process(NamedTuple):
+    pid: int
+    started: int
+    what: str
+
+    @property
+    def alive(self) -> bool:
+        return _start_time(self.pid) == self.started
+
+
+class Run(NamedTuple):
+    path: Path
+    owner: Process
+    processes: list[Process]
+
+
+def note(pid: int, what: str) -> None:
+    """Enter a process in this run's ledger."""
+    with _own_ledger(os.getpid()).open("a") as ledger:
+        ledger.write(f"{pid} {_start_time(pid)} {what}\n")
+
+
+def runs() -> Iterator[Run]:
+    """The runs, living or not, whose process ids mean the same to us as they did to them."""
+    for path in FOLDER.glob(f"{_pid_namespace()}-*"):
+        with suppress(FileNotFoundError):
+            header, *lines = path.read_text().splitlines() or [""]
+            rows = [line.split(" ", 2) for line in lines]
+            noted = [Process(int(row[0]), int(row[1]), row[2]) for row in rows if len(row) == 3]
+            if header == _HEADER and noted:
+                yield Run(path, noted[0], [process for process in noted[1:] if process.alive])
+
+
+def clean() -> list[Process]:
+    """Kill what dead runs left behind, and return it. Their namespaces go with the processes."""
+    ended = []
+    for run in runs():
+        if run.owner.alive:
+            continue
+        for process in run.processes:
+            with suppress(ProcessLookupError):
+                handle = os.pidfd_open(process.pid)
+                try:
+                    if process.alive:  # Now that we hold it, the id cannot change hands.
+                        signal.pidfd_send_signal(handle, signal.SIGKILL)
+                        ended.append(process)
+                finally:
+                    os.close(handle)
+        run.path.unlink(missing_ok=True)
+    return ended
+
+
+@cache
+def _own_ledger(pid: int) -> Path:
+    FOLDER.mkdir(mode=0o700, exist_ok=True)
+    _prune()
+    path = FOLDER / f"{_pid_namespace()}-{pid}-{_start_time(pid)}"
+    path.write_text(f"{_HEADER}\n{pid} {_start_time(pid)} owner\n")
+    atexit.register(_prune, path)
+    return path
+
+
+def _prune(own: Path | None = None) -> None:
+    for run in runs():
+        if not run.processes and (run.path == own or not run.owner.alive):
+            run.path.unlink(missing_ok=True)
+
+
+def _pid_namespace() -> int:
+    return Path("/proc/self/ns/pid").stat().st_ino
+
+
+def _start_time(pid: int) -> int:
+    """In clock ticks since boot; -1 if the process has ended."""
+    try:
+        fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
+    except (FileNotFoundError, ProcessLookupError):
+        return -1
+    return -1 if fields[0] == b"Z" else int(fields[19])

@@ -1,0 +1,106 @@
+"""Links made by netlink, straight into their namespaces, and shaped as they say."""
+
+import socket
+from functools import cache
+from itertools import count
+from typing import Any
+
+from mininet.link import Intf, Link, TCIntf
+from mininet.log import warn
+from pyroute2 import IPRoute
+
+from disco_mn.router.config import Impairment
+from disco_mn.router.linux import inside_namespace, set_up
+from disco_mn.router.ports import HOST_MTU, LINK_MTU
+from disco_mn.testbed.checks import has_qdisc
+from disco_mn.testbed.qdiscs import shape
+from disco_mn.topology.shaping import Shaping
+from disco_mn.topology.units import DELAY
+
+# Linux reports a veth's loss of carrier at once only if its two ends differ in index.
+_indices = count(1000)
+
+
+def socket_in(node: Any) -> socket.socket:
+    """A socket through which to configure the interfaces of a node."""
+    with inside_namespace(node.pid):
+        return socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+
+
+class DiscoIntf(Intf):
+    def isUp(self, setUp: bool = False) -> bool:
+        if not setUp:
+            return bool(super().isUp())
+        with socket_in(self.node) as sock:
+            set_up(sock, self.name, True)
+        return True
+
+    def config(self, mac: str | None = None, shaping: Shaping | None = None, **params: Any) -> Any:
+        # The link was made with this address, and setting it again would take three commands.
+        result = super().config(mac=None if mac == self.mac else mac, **params)
+        if shaping and shaping != Shaping(queue=shaping.queue):
+            shape(self.node.pid, self.name, shaping)
+        return result
+
+
+class DiscoLink(Link):
+    """A veth pair. ``params1`` and ``params2`` may give each direction a ``shaping``."""
+
+    def __init__(self, node1: Any, node2: Any, netlink: Any = None, **params: Any) -> None:
+        """Sharing one ``netlink`` socket among many links saves opening one for each."""
+        self._netlink = netlink
+        super().__init__(node1, node2, **params | {"intf": DiscoIntf})
+        self._netlink = None
+
+    def makeIntfPair(
+        self, name1: str, name2: str, mac1: str, mac2: str, node1: Any, node2: Any, **_: Any
+    ) -> None:
+        between_routers = all(hasattr(node, "router") for node in (node1, node2))
+        near, far = (
+            {
+                "ifname": name,
+                "net_ns_pid": node.pid,
+                "index": next(_indices),
+                "mtu": LINK_MTU if between_routers else HOST_MTU,
+            }
+            | ({"address": mac} if mac else {})
+            for name, mac, node in ((name1, mac1, node1), (name2, mac2, node2))
+        )
+        if self._netlink:
+            self._netlink.link("add", kind="veth", peer=far, **near)
+        else:
+            with IPRoute() as netlink:
+                netlink.link("add", kind="veth", peer=far, **near)
+
+
+def other_end(intf: Any) -> Any:
+    return intf.link.intf2 if intf.link.intf1 is intf else intf.link.intf1
+
+
+def requested(intf: Any) -> Impairment:
+    """The delay and loss asked for on the frames that leave an interface."""
+    if shaping := intf.params.get("shaping"):
+        return Impairment(shaping.delay, shaping.loss)
+    if not isinstance(intf, TCIntf):
+        return Impairment()
+    # As tc reads them: a bare delay is in microseconds, and loss in percent.
+    delay = DELAY.parse(str(intf.params.get("delay") or 0), "us")
+    return Impairment(delay, (intf.params.get("loss") or 0) / 100)
+
+
+def left_to_routers(intf: Any) -> Impairment:
+    """The part of :func:`requested` that the kernel cannot provide."""
+    impairment = requested(intf)
+    if impairment == Impairment() or has_qdisc("netem"):
+        return Impairment()
+    if isinstance(intf, TCIntf):
+        _explain_missing_netem()
+    return impairment
+
+
+@cache
+def _explain_missing_netem() -> None:
+    warn(
+        "*** This kernel has no netem. The routers will apply TCLink's delay and loss; "
+        "jitter and max_queue_size have no effect\n"
+    )

@@ -1,0 +1,84 @@
+"""A topology, built and run in Mininet."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from mininet.net import Mininet
+from pyroute2 import IPRoute
+
+from disco_mn.errors import InputError
+from disco_mn.progress import Progress
+from disco_mn.testbed.checks import rate_limiter, require, require_essentials
+from disco_mn.testbed.fleet import LiveFleet
+from disco_mn.testbed.link import DiscoLink
+from disco_mn.testbed.switch import DiscoSwitch
+from disco_mn.topology.costs import Costs
+from disco_mn.topology.model import Topology
+from disco_mn.topology.shaping import shaping_of
+
+_FITS_AN_INTERFACE_NAME = re.compile(r"[A-Za-z0-9]{1,6}")
+
+
+class Emulation(LiveFleet):
+    def __init__(self, net: Mininet) -> None:
+        super().__init__(net.switches)
+        self.net = net
+
+
+def short_names(topology: Topology) -> dict[str, str]:
+    """What follows the s of each node's switch: its id if all ids are plain, else its number.
+
+    Users' text must not reach an interface name or a shell.
+    """
+    if all(_FITS_AN_INTERFACE_NAME.fullmatch(node) for node in topology.nodes):
+        return {node: node for node in topology.nodes}
+    return {node: str(number) for number, node in enumerate(topology.nodes, 1)}
+
+
+@contextmanager
+def emulate(
+    topology: Topology,
+    costs: Costs,
+    hosts: Mapping[str, str],
+    options: Mapping[str, Any],
+    progress: Progress,
+) -> Iterator[Emulation]:
+    """Boot a network, with each of ``hosts`` at its node. ``options`` go to every switch."""
+    names = {node: f"s{short}" for node, short in short_names(topology).items()}
+    if taken := hosts.keys() & names.values():
+        raise InputError(f"{min(taken)} names both a host and a switch; rename the host")
+    require_essentials()
+    if any(link.rate for link in topology.links):
+        require(rate_limiter())
+    net = Mininet(switch=DiscoSwitch, link=DiscoLink, controller=None, build=False)
+    try:
+        progress.stage("Making namespaces", len(names))
+        for node, name in names.items():
+            net.addSwitch(name, node=node, **options)
+            progress.reach(len(net.switches))
+        progress.stage("Making links", len(topology.links) + len(hosts))
+        with IPRoute() as netlink:
+            for link, cost in zip(topology.links, costs.values, strict=True):
+                there, back = ({"shaping": shaping_of(topology, link, n)} for n in (link.a, link.b))
+                ends = names[link.a], names[link.b]
+                net.addLink(*ends, cost=cost, params1=there, params2=back, netlink=netlink)
+                progress.reach(len(net.links))
+            for host, node in hosts.items():
+                net.addLink(net.addHost(host), names[node], netlink=netlink)
+                progress.reach(len(net.links))
+        progress.stage("Starting routers")
+        net.start()
+        yield Emulation(net)
+    finally:
+        progress.stage("Cleaning up")
+        tear_down(net)
+
+
+def tear_down(net: Mininet) -> None:
+    """End every node. The links go with the namespaces, far faster than one by one."""
+    DiscoSwitch.batchShutdown([s for s in net.switches if isinstance(s, DiscoSwitch)])
+    for node in (*net.switches, *net.hosts):
+        if node.shell:
+            node.terminate()

@@ -1,0 +1,61 @@
+"""Kernel queueing for one direction of a link.
+
+netem 2: (delay and loss; where the kernel has it)
+└─ htb 1: (the rate)
+   ├─ 1:10 control frames, served first
+   └─ 1:20 data, in a byte-limited FIFO
+"""
+
+import socket
+from typing import Any
+
+from pyroute2 import IPRoute
+from pyroute2.netlink.rtnl import tcmsg
+
+from disco_mn.router.config import CONTROL_CLASS
+from disco_mn.router.linux import inside_namespace
+from disco_mn.router.ports import LINK_MTU
+from disco_mn.testbed.checks import has_qdisc, rate_limiter, require
+from disco_mn.topology.shaping import Shaping
+from disco_mn.wire.frames import ETHERNET_SIZE
+
+CONTROL_QUEUE = 1 << 20
+_HTB, _NETEM, _LINK_CLASS, _DATA_CLASS = 0x1_0000, 0x2_0000, 0x1_0001, 0x1_0020
+_ROOT = 0xFFFF_FFFF
+_FULL_FRAME = LINK_MTU + ETHERNET_SIZE
+_NETEM_LIMIT = 1 << 20
+_BURST_SECONDS = 0.002
+_FASTEST = 8 * 0xFFFF_FFFF
+"""HTB's rate field holds bytes a second in 32 bits. No veth comes near that."""
+
+# pyroute2 has no entry for bfifo, whose one option is laid out like pfifo's.
+tcmsg.plugins.setdefault("bfifo", tcmsg.sched_pfifo)
+
+
+def shape(pid: int, interface: str, shaping: Shaping) -> None:
+    netem = bool(shaping.delay or shaping.loss) and has_qdisc("netem")
+    if shaping.rate:
+        require(rate_limiter())
+    elif not netem:
+        return
+    with inside_namespace(pid), IPRoute() as netlink:
+        index = socket.if_nametoindex(interface)
+        if netem:
+            delay, loss = round(shaping.delay * 1e6), shaping.loss * 100
+            netlink.tc("add", "netem", index, _NETEM, delay=delay, loss=loss, limit=_NETEM_LIMIT)
+        if shaping.rate:
+            _limit_rate(netlink, index, _NETEM | 1 if netem else _ROOT, shaping)
+
+
+def _limit_rate(netlink: Any, index: int, parent: int, shaping: Shaping) -> None:
+    rate = int(min(shaping.rate, _FASTEST) / 8)
+    burst = max(_FULL_FRAME, int(rate * _BURST_SECONDS))
+    common = {"ceil": rate, "burst": burst, "cburst": burst, "quantum": _FULL_FRAME}
+    netlink.tc("add", "htb", index, _HTB, parent=parent, default=_DATA_CLASS & 0xFFFF)
+    netlink.tc("add-class", "htb", index, _LINK_CLASS, parent=_HTB, rate=rate, **common)
+    # Neither class has much rate of its own. Both borrow the link's, in order of priority.
+    queues = ((CONTROL_CLASS, CONTROL_QUEUE), (_DATA_CLASS, max(shaping.queue, _FULL_FRAME)))
+    for priority, (leaf, limit) in enumerate(queues):
+        own = common | {"rate": max(1, rate // 100), "burst": 1, "prio": priority}
+        netlink.tc("add-class", "htb", index, leaf, parent=_LINK_CLASS, **own)
+        netlink.tc("add", "bfifo", index, (leaf & 0xFFFF) << 16, parent=leaf, limit=limit)

@@ -1,0 +1,237 @@
+"""A Mininet switch that is a router of flat names."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from mininet.node import Switch
+
+from disco_mn.errors import InputError, RunError, unknown
+from disco_mn.protocols.registry import find_protocol, make_settings, option_names
+from disco_mn.router.config import DATAPATHS, Hook, HostEnd, PortConfig, RouterConfig
+from disco_mn.router.fleet import CONVERGENCE_TIMEOUT
+from disco_mn.router.linux import inside_namespace, is_up, set_up
+from disco_mn.testbed import ledger
+from disco_mn.testbed.checks import require_essentials
+from disco_mn.testbed.fleet import LiveFleet, Verdict
+from disco_mn.testbed.link import left_to_routers, other_end, requested, socket_in
+from disco_mn.testbed.process import RouterProcess
+from disco_mn.topology.costs import MAX_LINK_COST, METRICS
+
+_OWN_KEYWORDS = ("protocol", "datapath", "hook", "metric", "node", "timeout")
+_OPENFLOW_KEYWORDS = ("protocols",)
+
+
+class DiscoSwitch(Switch):
+    """A router process in a namespace of its own, for any topology and plain hosts.
+
+    Args:
+        protocol: the routing protocol; its own options (``seed``, ``fingers``...) are keywords too.
+        datapath: how frames are forwarded.
+        hook: with the ``scapy`` datapath, ``hook(node, frame)`` runs in the router's process on
+            each routed frame that arrives. It may edit the frame, or return False to drop it.
+        metric: ``cost`` (a link's ``cost`` keyword, or 1), ``hops`` or ``delay``.
+        node: the router's flat name, if not the switch's name.
+        timeout: seconds after which waiting for convergence fails.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        protocol: str = "disco",
+        datapath: str = "auto",
+        hook: Hook | None = None,
+        metric: str = "cost",
+        node: str | None = None,
+        timeout: float = CONVERGENCE_TIMEOUT,
+        **params: Any,
+    ) -> None:
+        settings = make_settings(protocol, _take_options(protocol, params))
+        if metric not in METRICS:
+            raise InputError(unknown("metric", metric, METRICS))
+        if not isinstance(timeout, int | float) or not timeout > 0:
+            raise InputError(f"the timeout {timeout!r} is not a number of seconds above zero")
+        self.node = name if node is None else str(node)
+        self.datapath = choose_datapath(datapath, hook)
+        self.router: RouterProcess | None = None
+        self._config = RouterConfig(
+            self.node, find_protocol(protocol), settings, self.datapath, hook
+        )
+        self._metric = metric
+        self._timeout = timeout
+        self._ports_sent: dict[int, PortConfig] = {}
+        self._ports_lowered: list[str] = []
+        self._verdict: Verdict | None = None
+        self._started = False
+        require_essentials()
+        # Nothing here uses a datapath ID, but Mininet insists on one.
+        super().__init__(name, **params | {"inNamespace": True, "dpid": params.get("dpid") or "0"})
+        ledger.note(self.pid, "switch")
+        # IPv6 autoconfiguration on router ports would only fill captures.
+        with inside_namespace(self.pid), suppress(FileNotFoundError):
+            Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
+        self.controlIntf = None
+        self._socket = socket_in(self)
+
+    # Mininet's interface.
+
+    def start(self, controllers: object = ()) -> None:
+        """Start the router, unless it runs already."""
+        if self.router:
+            return
+        ports = self._port_configs()
+        for interface in set(self._ports_lowered).intersection(self.intfNames()):
+            set_up(self._socket, interface, True)
+        self.router = RouterProcess(self._config, self.pid)
+        self._ports_lowered, self._ports_sent, self._started = [], {}, True
+        self._send_ports(ports)
+
+    def stop(self, deleteIntfs: bool = True) -> None:
+        """Switch the router off. Its neighbours lose carrier."""
+        self.kill()
+        if deleteIntfs:
+            self.deleteIntfs()
+        elif self.shell:
+            self._ports_lowered += [i for i in self.intfNames() if set_up(self._socket, i, False)]
+
+    def kill(self) -> None:
+        """End the router as a crash would: its links stay up, and fall silent."""
+        router, self.router = self.router, None
+        if router:
+            router.close()
+
+    @classmethod
+    def batchShutdown(cls, switches: Iterable["DiscoSwitch"]) -> Iterable["DiscoSwitch"]:
+        for switch in switches:
+            if switch.router:
+                switch.router.kill()
+        return switches
+
+    def terminate(self) -> None:
+        self.kill()
+        self._socket.close()
+        super().terminate()
+
+    def connected(self) -> bool:
+        """Whether the network has converged. Raises RunError once ``timeout`` has passed."""
+        if not self._started:
+            raise RunError(f"{self.name} has not been started; call net.start() first")
+        if not (self._verdict and self._verdict.serves(self.node)):
+            fleet, previous = self.fleet(), self._verdict
+            verdict = None
+            try:
+                verdict = Verdict(fleet, previous, self._timeout)
+                verdict.serves(self.node)
+            finally:
+                for switch in fleet.switches.values():
+                    switch._verdict = verdict
+        return bool(self._verdict and self._verdict.converged)
+
+    def attach(self, intf: Any) -> None:
+        """Start using a link that was added while the network runs."""
+        self.intf(intf).params.pop("detached", None)
+        self.sync_ports()
+
+    def detach(self, intf: Any) -> None:
+        """Stop using a link, until :meth:`attach`."""
+        self.intf(intf).params["detached"] = True
+        self.sync_ports()
+
+    # For the rest of the testbed.
+
+    def fleet(self) -> LiveFleet:
+        """Every router that links join to this one."""
+        found, frontier = {self}, [self]
+        while frontier:
+            for _, _, far in frontier.pop()._ends():
+                if isinstance(far.node, DiscoSwitch) and far.node not in found:
+                    found.add(far.node)
+                    frontier.append(far.node)
+        return LiveFleet(sorted(found, key=str))
+
+    def expected_ports(self) -> dict[int, str]:
+        """The ports on which the router should find a neighbour."""
+        return {
+            port: f"{far.node} on {near}"
+            for port, near, far in self._ends()
+            if isinstance(far.node, DiscoSwitch)
+            and far.node.router
+            and far.node is not self
+            and all(end.node._carries_frames(end) for end in (near, far))
+        }
+
+    def sync_ports(self) -> None:
+        """Tell the router of links added or removed."""
+        if self.router:
+            self._send_ports(self._port_configs())
+
+    def _send_ports(self, ports: dict[int, PortConfig]) -> None:
+        if self.router and ports != self._ports_sent:
+            self.router.request("set_ports", (ports,))
+            for port, config in ports.items():
+                if config.host and port not in self._ports_sent:
+                    ledger.note(config.host.pid, "host")
+            self._ports_sent = ports
+
+    def _ends(self) -> Iterator[tuple[int, Any, Any]]:
+        for port, intf in sorted(self.intfs.items()):
+            if intf.link and not intf.params.get("detached"):
+                yield port, intf, other_end(intf)
+
+    def _port_configs(self) -> dict[int, PortConfig]:
+        if loose := [i.name for i in self.intfList() if not i.link and i.name != "lo"]:
+            raise InputError(f"{self.name}: {loose[0]} is no link's end; join it with addLink")
+        return {port: self._port_config(near, far) for port, near, far in self._ends()}
+
+    def _port_config(self, near: Any, far: Any) -> PortConfig:
+        inbound = left_to_routers(far)
+        if isinstance(far.node, DiscoSwitch):
+            if far.node._config.protocol is not self._config.protocol:
+                raise InputError(f"{self} and {far.node} run different protocols; give both one")
+            return PortConfig(near.name, max(self._cost(near), self._cost(far)), None, inbound)
+        if isinstance(far.node, Switch):
+            raise InputError(
+                f"{self} is linked to {far.node}, a {type(far.node).__name__}; "
+                "a DiscoSwitch takes only hosts and other DiscoSwitches"
+            )
+        host = HostEnd(far.node.pid, far.name)
+        return PortConfig(near.name, 1, host, inbound, left_to_routers(near))
+
+    def _carries_frames(self, intf: Any) -> bool:
+        usable = not intf.params.get("detached") and requested(intf).loss < 1
+        return usable and is_up(self._socket, intf.name)
+
+    def _cost(self, intf: Any) -> int:
+        if self._metric == "delay":
+            return max(1, round(requested(intf).delay * 1e6))
+        cost = intf.params.get("cost", 1) if self._metric == "cost" else 1
+        if not isinstance(cost, int | float) or not 1 <= cost <= MAX_LINK_COST or cost % 1:
+            raise InputError(f"{intf}: the cost {cost!r} must be a whole number from 1 to 2**40")
+        return int(cost)
+
+
+def choose_datapath(datapath: str, hook: Hook | None = None) -> str:
+    if datapath not in DATAPATHS:
+        raise InputError(unknown("datapath", datapath, DATAPATHS))
+    if hook is not None and not callable(hook):
+        raise InputError("a hook must be a function: hook(node, frame)")
+    if hook and datapath not in ("auto", "scapy"):
+        raise InputError(f"the {datapath} datapath runs no hooks; use datapath='scapy'")
+    if datapath == "auto":
+        return "scapy" if hook else "python"
+    return datapath
+
+
+def _take_options(protocol: str, params: dict[str, Any]) -> dict[str, Any]:
+    """Split off the protocol's options. Topologies carry keywords for other switches too, so an
+    unknown one is an error only if it looks meant for us."""
+    names = option_names(protocol)
+    options = {key: params.pop(key) for key in names if key in params}
+    ours = (*names, *option_names("disco"), *_OWN_KEYWORDS)
+    for key in params:
+        if key not in _OPENFLOW_KEYWORDS and get_close_matches(key, ours, cutoff=0.75):
+            raise InputError(unknown(f"option of {protocol}", key, (*names, *_OWN_KEYWORDS)))
+    return options

@@ -1,0 +1,70 @@
+"""Components and shortest paths: the truth that routers are measured against."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from disco_mn.topology.costs import Costs
+from disco_mn.topology.model import Topology, plural
+
+
+def matrix(topology: Topology, costs: Sequence[int] | None = None) -> Any:
+    """The symmetric adjacency matrix in CSR form, with nodes in the topology's order."""
+    index = {node: i for i, node in enumerate(topology.nodes)}
+    a = np.array([index[link.a] for link in topology.links], dtype=np.int32)
+    b = np.array([index[link.b] for link in topology.links], dtype=np.int32)
+    weights = np.ones(len(a)) if costs is None else np.array(costs, dtype=float)
+    ends = (np.concatenate([a, b]), np.concatenate([b, a]))
+    return csr_matrix((np.tile(weights, 2), ends), shape=(len(index), len(index)))
+
+
+def components(topology: Topology) -> NDArray[np.int32]:
+    """The number of each node's component."""
+    labels: NDArray[np.int32] = connected_components(matrix(topology), directed=False)[1]
+    return labels
+
+
+def largest_component(topology: Topology) -> Topology:
+    """The part that can be routed, with a notice of what was left out."""
+    labels = components(topology)
+    if not labels.any():
+        return topology
+    inside = labels == np.bincount(labels).argmax()
+    nodes = {k: n for (k, n), kept in zip(topology.nodes.items(), inside, strict=True) if kept}
+    links = [link for link in topology.links if link.a in nodes]
+    notice = (
+        f"using the largest of {labels.max() + 1:,} components, which leaves out "
+        f"{plural(len(topology.nodes) - len(nodes), 'node')} and "
+        f"{plural(len(topology.links) - len(links), 'link')}"
+    )
+    hosts = {host: node for host, node in topology.hosts.items() if node in nodes}
+    notices = (*topology.notices, notice)
+    return replace(topology, nodes=nodes, links=links, hosts=hosts, notices=notices)
+
+
+def distances(topology: Topology, costs: Costs, pairs: Sequence[tuple[str, str]]) -> list[int]:
+    """The cost of the shortest path of each pair, in a connected topology."""
+    graph, index = matrix(topology, costs.values), {k: i for i, k in enumerate(topology.nodes)}
+    by_source = defaultdict(list)
+    for at, (source, _) in enumerate(pairs):
+        by_source[source].append(at)
+    found = [0] * len(pairs)
+    for source, places in by_source.items():
+        row = dijkstra(graph, indices=index[source])
+        for at in places:
+            found[at] = int(row[index[pairs[at][1]]])
+    return found
+
+
+def far_apart(topology: Topology) -> tuple[str, str]:
+    """Two nodes many hops apart: the farthest from the first node, and the farthest from that."""
+    graph, nodes = matrix(topology), list(topology.nodes)
+    one = int(dijkstra(graph, indices=0).argmax())
+    other = int(dijkstra(graph, indices=one).argmax())
+    return nodes[min(one, other)], nodes[max(one, other)]

@@ -1,0 +1,124 @@
+"""A topology: routers, the links between them, and any hosts."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import msgspec
+
+from disco_mn.errors import InputError, unknown
+
+
+class Node(msgspec.Struct, frozen=True, gc=False):
+    """A router."""
+
+    id: str
+    label: str | None = None
+    position: tuple[float, float] | None = None
+    """Longitude and latitude on a geographic map; otherwise x and y."""
+    buffer: int | None = None
+    """Bytes of queue, shared equally among the node's links."""
+
+
+class Link(msgspec.Struct, frozen=True, gc=False):
+    """A two-way link. Rate, delay, loss and queue shape it; cost and length only inform routing."""
+
+    a: str
+    b: str
+    cost: float | None = None
+    length: float | None = None
+    """Kilometres."""
+    rate: float | None = None
+    """Bits a second."""
+    delay: float | None = None
+    """Seconds, one way."""
+    loss: float | None = None
+    """A share of frames, from 0 to 1."""
+    queue: int | None = None
+    """Bytes, at each end."""
+
+
+@dataclass(frozen=True)
+class Topology:
+    name: str
+    nodes: dict[str, Node]
+    links: list[Link]
+    hosts: dict[str, str] = field(default_factory=dict)
+    """The node of each named host."""
+    geographic: bool = False
+    notices: tuple[str, ...] = field(default=(), compare=False)
+    """What was merged, dropped or assumed on the way here. Commands print these."""
+
+    @cached_property
+    def degrees(self) -> Counter[str]:
+        return Counter(end for link in self.links for end in (link.a, link.b))
+
+    def require_node(self, node: str) -> str:
+        if node not in self.nodes:
+            raise InputError(f"{self.name}: {unknown('node', node, self.nodes)}")
+        return node
+
+    def shaped(self, **shaping: float | None) -> "Topology":
+        """A copy in which every link has the given rate, delay, loss or queue."""
+        given = {key: value for key, value in shaping.items() if value is not None}
+        if not given:
+            return self
+        return replace(self, links=[msgspec.structs.replace(k, **given) for k in self.links])
+
+
+class Builder:
+    """Collects a topology, merging parallel links and dropping self-loops with a notice."""
+
+    def __init__(self, name: str, *, both_ways: bool = False) -> None:
+        """``both_ways`` is for formats that list every link from each of its ends."""
+        self.name = name
+        self.nodes: dict[str, Node] = {}
+        self.hosts: dict[str, str] = {}
+        self.geographic = False
+        self.notices: list[str] = []
+        self._both_ways = both_ways
+        self._links: dict[tuple[str, str], Link] = {}
+        self._parallel = 0
+        self._loops = 0
+
+    def add_node(self, node: Node) -> None:
+        self.nodes[node.id] = node
+
+    def add_link(self, link: Link) -> None:
+        """Add a link, and any end that is not yet a node."""
+        a, b = link.a, link.b
+        if link.cost is not None and not 0 < link.cost < math.inf:
+            raise ValueError(f"the link {a} - {b} costs {link.cost:g}; costs must be above zero")
+        for end in (a, b):
+            if end not in self.nodes:
+                self.nodes[end] = Node(end)
+        key = (a, b) if a < b else (b, a)
+        if a == b:
+            self._loops += 1
+        elif (old := self._links.get(key)) is None:
+            self._links[key] = link
+        else:
+            self._parallel += not (self._both_ways and old.a == b and old.cost == link.cost)
+            if _preference(link) < _preference(old):
+                self._links[key] = link
+
+    def build(self) -> Topology:
+        if not self.nodes:
+            raise InputError(f"{self.name} has no nodes; list at least one node or link")
+        if self._parallel:
+            merged = plural(self._parallel, "parallel link")
+            self.notices.append(f"merged {merged}, keeping the cheapest, then fastest, of each")
+        if self._loops:
+            self.notices.append(f"dropped {plural(self._loops, 'self-loop')}")
+        links = list(self._links.values())
+        notices = tuple(self.notices)
+        return Topology(self.name, self.nodes, links, self.hosts, self.geographic, notices)
+
+
+def _preference(link: Link) -> tuple[float, float, float]:
+    return link.cost or math.inf, link.delay or math.inf, -(link.rate or 0)
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,23 @@
+"""What one direction of a link does to frames. Both running backends start from this."""
+
+from typing import NamedTuple
+
+from disco_mn.topology.model import Link, Topology
+from disco_mn.topology.units import PACKET_BYTES
+
+DEFAULT_QUEUE = 100 * PACKET_BYTES
+
+
+class Shaping(NamedTuple):
+    rate: float = 0.0
+    """Bits a second, Ethernet header included; 0 for no limit."""
+    delay: float = 0.0
+    loss: float = 0.0
+    queue: int = DEFAULT_QUEUE
+    """Bytes of data that may wait. Only a rate makes anything wait."""
+
+
+def shaping_of(topology: Topology, link: Link, sender: str) -> Shaping:
+    buffer = topology.nodes[sender].buffer
+    queue = link.queue or (buffer // topology.degrees[sender] if buffer else DEFAULT_QUEUE)
+    return Shaping(link.rate or 0.0, link.delay or 0.0, link.loss or 0.0, queue)

@@ -1,0 +1,1 @@
+"""The bytes on the links. docs/wire-format.md gives every bit."""

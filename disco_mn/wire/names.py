@@ -1,0 +1,23 @@
+"""Flat names. On the wire a name is the first 64 bits of a SHA-256 hash."""
+
+from hashlib import sha256
+from ipaddress import ip_address
+
+NAME_BITS = 64
+NAME_SPACE = 1 << NAME_BITS
+NOBODY = 0
+"""Stands in a name field that is not in use."""
+
+
+def router_name(text: str) -> int:
+    """The flat name of the router that users call ``text``."""
+    return _hash(b"router:" + text.encode())
+
+
+def host_name(address: bytes | str) -> int:
+    """The flat name of an IPv4 or IPv6 address, packed or in text."""
+    return _hash(b"host:" + (ip_address(address).packed if isinstance(address, str) else address))
+
+
+def _hash(data: bytes) -> int:
+    return int.from_bytes(sha256(data).digest()[: NAME_BITS // 8], "big")

@@ -1,0 +1,53 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from disco_mn.testbed.checks import essentials
+
+pytest.register_assert_rewrite("tests.oracle")
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared" / "data"
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    """Emulation tests fail, and never skip, where a prerequisite is missing."""
+    if item.get_closest_marker("emulation"):
+        for check in essentials():
+            if not check.passed:
+                pytest.fail(f"needs {check.what}; or leave these out with -m 'not emulation'")
+
+
+@pytest.fixture
+def shared():
+    if not SHARED.is_dir():
+        pytest.skip("the published topologies are not in ../shared/data")
+    return SHARED
+
+
+@pytest.fixture
+def cli():
+    """Run disco-mn, check its exit status, and return the finished process."""
+
+    def run(*arguments, status=0, prefix=(), **options):
+        command = [*prefix, sys.executable, "-m", "disco_mn", *map(str, arguments)]
+        options["env"] = os.environ | {"COLUMNS": "200"} | options.get("env", {})
+        done = subprocess.run(command, capture_output=True, text=True, timeout=220, **options)
+        assert done.returncode == status, done.stdout + done.stderr
+        assert "Traceback" not in done.stderr
+        return done
+
+    return run

@@ -1,0 +1,80 @@
+"""Helpers for tests that boot real namespaces."""
+
+import re
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from mininet.net import Mininet
+
+from disco_mn import DiscoSwitch
+from disco_mn.testbed.network import tear_down
+from disco_mn.testbed.programs import running
+
+# Mininet's own iperf() and mn kill by name. In here they can see only what the test started.
+SANDBOX = ["unshare", "--pid", "--net", "--fork", "--mount-proc", "--kill-child"]
+
+
+def until(condition, timeout=30):
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+    return value
+
+
+@contextmanager
+def network(topo, mininet=None, **options):
+    net = Mininet(topo, switch=partial(DiscoSwitch, **options), controller=None, **mininet or {})
+    try:
+        net.start()
+        net.switches[0].fleet().converge(60)
+        yield net
+    finally:
+        tear_down(net)
+
+
+def run(host, *command):
+    out, errors, status = host.pexec([str(word) for word in command])
+    assert status == 0, out + errors
+    return out
+
+
+def python(host, code):
+    return run(host, sys.executable, "-c", code)
+
+
+def pings(host, address, *options):
+    return host.pexec(["ping", "-c1", "-W3", *options, address])[2] == 0
+
+
+def round_trips(host, address, count=5):
+    output = run(host, "ping", "-c", count, "-i", "0.05", address)
+    return [float(ms) for ms in re.findall(r"time=([\d.]+)", output)]
+
+
+def counters(switch):
+    return switch.fleet().ask(switch.node, "counts")
+
+
+def listening(host, port):
+    tables = "".join(Path(f"/proc/{host.pid}/net/{t}").read_text() for t in ("tcp", "tcp6"))
+    return re.search(rf":{port:04X} \S+ 0A", tables)
+
+
+@contextmanager
+def web_server(host, folder):
+    command = [sys.executable, "-m", "http.server", "8000", "--bind", "::", "-d", str(folder)]
+    with running(host, command, stderr=subprocess.DEVNULL):
+        until(lambda: listening(host, 8000))
+        yield
+
+
+def is_alive(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except (FileNotFoundError, ProcessLookupError):
+        return False

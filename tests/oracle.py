@@ -1,0 +1,106 @@
+"""What converged routers must hold, worked out centrally with NetworkX."""
+
+import math
+from bisect import bisect_left
+from itertools import pairwise
+
+import networkx as nx
+from hypothesis import strategies as st
+
+from disco_mn.protocols.registry import find_protocol, make_settings
+from disco_mn.simulator.network import Simulation
+from disco_mn.topology.costs import link_costs
+from disco_mn.topology.load import load_topology
+from disco_mn.topology.readers.graphs import from_networkx
+from disco_mn.wire.names import router_name
+
+
+@st.composite
+def connected_graphs(draw, most=24):
+    """A random tree with extra links. Costs are all one, often tied, or far apart."""
+    n = draw(st.integers(1, most))
+    costs = st.integers(1, draw(st.sampled_from([1, 3, 1000])))
+    graph = nx.empty_graph(map(str, range(n)))
+    for node in range(1, n):
+        graph.add_edge(str(node), str(draw(st.integers(0, node - 1))), weight=draw(costs))
+    for a, b in draw(st.lists(st.tuples(*[st.integers(0, n - 1)] * 2), max_size=2 * n)):
+        if a != b:
+            graph.add_edge(str(a), str(b), weight=draw(costs))
+    return graph
+
+
+def as_graph(spec, seed=0):
+    topology = load_topology(spec, seed)
+    graph = nx.empty_graph(topology.nodes)
+    for link, cost in zip(topology.links, link_costs(topology).values, strict=True):
+        graph.add_edge(link.a, link.b, weight=cost)
+    return graph
+
+
+def simulate(graph, protocol="disco", shaping=None, **options):
+    topology = from_networkx(graph, "test").shaped(**shaping or {})
+    settings = make_settings(protocol, options)
+    return Simulation(topology, link_costs(topology), find_protocol(protocol), settings)
+
+
+def check_tables(fleet, graph):
+    """Hold the tables of every router in a connected graph to Dijkstra's."""
+    tables = fleet.call("tables", dict.fromkeys(graph, ()))
+    node_of = {router_name(node): node for node in graph}
+    landmarks = {name for name, node in node_of.items() if _is_landmark(tables[node])}
+    distance = dict(nx.all_pairs_dijkstra_path_length(graph))
+    for node, table in tables.items():
+        nearest = sorted((cost, router_name(other)) for other, cost in distance[node].items())
+        expected = [name for _, name in nearest[1:]]
+        if "vicinity" in table:
+            n = table["n"]
+            assert n == len(graph) if len(graph) < 256 else abs(n / len(graph) - 1) < 0.2
+            vicinity = expected[: math.ceil(math.sqrt(n * math.log2(n)))]
+            assert table["vicinity"] == sorted(vicinity)
+            assert table["landmarks"] == sorted(landmarks)
+            assert landmarks & {table["name"], *vicinity}
+            assert table["address"]["landmark"] == next(r for _, r in nearest if r in landmarks)
+            expected = {*vicinity, *landmarks} - {table["name"]}
+        assert set(table["routes"]) == set(expected)
+        for name, route in table["routes"].items():
+            target, via = node_of[name], node_of[route["via"]]
+            assert route["cost"] == distance[node][target]
+            assert route["cost"] == graph[node][via].get("weight", 1) + distance[via][target]
+    return tables
+
+
+def check_names(tables):
+    """Every name is at its landmark and in its whole group, and next to nowhere else."""
+    names = {n for table in tables.values() for n in (table["name"], *table["residents"])}
+    for table in tables.values():
+        ring, me = table["landmarks"], table["name"]
+        owned = {n for n in names if ring[bisect_left(ring, n) % len(ring)] == me}
+        assert set(table["database"]) == owned
+        if "group" in table:
+            members = {n for n in names if (n ^ me) >> 64 - table["group_bits"] == 0}
+            assert members <= set(table["group"])
+            assert not (set(table["group"]) - members) & {t["name"] for t in tables.values()}
+
+
+def stretches(fleet, graph, flows):
+    """For each (source, name, home): first stretch, later stretch and whether it fell back."""
+    probes = [(source, name) for source, name, _ in flows]
+    firsts = fleet.trace(probes, first=True)
+    fleet.converge()
+    distance = dict(nx.all_pairs_dijkstra_path_length(graph))
+    found = []
+    for (source, _, home), *traces in zip(flows, firsts, fleet.trace(probes), strict=True):
+        for trace in traces:
+            assert trace.delivered, (source, home, trace)
+            assert (trace.path[0], trace.path[-1]) == (source, home)
+        costs = [sum(graph[a][b].get("weight", 1) for a, b in pairwise(t.path)) for t in traces]
+        found.append((*(cost / distance[source][home] for cost in costs), traces[0].fallback))
+    return found
+
+
+def all_pairs(graph):
+    return [(a, router_name(b), b) for a in graph for b in graph if a != b]
+
+
+def _is_landmark(table):
+    return table.get("role", "ordinary") != "ordinary"

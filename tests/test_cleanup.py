@@ -1,0 +1,86 @@
+"""However a script ends, nothing of its network is left."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from pyroute2 import IPRoute
+
+from tests.emulation import is_alive, until
+
+pytestmark = pytest.mark.emulation
+
+SCRIPT = """
+import json, sys
+from mininet.net import Mininet
+from mininet.topo import LinearTopo
+from disco_mn import DiscoSwitch
+from disco_mn.testbed.process import _Launcher
+
+net = Mininet(LinearTopo(3), switch=DiscoSwitch, controller=None, waitConnected=True)
+net.start()
+routers = [switch.router.pid for switch in net.switches]
+nodes = [node.pid for node in net.values()]
+print(json.dumps([nodes, routers, _Launcher.current._process.pid]), flush=True)
+for order in sys.stdin:
+    print(eval(order), flush=True)
+"""
+
+
+@contextmanager
+def script():
+    pipes = dict.fromkeys(("stdin", "stdout"), subprocess.PIPE)
+    with subprocess.Popen([sys.executable, "-c", SCRIPT], text=True, bufsize=1, **pipes) as owner:
+        try:
+            yield owner, *json.loads(owner.stdout.readline())
+        finally:
+            owner.kill()
+
+
+@contextmanager
+def witnesses(nodes):
+    """A veth into each namespace, which the kernel removes only when the namespace goes."""
+    command = ["unshare", "--net", "sh", "-c", "echo; read x"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        with IPRoute() as netlink:
+            for pid in nodes:
+                far = {"ifname": "witness", "net_ns_pid": pid}
+                netlink.link(
+                    "add", kind="veth", ifname=f"seen{pid}", net_ns_pid=holder.pid, peer=far
+                )
+        yield lambda: Path(f"/proc/{holder.pid}/net/dev").read_text().count("seen")
+
+
+@pytest.mark.parametrize("ending", ["net.stop()", "1 / 0", signal.SIGINT, signal.SIGKILL])
+def test_nothing_is_left(ending):
+    with script() as (owner, nodes, routers, launcher), witnesses(nodes) as namespaces:
+        assert namespaces() == 6
+        os.kill(routers[0], signal.SIGSTOP)  # Even a router that can do nothing for itself.
+        if isinstance(ending, str):
+            print(ending, file=owner.stdin)
+        else:
+            owner.send_signal(ending)
+        until(lambda: not namespaces() and not any(map(is_alive, [*nodes, *routers, launcher])))
+
+
+def test_clean_ends_a_dead_runs_processes_and_spares_a_live_one(cli):
+    with script() as (living, _, spared, _), script() as (dead, _, routers, launcher):
+        os.kill(launcher, signal.SIGSTOP)  # So that it cannot notice its owner's end.
+        try:
+            dead.kill()
+            dead.wait()
+            assert is_alive(launcher)
+            assert "disco-mn clean" in cli("doctor").stdout
+        finally:
+            cleaned = cli("clean").stdout
+        assert f"launcher with process id {launcher}" in cleaned
+        until(lambda: not any(map(is_alive, [launcher, *routers])))
+        assert all(map(is_alive, spared))
+        print("net.pingAll(3)", file=living.stdin)
+        assert float(living.stdout.readline()) == 0

@@ -1,0 +1,99 @@
+"""The command line, where no emulation is needed."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+SIMULATE = ("--backend", "simulate")
+
+
+def test_json_has_the_promised_fields(cli):
+    result = json.loads(cli("stretch", "ring:5", *SIMULATE, "--seed", "4", "--json").stdout)
+    expected = {
+        "format": 1,
+        "backend": "simulate",
+        "protocol": "disco",
+        "datapath": None,
+        "seed": 4,
+    }
+    assert result.items() >= expected.items()
+    assert result["topology"].items() >= {"nodes": 5, "links": 5}.items()
+    pair = {
+        "src": "0",
+        "dst": "2",
+        "shortest": 2,
+        "first": ["0", "1", "2"],
+        "later": ["0", "1", "2"],
+    }
+    assert result["pairs"][1].items() >= pair.items()
+    assert result["summary"]["later"] == {"mean": 1, "max": 1}
+
+
+def test_one_node_has_no_pairs(cli):
+    assert "between 0 pairs" in cli("stretch", "line:1", *SIMULATE).stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("stretch zoo:Geant212", "did you mean 'Geant2012'"),
+        ("stretch rign:5", "did you mean 'ring'"),
+        ("stretch missing.yaml", "cannot read missing.yaml: No such file"),
+        ("stretch ring:5 --protocol disko", "did you mean 'disco'"),
+        ("stretch ring:5 --pairs 0", "above zero"),
+        ("stretch ring:5 --shortcut nope", "did you mean 'none'"),
+        ("stretch ring:5 --metric delay", "has no delay"),
+        ("stretch ring:5 --rate 10", "has no unit"),
+        ("throughput ring:5 --flow 0 9", "unknown node '9'"),
+        ("mn --topo nonesuch", "nonesuch"),
+        ("mn -c", "disco-mn clean"),
+    ],
+)
+def test_bad_input_exits_with_2_and_a_remedy(cli, arguments, message):
+    done = cli(*arguments.split(), status=2)
+    assert message in done.stderr
+    assert not done.stdout
+
+
+@pytest.mark.emulation
+def test_missing_mnexec(cli):
+    done = cli("stretch", "ring:5", status=2, env={"PATH": "/nonexistent"})
+    assert "mnexec; run 'sudo scripts/setup'" in done.stderr
+    assert "MISSING" in cli("doctor", status=1, env={"PATH": "/nonexistent"}).stdout
+
+
+@pytest.mark.emulation
+def test_no_root(cli):
+    """In a user namespace of its own the process is nobody, and can still read the checkout."""
+    done = cli("stretch", "ring:5", status=2, prefix=["unshare", "--user"])
+    assert "needs root; run it with sudo" in done.stderr
+
+
+@pytest.mark.emulation
+def test_files_written_under_sudo_belong_to_the_caller_and_overwrite_nothing(cli, tmp_path):
+    for _ in range(2):
+        out, caller = tmp_path / "a" / "b", {"SUDO_UID": "1234", "SUDO_GID": "4321"}
+        cli("stretch", "ring:3", *SIMULATE, "--out", out, env=caller)
+    made = {path.name: (path.stat().st_uid, path.stat().st_gid) for path in tmp_path.rglob("*")}
+    names = ("a", "b", "stretch-disco.json", "stretch-disco-2.json")
+    assert made == dict.fromkeys(names, (1234, 4321))
+    assert tmp_path.stat().st_uid == os.geteuid()
+
+
+@pytest.mark.parametrize(
+    ("module", "absent"),
+    [
+        ("disco_mn.router.live", {"mininet", "numpy"}),
+        ("disco_mn.protocols.disco.protocol", {"socket", "select", "scapy"}),
+        ("disco_mn.experiments.stretch", {"mininet"}),
+        ("disco_mn.cli", {"numpy", "scapy", "networkx"}),
+    ],
+)
+def test_imports_point_one_way(module, absent):
+    code = f"import sys, {module}; print(*sys.modules)"
+    assert not absent & set(
+        subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    )

@@ -1,0 +1,207 @@
+"""Whole networks, in the simulator, held to the oracle and to the paper's bounds."""
+
+from statistics import fmean
+
+import networkx as nx
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+from disco_mn import RunError, measure_stretch
+from disco_mn.protocols.disco import sizes
+from disco_mn.wire.frames import Kind, Packet
+from disco_mn.wire.labels import Route
+from disco_mn.wire.names import host_name, router_name
+from tests.oracle import (
+    all_pairs,
+    as_graph,
+    check_names,
+    check_tables,
+    connected_graphs,
+    simulate,
+    stretches,
+)
+
+
+def check_bounds(found):
+    assert all(later <= 3 for _, later, _ in found)
+    assert all(first <= 7 or fell_back for first, _, fell_back in found)
+
+
+def converged(spec, protocol="disco", **options):
+    graph = as_graph(spec)
+    network = simulate(graph, protocol, **options)
+    network.converge()
+    return network, graph
+
+
+@settings(max_examples=60, phases=[Phase.generate])
+@given(connected_graphs(), st.integers(0, 1000), st.sampled_from([1, 3]))
+def test_any_graph_converges_to_dijkstra_within_the_bounds(graph, seed, fingers):
+    network = simulate(graph, seed=seed, fingers=fingers)
+    network.converge()
+    check_names(check_tables(network, graph))
+    check_bounds(stretches(network, graph, all_pairs(graph)))
+
+
+@pytest.mark.parametrize("protocol", ["disco", "nddisco", "path-vector"])
+@pytest.mark.parametrize(
+    "spec",
+    ["line:1", "line:2", "line:3", "ring:3", "ring:48", "star:40", "tree:40", "geometric:48"],
+)
+def test_shapes(spec, protocol):
+    network, graph = converged(spec, protocol)
+    tables = check_tables(network, graph)
+    found = stretches(network, graph, all_pairs(graph))
+    if protocol == "path-vector":
+        assert all(first == later == 1 for first, later, _ in found)
+    else:
+        check_names(tables)
+        check_bounds(found)
+
+
+def test_hosts_keep_the_bounds():
+    graph = as_graph("geometric:80")
+    network = simulate(graph)
+    homes = {host_name(f"10.0.{i}.{node}"): node for node in graph for i in range(int(node) % 3)}
+    for name, node in homes.items():
+        network.attach(name, node, print)
+    network.converge()
+    check_names(check_tables(network, graph))
+    flows = [(a, name, b) for a in list(graph)[::4] for name, b in homes.items() if a != b]
+    found = stretches(network, graph, flows)
+    check_bounds(found)
+    assert not any(fell_back for _, _, fell_back in found)
+
+
+def test_more_hosts_than_fit_one_frame_are_announced_in_fragments():
+    network, _ = converged("line:3", "path-vector")
+    for number in range(600):
+        network.attach(number + 1, "0", print)
+    network.converge()
+    assert network.ask("2", "state")["hosts"] == 600
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_converges_over_lossy_links(seed):
+    graph = as_graph("gnm:40", seed)
+    network = simulate(graph, shaping={"loss": 0.15, "delay": 0.005}, seed=seed)
+    network.converge()
+    check_names(check_tables(network, graph))
+    assert sum(c.get("retransmissions", 0) for c in network.ask_all("counts").values()) > 0
+
+
+def test_routers_without_a_landmark_nearby_promote_as_few_as_the_rule_allows(monkeypatch):
+    monkeypatch.setattr("disco_mn.protocols.disco.landmarks.landmark_probability", lambda n: 0)
+    network, graph = converged("ring:100")
+    tables = check_tables(network, graph)
+    promoted = set()
+    for table in sorted(tables.values(), key=lambda table: table["name"]):
+        if not promoted.intersection(table["vicinity"]):
+            promoted.add(table["name"])
+    assert tables["0"]["landmarks"] == sorted(promoted)
+    check_bounds(stretches(network, graph, all_pairs(graph)[::7]))
+
+
+def test_landmark_status_flips_only_after_a_factor_of_two():
+    network, _ = converged("line:1")
+    landmarks = network.routers["0"].protocol.landmarks
+    landmarks._draw, flips_at = sizes.landmark_probability(100) + 1e-9, 100
+
+    def drawn_after(n):
+        network.wait(10)
+        landmarks.set_estimate(n)
+        return landmarks.role.name == "DRAWN"
+
+    assert drawn_after(flips_at - 1)
+    assert drawn_after(2 * flips_at - 3)
+    assert not drawn_after(2 * flips_at)
+
+
+def test_sizes_match_the_router_map():
+    assert sizes.vicinity_size(192_244) == 1837
+    assert sizes.group_bits(192_244) == 6
+    assert [sizes.group_bits(n) for n in (1, 2, 16, 1024)] == [0, 0, 1, 3]
+
+
+def test_each_shortcut_helps():
+    means = {}
+    for shortcut in ("none", "to-destination", "shorter-of-both", "no-path-knowledge"):
+        network, graph = converged("gnm:100", shortcut=shortcut)
+        found = stretches(network, graph, all_pairs(graph)[::9])
+        check_bounds(found)
+        means[shortcut] = fmean(later for _, later, _ in found)
+    assert means["none"] > means["to-destination"] > means["no-path-knowledge"] > 1
+    assert means["none"] > means["shorter-of-both"] > means["no-path-knowledge"]
+
+
+def test_database_is_the_counted_fallback():
+    network, graph = converged("ring:60")
+    for router in network.routers.values():
+        router.protocol.group.names.clear()
+    found = stretches(network, graph, all_pairs(graph)[::5])
+    counted = sum(c.get("fallbacks", 0) for c in network.ask_all("counts").values())
+    assert counted == sum(fell_back for _, _, fell_back in found) > 0
+
+
+def test_unknown_name_is_dropped_with_its_reason():
+    network, _ = converged("ring:30")
+    [trace] = network.trace([("0", host_name("10.9.9.9"))], first=True)
+    assert trace.hops[-1].cause == "drop.unknown-name"
+
+
+def test_stale_route_is_noticed_reported_and_resolved_anew():
+    network, _ = converged("ring:60", shortcut="shorter-of-both")
+    source = network.routers["0"].protocol
+    target = next(
+        router_name(str(n)) for n in range(25, 60) if router_name(str(n)) not in source.vector.ports
+    )
+    network.trace([("0", target)], first=True)
+    network.converge()
+    source.flows._flows[target].trail = Route(0, 2)
+    [salvaged] = network.trace([("0", target)])
+    assert salvaged.delivered
+    assert salvaged.fallback
+    network.converge()
+    assert source.counters["stale_reports"] == 1
+    assert not network.trace([("0", target)])[0].fallback
+
+
+def test_hop_limit_ends_a_frame():
+    network, _ = converged("line:5", "path-vector")
+    network.routers["0"].protocol.forward(Packet(Kind.IPV4, router_name("4"), 1, b"", hop_limit=2))
+    network.wait(1)
+    assert network.ask("2", "counts")["drop.hop-limit"] == 1
+
+
+def test_soft_state_lasts_and_an_idle_network_stays_converged():
+    network, graph = converged("grid:5x6")
+    before = network.ask_all("status")
+    network.wait(1500)
+    assert network.ask_all("status") == before
+    check_names(check_tables(network, graph))
+
+
+def test_a_network_that_cannot_converge_says_what_is_missing():
+    network = simulate(nx.path_graph(["a", "b"]), shaping={"loss": 0.99999})
+    with pytest.raises(RunError, match="after 3 s: a waits for a hello from b"):
+        network.converge(timeout=3)
+
+
+def test_same_seed_same_result():
+    one, again, other = (
+        measure_stretch("ring:40", backend="simulate", seed=seed, loss="5%") for seed in (1, 1, 2)
+    )
+    assert (one["pairs"], one["counters"]) == (again["pairs"], again["counters"])
+    assert one["routers"] != other["routers"]
+
+
+def test_the_papers_1024_nodes():
+    result = measure_stretch("gnm:1024", backend="simulate", pairs=1000)
+    summary = result["summary"]
+    assert summary["delivered"] == 1
+    assert summary["fallbacks"] == 0
+    assert summary["later"]["mean"] == pytest.approx(1.10, abs=0.03)
+    assert summary["later"]["max"] <= 3
+    assert summary["first"]["max"] <= 7
+    assert summary["state"]["max"] < 512

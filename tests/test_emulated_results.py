@@ -1,0 +1,135 @@
+"""The measuring commands, on real packets."""
+
+import json
+import signal
+import struct
+from contextlib import ExitStack, contextmanager
+from itertools import pairwise
+
+import pytest
+from scapy.layers.l2 import Ether
+from scapy.utils import rdpcap
+
+from disco_mn import measure_stretch
+from disco_mn.experiments import stretch
+from disco_mn.testbed.programs import running
+from disco_mn.wire.codec import source_mac
+from disco_mn.wire.frames import Mode
+from disco_mn.wire.layers import Disco, DiscoProbe
+from disco_mn.wire.names import router_name
+from tests.emulation import until
+
+pytestmark = pytest.mark.emulation
+
+
+def check_bounds(result):
+    summary = result["summary"]
+    assert (result["backend"], summary["delivered"]) == ("emulate", 1)
+    assert 1 < summary["first"]["max"] <= 7
+    assert 1 < summary["later"]["max"] <= 3
+
+
+def test_geant_keeps_the_bounds_and_agrees_with_the_simulator(cli):
+    result = json.loads(cli("stretch", "zoo:Geant2012", "--pairs", "all", "--json").stdout)
+    check_bounds(result)
+    simulated = measure_stretch("zoo:Geant2012", backend="simulate", pairs="all")
+    assert result["pairs"] == simulated["pairs"]
+    assert result["routers"] == simulated["routers"]
+
+
+def test_cogent_keeps_the_bounds(cli, shared):
+    result = json.loads(cli("stretch", shared / "topology-zoo/Cogentco.graphml", "--json").stdout)
+    assert result["topology"]["nodes"] == 197
+    check_bounds(result)
+
+
+def test_tcpdump_sees_the_paths_that_stretch_reports(tmp_path, monkeypatch):
+    tables, real_converged = {}, stretch.converged
+
+    @contextmanager
+    def under_tcpdump(setup):
+        with real_converged(setup) as (fleet, seconds), ExitStack() as stack:
+            dumps = []
+            for intf in (link.intf1 for link in fleet.net.links):
+                command = [
+                    "tcpdump",
+                    "-U",
+                    "--immediate-mode",
+                    "-Z",
+                    "root",
+                    "-s",
+                    "200",
+                    "-i",
+                    intf.name,
+                ]
+                command += ["-w", str(tmp_path / f"{intf.link}.pcap"), "ether[14] = 0x14"]
+                dumps.append(stack.enter_context(running(intf.node, command)))
+            for dump in dumps:
+                assert "listening on" in dump.stderr.readline()
+            yield fleet, seconds
+            tables.update(fleet.ask_all("tables"))
+            sent = sum(c.get("forwarded", 0) for c in fleet.ask_all("counts").values())
+            until(lambda: sum(map(frames_in, tmp_path.iterdir())) == sent)
+            for dump in dumps:
+                dump.send_signal(signal.SIGINT)
+                dump.wait()
+
+    monkeypatch.setattr(stretch, "converged", under_tcpdump)
+    result = measure_stretch("ring:40", pairs=30)
+
+    node_of = {source_mac(router_name(node)).hex(":"): node for node in tables}
+    crossings = {}
+    for file in tmp_path.iterdir():
+        ends = {intf.split("-")[0][1:] for intf in file.stem.split("<->")}
+        for frame in rdpcap(str(file)):
+            sender = node_of[frame[Ether].src]
+            hop = (sender, *ends - {sender})
+            crossings.setdefault(frame[DiscoProbe].id, []).append((frame.time, hop, frame[Disco]))
+    seen, addressed = {}, 0
+    for _, frames in sorted(crossings.items()):
+        frames.sort(key=lambda frame: frame[0])
+        header = frames[0][2]
+        seen.setdefault((header.src, header.dst), []).append([hop for _, hop, _ in frames])
+        address = tables[frames[-1][1][1]]["address"]
+        for _, _, header in frames:
+            if header.mode == Mode.LANDMARK:
+                assert (header.landmark, header.labels) == (address["landmark"], address["route"])
+                addressed += 1
+    assert addressed > 0
+    assert seen == {
+        (router_name(p["src"]), router_name(p["dst"])): [
+            list(pairwise(p[k])) for k in ("first", "later")
+        ]
+        for p in result["pairs"]
+    }
+
+
+def frames_in(pcap):
+    data, at, frames = pcap.read_bytes(), 24, 0
+    while at + 16 <= len(data):
+        at, frames = at + 16 + struct.unpack_from("I", data, at + 8)[0], frames + 1
+    return frames
+
+
+def test_throughput_of_several_udp_flows(cli):
+    flows = ["--flow", "0", "2", "--flow", "1", "2"]
+    done = cli("throughput", "line:3", *flows, "--udp", "2Mbit/s", "--seconds", "2", "--json")
+    result = json.loads(done.stdout)
+    assert [(flow["src"], flow["dst"]) for flow in result["flows"]] == [("0", "2"), ("1", "2")]
+    assert result["summary"] == {"mbit_s": pytest.approx(4, rel=0.2), "loss": 0}
+
+
+def test_up_gives_a_prompt_with_the_files_hosts(cli, tmp_path):
+    file = tmp_path / "net.yaml"
+    file.write_text("links: [['$(touch x) é', b], [b, c]]\nhosts: {alice: '$(touch x) é', bob: c}")
+    done = cli("up", file, input="pingall\nexit\n", cwd=tmp_path, env={"HOME": str(tmp_path)})
+    assert "alice -> bob" in done.stderr
+    assert "Results: 0% dropped" in done.stderr
+    assert not (tmp_path / "x").exists()
+
+
+def test_demo(cli, tmp_path):
+    table = cli("demo", "ring:6", "--out", tmp_path).stdout
+    assert "Shortest path" in table
+    assert table.count("100.0%") == 2
+    assert len(list(tmp_path.glob("*.json"))) == 4

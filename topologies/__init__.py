@@ -1,0 +1,1 @@
+"""Topologies bundled with disco-mn, installed as ``disco_mn.topologies``."""
