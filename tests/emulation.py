@@ -12,7 +12,7 @@ from mininet.net import Mininet
 
 from disco_mn import DiscoSwitch
 from disco_mn.testbed.network import tear_down
-from disco_mn.testbed.programs import running
+from disco_mn.testbed.programs import await_listener, running
 
 # Mininet's own iperf() and mn kill by name. In here they can see only what the test started.
 SANDBOX = ["unshare", "--pid", "--net", "--fork", "--mount-proc", "--kill-child"]
@@ -60,16 +60,11 @@ def counters(switch):
     return switch.fleet().ask(switch.node, "counts")
 
 
-def listening(host, port):
-    tables = "".join(Path(f"/proc/{host.pid}/net/{t}").read_text() for t in ("tcp", "tcp6"))
-    return re.search(rf":{port:04X} \S+ 0A", tables)
-
-
 @contextmanager
 def web_server(host, folder):
     command = [sys.executable, "-m", "http.server", "8000", "--bind", "::", "-d", str(folder)]
     with running(host, command, stderr=subprocess.DEVNULL):
-        until(lambda: listening(host, 8000))
+        assert await_listener(host, 8000, 30)
         yield
 
 

@@ -55,6 +55,7 @@ def check_tables(fleet, graph):
         if "vicinity" in table:
             n = table["n"]
             assert n == len(graph) if len(graph) < 256 else abs(n / len(graph) - 1) < 0.2
+            expected.sort(key=lambda name: (distance[node][node_of[name]], name % 2**32))
             vicinity = expected[: math.ceil(math.sqrt(n * math.log2(n)))]
             assert table["vicinity"] == sorted(vicinity)
             assert table["landmarks"] == sorted(landmarks)

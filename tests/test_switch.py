@@ -161,7 +161,7 @@ def test_no_router_listens_on_a_named_socket(awkward):
             assert len(Path(f"/proc/{switch.pid}/net/{table}").read_text().splitlines()) == 1
 
 
-def test_hook_sees_edits_and_drops_frames(tmp_path, capfd):
+def test_hook_sees_edits_and_drops_frames(tmp_path):
     def hook(node, frame):
         if ICMP in frame:
             with (tmp_path / "seen").open("a") as file:
@@ -179,7 +179,7 @@ def test_hook_sees_edits_and_drops_frames(tmp_path, capfd):
             assert not pings(net["h1"], "10.0.0.3", "-W0.2", "-s", size)
         seen = counters(net["s2"])
         assert (seen["drop.hook"], seen["hook_errors"], seen["drop.hop-limit"]) == (2, 1, 1)
-    assert "a slip in the hook" in capfd.readouterr().err
+        assert any("a slip in the hook" in line for _, line in net["s2"].fleet().ask("s2", "log"))
 
 
 def test_datapaths_mix():

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 from typer.core import TyperCommand
 
 from disco_mn.cli import options as o
@@ -10,7 +10,7 @@ from disco_mn.errors import InputError, RunError
 
 
 class FlowCommand(TyperCommand):
-    """Typer cannot declare an option that repeats and takes two values."""
+    """Typer cannot declare an option that repeats and takes two values; the context has them."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -89,6 +89,7 @@ def stretch(
 
 
 def throughput(
+    context: Context,
     topo: o.Topo,
     flow: Annotated[
         list[str] | None,
@@ -122,7 +123,7 @@ def throughput(
     if out:
         make_directory(out)
     with showing_progress() as progress:
-        flows = [(ends[0], ends[1]) for ends in flow or ()]
+        flows = [(ends[0], ends[1]) for ends in context.params["flow"] or ()]
         result = measure_throughput(
             topo, flows=flows, udp=udp, seconds=seconds, progress=progress, **network
         )

@@ -172,7 +172,7 @@ class Protocol(ABC):
         packet.hop_limit -= 1
         if kind == _MESSAGE:
             relay = Relay(self.codec.encode(packet)[ETHERNET_SIZE:])
-            if not self.links.relay(self.links.by_port[port], relay):
+            if not self.links.relay(port, relay):
                 self.counters["drop.relay"] += 1
         else:
             self.counters["forwarded"] += 1

@@ -9,7 +9,7 @@ from disco_mn.wire.records import encode_record
 
 WINDOW = 16
 MIN_TIMEOUT = 0.1
-MAX_TIMEOUT = 2.0
+MAX_TIMEOUT = 4.0
 _FRAGMENT_SIZE = CONTROL_PAYLOAD - len(encode_record(Fragment(0, b"")))
 _MAX_RECORD = 1 << 17
 
@@ -43,7 +43,7 @@ class Channel:
         self._early: dict[int, bytes] = {}
         self._partial = b""
         self._timed: tuple[int, float] | None = None
-        self._round_trip = MIN_TIMEOUT
+        self.round_trip = 0.0
 
     @property
     def waiting(self) -> bool:
@@ -66,7 +66,8 @@ class Channel:
         if not self._unacked:
             return None
         self.timeout = min(2 * self.timeout, MAX_TIMEOUT)
-        self._timed = None  # Karn's rule: a repeated segment says nothing about the round trip.
+        # A repeated segment stays timed from its first sending. That overstates the round trip
+        # after a loss, but on a starved machine it is the only sample there will be.
         return self.next_seq - len(self._unacked), self._unacked[0]
 
     def acknowledge(self, ack: int, now: float) -> bool:
@@ -78,9 +79,10 @@ class Channel:
             self._unacked.popleft()
         self.updating = self.updating and (self.waiting or bool(self._unacked))
         if self._timed and ack > self._timed[0]:
-            self._round_trip += (now - self._timed[1] - self._round_trip) / 4
+            sample = min(now - self._timed[1], MAX_TIMEOUT)
+            self.round_trip = max(sample / 2, (3 * self.round_trip + sample) / 4)
             self._timed = None
-        self.timeout = min(MIN_TIMEOUT + 2 * self._round_trip, MAX_TIMEOUT)
+        self.timeout = min(MIN_TIMEOUT + 2 * self.round_trip, MAX_TIMEOUT)
         return True
 
     def accept(self, seq: int, payload: bytes) -> list[bytes]:

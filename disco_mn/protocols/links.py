@@ -20,6 +20,7 @@ MISSED_HELLOS = 4
 """Silence is counted in our own hellos, not in seconds, so a stalled machine drops nobody."""
 
 FIRST_RETRY = 0.05
+ACK_DELAY = 0.02
 MAX_BACKLOG = 1 << 14
 _R = TypeVar("_R", bound=Record)
 
@@ -66,6 +67,7 @@ class Links:
         self._transmit = transmit
         self._handlers: dict[type, Callable[[Link, Any], None]] = {Fragment: self._reassemble}
         self._flush_timer = context.timer(self._flush)
+        self._ack_timer = context.timer(self._acknowledge)
         context.every(hello, self._keep_alive)
 
     def handle(self, kind: type[_R], handler: Callable[[Link, _R], None]) -> None:
@@ -86,13 +88,14 @@ class Links:
         """As :meth:`send`, to every neighbour."""
         self._queue(self.adjacent(), key, item)
 
-    def relay(self, link: Link, relay: Relay) -> bool:
+    def relay(self, port: int, relay: Relay) -> bool:
         """Queue a routed message, if there is room. It is not an update of ours."""
-        outbox = link.channel.outbox
-        if not link.adjacent or len(outbox) >= MAX_BACKLOG:
+        link = self.by_port.get(port)
+        if not link or not link.adjacent or len(link.channel.outbox) >= MAX_BACKLOG:
             return False
-        outbox[relay] = encode_record(relay)  # A repeat that catches up merges with the first.
-        self._flush_timer.within(0)
+        # Keyed by itself, so a repeat that catches up merges with the first.
+        link.channel.outbox[relay] = encode_record(relay)
+        self._flush_timer.throttle(BATCH / 2)
         return True
 
     def add(self, port: int, cost: int) -> None:
@@ -131,7 +134,15 @@ class Links:
             link.owes_reply = True
         if link.owes_reply:
             # An acknowledgement can wait for something to ride on. A greeting should not.
-            self._flush_timer.within(BATCH if segment.payload else 0)
+            self._ack_timer.within(ACK_DELAY if segment.payload else 0)
+
+    def round_trip(self) -> float:
+        """The slowest neighbour's. It grows with link delay and with load on the machine."""
+        return max((link.channel.round_trip for link in self.by_port.values()), default=0.0)
+
+    def greeting(self) -> bool:
+        """Whether a link has just come up, and its neighbour may yet answer."""
+        return any(not link.adjacent and link.retry.armed for link in self.by_port.values())
 
     def busy(self) -> bool:
         return any(link.channel.updating for link in self.by_port.values())
@@ -185,9 +196,14 @@ class Links:
 
     def _flush(self) -> None:
         for link in self.by_port.values():
-            for seq, payload in link.channel.fresh(self._context.clock.now):
-                self._emit(link, seq, payload)
+            if link.channel.waiting:
+                for seq, payload in link.channel.fresh(self._context.clock.now):
+                    self._emit(link, seq, payload)
                 link.retry.within(link.channel.timeout)
+
+    def _acknowledge(self) -> None:
+        self._flush()
+        for link in self.by_port.values():
             if link.owes_reply:
                 self._emit(link)
 

@@ -16,6 +16,7 @@ from disco_mn.protocols.links import Link, Links
 from disco_mn.wire.frames import MalformedError
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE
 from disco_mn.wire.messages import Announce, SeqnoRequest, Withdraw
+from disco_mn.wire.names import tie_break
 
 MAX_SEQNO = 0xFFFFFFFF
 MAX_COST = 1 << 56
@@ -67,7 +68,7 @@ class Vector:
         self._paths = paths
         self._own = Announce(me, 0, 0, 0, 0, 0, NO_ROUTE, (me,) if paths else (), ())
         self._offers: dict[int, dict[Link, Announce]] = {}
-        self._ranks: dict[int, tuple[int, int]] = {}
+        self._ranks: dict[int, tuple[int, int, int]] = {}
         self._sources: dict[int, _Source] = {}
         self._homes: dict[int, set[int]] = {}
         self._starved: set[int] = set()
@@ -170,13 +171,13 @@ class Vector:
         for origin in dirty:
             if offers := self._offers.get(origin):
                 cost = min([offer.cost + link.cost for link, offer in offers.items()])
-                self._ranks[origin] = (cost, origin)
+                self._ranks[origin] = (cost, tie_break(origin), origin)
             else:
                 self._offers.pop(origin, None)
                 self._ranks.pop(origin, None)
         # Every router breaks ties the same way, so whoever is in our vicinity is also in the
         # vicinity of our next hop towards it.
-        nearest = {origin for _, origin in sorted(self._ranks.values())[: self.size]}
+        nearest = {origin for _, _, origin in sorted(self._ranks.values())[: self.size]}
         moved, self.vicinity = nearest ^ self.vicinity, nearest
         changes = [self._install(origin, self._choose(origin)) for origin in dirty | moved]
         if moved or any(changes):

@@ -22,6 +22,7 @@ class LiveRouter:
     def __init__(self, config: RouterConfig, owner: "Connection[Any, Any]") -> None:
         self._config = config
         self._owner = owner
+        self._started = False
         self._loop = loop = Loop()
         self._ports: dict[int, Port] = {}
         self._host_monitors: dict[int, Monitor] = {}
@@ -37,6 +38,9 @@ class LiveRouter:
 
     def run(self) -> None:
         """Serve until the owner closes its end, which raises EOFError."""
+        # Opening ports is slow and starting is quick, so a network's routers can start as one.
+        while not self._started:
+            self._obey()
         self._loop.run()
 
     # The protocol's shell.
@@ -53,6 +57,9 @@ class LiveRouter:
         self._edge.deliver(packet)
 
     # What the owner may ask, beside the protocol's own methods.
+
+    def start(self) -> None:
+        self._started = True
 
     def set_ports(self, ports: dict[int, PortConfig]) -> None:
         for number, port in list(self._ports.items()):
@@ -129,7 +136,8 @@ class LiveRouter:
         assert self._config.hook
         try:
             return self._config.hook(self._config.name, frame) is not False
-        except Exception:
+        except Exception as error:
+            self.protocol.context.log(f"the hook raised {error!r}")
             # The user's mistake costs the frame, not the router. Once is enough to show it.
             self.protocol.counters["hook_errors"] += 1
             if self.protocol.counters["hook_errors"] == 1:

@@ -1,5 +1,6 @@
 """A simulated network. Routers exchange the same bytes as they would on veth links."""
 
+import gc
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
@@ -99,7 +100,14 @@ class Simulation(Fleet):
         return self.clock.now
 
     def wait(self, seconds: float) -> None:
-        self.clock.run_until(self.clock.now + seconds)
+        # Routers make millions of tuples and next to no cycles; looking for those costs a third.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            self.clock.run_until(self.clock.now + seconds)
+        finally:
+            if collecting:
+                gc.enable()
 
     def _connect(self, a: str, b: str, cost: int, there: Shaping, back: Shaping) -> None:
         at_a, at_b = (len(self.routers[end].ports) + 1 for end in (a, b))

@@ -5,18 +5,15 @@ import subprocess
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from disco_mn.errors import RunError
 from disco_mn.progress import Progress
-from disco_mn.testbed.programs import running
+from disco_mn.testbed.programs import await_listener, running
 
 FIRST_PORT = 5201
 GRACE = 30.0
 """Seconds allowed for setting up and for exchanging results."""
-
-_LISTENING = "0A"
 
 
 class Transfer(NamedTuple):
@@ -38,7 +35,10 @@ def iperf(
         for port, (_, server) in enumerate(flows, FIRST_PORT):
             command = ["iperf3", "--server", "--one-off", "--json", "--bind", server.IP()]
             servers.append(stack.enter_context(running(server, [*command, "--port", str(port)])))
-            _await_listener(servers[-1], server, port)
+            if not await_listener(server, port, GRACE):
+                raise RunError(
+                    f"the iperf3 server on {server} did not start; try 'disco-mn doctor'"
+                )
         for port, (client, server) in enumerate(flows, FIRST_PORT):
             command = ["iperf3", "--client", server.IP(), "--port", str(port), "--json"]
             command += ["--time", str(seconds), "--connect-timeout", str(int(GRACE * 500))]
@@ -51,19 +51,6 @@ def iperf(
             progress.reach(elapsed)
             time.sleep(0.25)
         return [_transfer(_report(c), _report(s)) for c, s in zip(clients, servers, strict=True)]
-
-
-def _await_listener(process: "subprocess.Popen[str]", host: Any, port: int) -> None:
-    deadline = time.monotonic() + GRACE
-    while time.monotonic() < deadline and process.poll() is None:
-        sockets = [
-            row.split() for row in Path(f"/proc/{host.pid}/net/tcp").read_text().splitlines()
-        ]
-        if any(row[1].endswith(f":{port:04X}") and row[3] == _LISTENING for row in sockets):
-            return
-        time.sleep(0.01)
-    _report(process)
-    raise RunError(f"the iperf3 server on {host} did not start")
 
 
 def _report(process: "subprocess.Popen[str]") -> Any:

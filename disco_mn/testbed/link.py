@@ -6,7 +6,7 @@ from itertools import count
 from typing import Any
 
 from mininet.link import Intf, Link, TCIntf
-from mininet.log import warn
+from mininet.log import output
 from pyroute2 import IPRoute
 
 from disco_mn.router.config import Impairment
@@ -100,7 +100,7 @@ def left_to_routers(intf: Any) -> Impairment:
 
 @cache
 def _explain_missing_netem() -> None:
-    warn(
+    output(
         "*** This kernel has no netem. The routers will apply TCLink's delay and loss; "
         "jitter and max_queue_size have no effect\n"
     )

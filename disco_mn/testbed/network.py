@@ -56,7 +56,7 @@ def emulate(
     try:
         progress.stage("Making namespaces", len(names))
         for node, name in names.items():
-            net.addSwitch(name, node=node, **options)
+            net.addSwitch(name, node=node, batch=True, **options)
             progress.reach(len(net.switches))
         progress.stage("Making links", len(topology.links) + len(hosts))
         with IPRoute() as netlink:

@@ -1,6 +1,6 @@
 """A Mininet switch that is a router of flat names."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
@@ -15,6 +15,7 @@ from disco_mn.router.fleet import CONVERGENCE_TIMEOUT
 from disco_mn.router.linux import inside_namespace, is_up, set_up
 from disco_mn.testbed import ledger
 from disco_mn.testbed.checks import require_essentials
+from disco_mn.testbed.compat import repair_iperf
 from disco_mn.testbed.fleet import LiveFleet, Verdict
 from disco_mn.testbed.link import left_to_routers, other_end, requested, socket_in
 from disco_mn.testbed.process import RouterProcess
@@ -67,6 +68,7 @@ class DiscoSwitch(Switch):
         self._verdict: Verdict | None = None
         self._started = False
         require_essentials()
+        repair_iperf()
         # Nothing here uses a datapath ID, but Mininet insists on one.
         super().__init__(name, **params | {"inNamespace": True, "dpid": params.get("dpid") or "0"})
         ledger.note(self.pid, "switch")
@@ -86,8 +88,22 @@ class DiscoSwitch(Switch):
         for interface in set(self._ports_lowered).intersection(self.intfNames()):
             set_up(self._socket, interface, True)
         self.router = RouterProcess(self._config, self.pid)
-        self._ports_lowered, self._ports_sent, self._started = [], {}, True
+        self._ports_lowered, self._ports_sent = [], {}
         self._send_ports(ports)
+        if self._started or not self.params.get("batch"):
+            self.batchStartup([self])
+
+    @classmethod
+    def batchStartup(cls, switches: Sequence["DiscoSwitch"]) -> Sequence["DiscoSwitch"]:
+        """Wait until all routers have opened their ports, then set them going together."""
+        routers = [switch.router for switch in switches if switch.router]
+        for router, serial in [(router, router.request("state", ())) for router in routers]:
+            router.answer(serial)
+        for router in routers:
+            router.request("start", ())
+        for switch in switches:
+            switch._started = True
+        return switches
 
     def stop(self, deleteIntfs: bool = True) -> None:
         """Switch the router off. Its neighbours lose carrier."""

@@ -21,3 +21,12 @@ def host_name(address: bytes | str) -> int:
 
 def _hash(data: bytes) -> int:
     return int.from_bytes(sha256(data).digest()[: NAME_BITS // 8], "big")
+
+
+def tie_break(name: int) -> int:
+    """A total order of names for choosing among equally distant routers: the halves, swapped.
+
+    Plain numeric order would fill every vicinity with low names, and so leave the sloppy groups
+    with high prefixes short of members there.
+    """
+    return (name & 0xFFFF_FFFF) << 32 | name >> 32

@@ -19,7 +19,7 @@ TOKEN_SPACE = 1 << 32
 MAX_ESTIMATE = 1 << 24
 RISE_AFTER = 0.25
 FALL_AFTER = 2.0
-"""Seconds that a count must stand. A low count may be just a recount still under way."""
+"""Seconds that a count must stand, plus two round trips. A low one may be an unfinished recount."""
 
 RECOUNT_AFTER = 1.0
 
@@ -36,6 +36,8 @@ class Census:
         self.n = 0
         """The estimate; 0 until the first count has settled."""
         self._links = links
+        self._clock = context.clock
+        self._changed = context.clock.now
         self._on_change = on_change
         self._token = context.random("census").randrange(TOKEN_SPACE)
         self._epoch = 0
@@ -75,9 +77,16 @@ class Census:
         if tokens != self._tokens:
             self._tokens = tokens
             self._links.broadcast(Synopsis, self._synopsis())
-            self._settle.restart(RISE_AFTER if estimate(tokens) >= self.n else FALL_AFTER)
+            self._changed = self._clock.now
+            self._settle.restart(RISE_AFTER)
 
     def _publish(self) -> None:
-        if self._tokens and (n := estimate(self._tokens)) != self.n:
+        n = estimate(self._tokens)
+        quiet = (RISE_AFTER if n >= self.n else FALL_AFTER) + 2 * self._links.round_trip()
+        if n == self.n:
+            return
+        if self._gossip.armed or self._links.greeting() or self._clock.now < self._changed + quiet:
+            self._settle.restart(RISE_AFTER / 4)
+        else:
             self.n = n
             self._on_change(n)

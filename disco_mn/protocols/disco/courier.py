@@ -13,6 +13,7 @@ from disco_mn.protocols.channel import Outbox
 from disco_mn.protocols.clock import Timer
 from disco_mn.protocols.context import BATCH, Context
 from disco_mn.protocols.disco.address import NO_ADDRESS, Address
+from disco_mn.protocols.links import Links
 from disco_mn.wire.frames import MESSAGE_PAYLOAD
 from disco_mn.wire.labels import MAX_ROUTE_BITS, Route
 from disco_mn.wire.messages import Parcel, Receipt
@@ -40,13 +41,16 @@ class _Shipment:
 
 
 class Courier:
-    def __init__(self, context: Context, emit: Callable[[int, Address, bytes], None]) -> None:
+    def __init__(
+        self, context: Context, links: Links, emit: Callable[[int, Address, bytes], None]
+    ) -> None:
         """``emit`` routes a payload to a router: by the address if it is usable, else by name."""
         self.address = NO_ADDRESS
         """Where receipts should be sent."""
         self.on_failure: list[Callable[[int], None]] = []
         """Told of a peer that never answered. What was posted to it is gone."""
         self._context = context
+        self._links = links
         self._emit = emit
         self._handlers: dict[type, Callable[[int, Any], None]] = {}
         self._shipments: dict[int, _Shipment] = {}
@@ -146,7 +150,8 @@ class Courier:
         # The address may be why the last attempt failed, so every other one goes by name.
         address = NO_ADDRESS if shipment.attempts % 2 else shipment.address
         backoff = min(FIRST_TIMEOUT * 1.5**shipment.attempts, MAX_TIMEOUT)
-        shipment.timer.restart(backoff + min(2 * self._round_trip, MAX_TIMEOUT))
+        slack = max(min(2 * self._round_trip, MAX_TIMEOUT), 8 * self._links.round_trip())
+        shipment.timer.restart(backoff + slack)
         shipment.attempts += 1
         parcel = encode_record(Parcel(shipment.serial, *self.address))
         self._emit(peer, address, parcel + shipment.in_flight)

@@ -15,6 +15,7 @@ from functools import partial
 from disco_mn.protocols.clock import Timer
 from disco_mn.protocols.context import Context
 from disco_mn.protocols.disco.address import NO_ADDRESS, Address
+from disco_mn.protocols.links import Links
 from disco_mn.wire.frames import FALLBACK, Mode, Packet
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE, Route
 from disco_mn.wire.messages import Handshake, Step
@@ -40,11 +41,16 @@ class _Flow:
 
 class Flows:
     def __init__(
-        self, context: Context, emit: Callable[[int, Address, Handshake], None], reverse: bool
+        self,
+        context: Context,
+        links: Links,
+        emit: Callable[[int, Address, Handshake], None],
+        reverse: bool,
     ) -> None:
         """With ``reverse`` off, a trail is used only if it came from the vicinity."""
         self.address = NO_ADDRESS
         self._context = context
+        self._links = links
         self._emit = emit
         self._reverse = reverse
         self._flows: dict[int, _Flow] = {}
@@ -102,7 +108,7 @@ class Flows:
         if flow.attempts >= ATTEMPTS:
             self.forget(name)
             return
-        flow.timer.restart(FIRST_TIMEOUT * 2**flow.attempts)
+        flow.timer.restart(FIRST_TIMEOUT * 2**flow.attempts + 8 * self._links.round_trip())
         flow.attempts += 1
         step = Step.ASK_BY_ADDRESS if flow.address.usable else Step.ASK_BY_NAME
         self._emit(name, flow.address, Handshake(step, name, 0, 0, *self.address, NO_ROUTE))

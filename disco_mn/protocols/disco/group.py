@@ -26,7 +26,7 @@ class _Stored:
     binding: Binding
     expires: float
     handed: bool
-    """It came from its own router. We keep it even outside our group, which may yet widen."""
+    """A host's, from its own router. Kept even outside our group, which may yet widen."""
 
 
 @dataclass(slots=True)
@@ -66,7 +66,9 @@ class Group:
 
     def look_up(self, name: int) -> Address:
         stored = self.names.get(name)
-        return Address(stored.binding.landmark, stored.binding.route) if stored else NO_ADDRESS
+        if stored and self.includes(name):
+            return Address(stored.binding.landmark, stored.binding.route)
+        return NO_ADDRESS
 
     def set_estimate(self, n: int) -> None:
         steady = self._n / HYSTERESIS < n < self._n * HYSTERESIS
@@ -179,7 +181,7 @@ class Group:
                 self._post(router, binding, routine=routine)
 
     def _on_binding(self, sender: int, binding: Binding) -> None:
-        name, handed = binding.name, sender == binding.router
+        name, handed = binding.name, sender == binding.router != binding.name
         address, old = Address(binding.landmark, binding.route), self.names.get(name)
         if old and binding.version <= old.binding.version:
             old.handed |= handed
@@ -189,10 +191,10 @@ class Group:
         if not old and len(self.names) >= MAX_ENTRIES:
             self._context.counters["drop.table-full"] += 1
             return
-        routine = address == self.look_up(name)
+        routine = old is not None and old.binding._replace(version=binding.version) == binding
         self.names[name] = _Stored(binding, self._context.clock.now + BINDING_LIFETIME, handed)
         for peer in self.peers:
-            if self._flows_to(name, peer):
+            if peer != sender and self._flows_to(name, peer):
                 self._post(peer, binding, routine=routine)
 
     def _post(self, peer: int, item: Binding | Peer, *, routine: bool = False) -> None:

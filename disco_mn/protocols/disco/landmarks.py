@@ -11,6 +11,7 @@ from collections.abc import Callable
 from disco_mn.protocols.context import Context
 from disco_mn.protocols.disco.address import NO_ADDRESS, Address
 from disco_mn.protocols.disco.sizes import landmark_probability, vicinity_size
+from disco_mn.protocols.links import Links
 from disco_mn.protocols.vector import Vector
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE
 from disco_mn.wire.messages import Role
@@ -23,10 +24,13 @@ PROMOTE_UNSURE_AFTER = 3.0
 
 
 class Landmarks:
-    def __init__(self, context: Context, vector: Vector, on_change: Callable[[], None]) -> None:
+    def __init__(
+        self, context: Context, links: Links, vector: Vector, on_change: Callable[[], None]
+    ) -> None:
         self.role = Role.ORDINARY
         self.term = 0
         self._context = context
+        self._links = links
         self._vector = vector
         self._on_change = on_change
         self._draw = context.random("landmark").random()
@@ -60,7 +64,7 @@ class Landmarks:
         elif self.role:
             self._become(Role.PROMOTED)
         else:
-            self._promotion.restart(self._patience())
+            self._promotion.restart(self._patience() + 4 * self._links.round_trip())
 
     def address(self) -> Address:
         if self.role:

@@ -51,12 +51,12 @@ class NDDisco(PathVector):
         context, shortcut = self.context, self.settings.shortcut
         self.vector.resize(0)
         self.census = Census(context, self.links, self.estimate_changed)
-        self.landmarks = Landmarks(context, self.vector, self._relocate)
-        self.courier = Courier(context, self._message)
+        self.landmarks = Landmarks(context, self.links, self.vector, self._relocate)
+        self.courier = Courier(context, self.links, self._message)
         self.database = Database(context, self.courier)
         self.leases = Leases(context, self.courier)
         reverse = shortcut in ("shorter-of-both", "no-path-knowledge")
-        self.flows = Flows(context, self._handshake, reverse)
+        self.flows = Flows(context, self.links, self._handshake, reverse)
         self.address = NO_ADDRESS
         self._shortcuts = shortcut in ("to-destination", "no-path-knowledge")
         self._terms: dict[int, int] = {}

@@ -1,0 +1,35 @@
+"""What the benchmarks share. Run them as root: ``sudo .venv/bin/python benchmarks/NAME.py``."""
+
+import os
+import platform
+import sys
+from pathlib import Path
+
+from disco_mn.cli.display import print_table
+
+_misses = []
+
+
+def machine():
+    return f"{os.cpu_count()} cores, Linux {platform.release()}, Python {platform.python_version()}"
+
+
+def table(title, columns, rows):
+    print_table(f"{title} ({machine()})", columns, rows)
+
+
+def target(what, value, *, least=None, most=None):
+    """Print a measurement beside its target, and remember a miss for :func:`finish`."""
+    met = (least is None or value >= least) and (most is None or value <= most)
+    goal = f"at least {least:g}" if most is None else f"at most {most:g}"
+    print(f"{'met ' if met else 'MISS'}  {what}: {value:.3g} ({goal})")
+    if not met:
+        _misses.append(what)
+
+
+def finish():
+    sys.exit(1 if _misses else 0)
+
+
+def cpu_seconds(pid):
+    return int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) / 1e9
