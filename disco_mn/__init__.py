@@ -4,12 +4,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from disco_mn.errors import DiscoError, InputError, RunError
-    from disco_mn.experiments.stretch import measure_stretch
-    from disco_mn.experiments.throughput import measure_throughput
-    from disco_mn.protocols.registry import register_protocol
-    from disco_mn.testbed.switch import DiscoSwitch
-    from disco_mn.topology.load import load_topology
+    from disco_mn.errors import (
+        DiscoError as DiscoError,
+        InputError as InputError,
+        RunError as RunError,
+    )
+    from disco_mn.experiments.stretch import measure_stretch as measure_stretch
+    from disco_mn.experiments.sweep import (
+        Experiment as Experiment,
+        run_experiment as run_experiment,
+    )
+    from disco_mn.experiments.throughput import measure_throughput as measure_throughput
+    from disco_mn.protocols.base import Drop as Drop, Protocol as Protocol, Settings as Settings
+    from disco_mn.protocols.registry import register_protocol as register_protocol
+    from disco_mn.report.build import write_report as write_report
+    from disco_mn.testbed.switch import DiscoSwitch as DiscoSwitch
+    from disco_mn.topology.load import load_topology as load_topology
 
 __version__ = "0.1.0"
 
@@ -17,26 +27,26 @@ __version__ = "0.1.0"
 _HOMES = {
     "DiscoError": "errors",
     "DiscoSwitch": "testbed.switch",
+    "Drop": "protocols.base",
+    "Experiment": "experiments.sweep",
     "InputError": "errors",
+    "Protocol": "protocols.base",
     "RunError": "errors",
+    "Settings": "protocols.base",
     "load_topology": "topology.load",
     "measure_stretch": "experiments.stretch",
     "measure_throughput": "experiments.throughput",
     "register_protocol": "protocols.registry",
+    "run_experiment": "experiments.sweep",
+    "write_report": "report.build",
 }
-__all__ = [
-    "DiscoError",
-    "DiscoSwitch",
-    "InputError",
-    "RunError",
-    "load_topology",
-    "measure_stretch",
-    "measure_throughput",
-    "register_protocol",
-]
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'disco_mn' has no attribute {name!r}")
     return getattr(import_module(f"disco_mn.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*_HOMES, "__version__"]

@@ -1,6 +1,7 @@
 """The errors that users see. Each message names the cause and the remedy."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -11,9 +12,23 @@ class DiscoError(Exception):
 class InputError(DiscoError, ValueError):
     """A file, an option or the machine is not what the job needs. Commands exit with 2."""
 
+    def __init__(self, message: object, key: str | None = None, value: object = None) -> None:
+        """``key`` and ``value`` name the option at fault, so that its line can be found."""
+        super().__init__(str(message))
+        self.key, self.value = key, value
+
 
 class RunError(DiscoError, RuntimeError):
     """A run began and could not finish. Commands exit with 1."""
+
+
+@contextmanager
+def blaming(key: str, value: object = None) -> Iterator[None]:
+    """Turn a ValueError in the block into an InputError about the option ``key``."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(error, key, value) from None
 
 
 def unknown(what: str, given: str, known: Iterable[str]) -> str:

@@ -43,7 +43,7 @@ def test_one_node_has_no_pairs(cli):
         ("stretch rign:5", "did you mean 'ring'"),
         ("stretch missing.yaml", "cannot read missing.yaml: No such file"),
         ("stretch ring:5 --protocol disko", "did you mean 'disco'"),
-        ("stretch ring:5 --pairs 0", "above zero"),
+        ("stretch ring:5 --pairs 0", "a whole number from 1"),
         ("stretch ring:5 --shortcut nope", "did you mean 'none'"),
         ("stretch ring:5 --metric delay", "has no delay"),
         ("stretch ring:5 --rate 10", "has no unit"),

@@ -4,8 +4,7 @@ from statistics import fmean
 
 import networkx as nx
 import pytest
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
+from hypothesis import Phase, given, settings, strategies as st
 
 from disco_mn import RunError, measure_stretch
 from disco_mn.protocols.disco import sizes

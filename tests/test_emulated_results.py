@@ -133,3 +133,4 @@ def test_demo(cli, tmp_path):
     assert "Shortest path" in table
     assert table.count("100.0%") == 2
     assert len(list(tmp_path.glob("*.json"))) == 4
+    assert str(tmp_path / "report.html") in table

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from disco_mn import __version__
-from disco_mn.cli import demo, machine, measure
+from disco_mn.cli import demo, machine, measure, sweeps
 from disco_mn.errors import InputError
 
 app = typer.Typer(
@@ -22,6 +22,9 @@ app.command()(demo.demo)
 app.command()(measure.up)
 app.command()(measure.stretch)
 app.command(cls=measure.FlowCommand)(measure.throughput)
+app.command()(sweeps.run)
+app.command()(sweeps.reproduce)
+app.command()(sweeps.report)
 app.command(
     add_help_option=False,
     context_settings={"allow_extra_args": True, "ignore_unknown_options": True},

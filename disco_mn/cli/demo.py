@@ -13,7 +13,7 @@ def demo(
     topo: Annotated[str, Argument(metavar="TOPO")] = "zoo:Geant2012", out: o.Out = None
 ) -> None:
     """Boot a real network, and compare Disco with shortest-path routing."""
-    from disco_mn import measure_stretch, measure_throughput
+    from disco_mn import measure_stretch, measure_throughput, write_report
     from disco_mn.cli.display import figure, print_table, showing_progress
     from disco_mn.experiments.record import save
     from disco_mn.files import make_directory
@@ -47,3 +47,4 @@ def demo(
     if out:
         for result in (*paths, *speeds):
             save(result, out)
+        print(f"Open {write_report(out)} to explore the paths.")

@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from rich import box
-from rich import progress as bars
+from rich import box, progress as bars
 from rich.console import Console
 from rich.table import Table
 
@@ -41,6 +40,8 @@ def print_table(
     for row in rows:
         table.add_row(*map(printable, row))
     out.print(printable(title), style="bold", soft_wrap=True)
+    # Where there is no screen to fit, a table takes the width that it needs.
+    out.width = out.width if out.is_terminal else 1000
     out.print(table)
 
 

@@ -1,20 +1,25 @@
 """The commands that boot one network."""
 
+from itertools import islice
 from typing import Annotated, Any
 
-from typer import Context, Option
+from typer import Option
 from typer.core import TyperCommand
 
 from disco_mn.cli import options as o
-from disco_mn.errors import InputError, RunError
+from disco_mn.errors import RunError
 
 
 class FlowCommand(TyperCommand):
-    """Typer cannot declare an option that repeats and takes two values; the context has them."""
+    """Typer cannot declare an option that repeats and takes two values, so join each pair."""
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        next(param for param in self.params if param.name == "flow").nargs = 2
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        words, joined = iter(args), []
+        for word in words:
+            joined.append(word)
+            if word == "--flow":
+                joined.append("\0".join(islice(words, 2)))
+        return super().parse_args(ctx, joined)
 
 
 def up(
@@ -75,13 +80,10 @@ def stretch(
     from disco_mn.experiments.stretch import measure_stretch
     from disco_mn.files import make_directory
 
-    if pairs != "all" and not pairs.isdecimal():
-        raise InputError(f"--pairs takes a number above zero, or 'all'; not {pairs!r}")
     if out:
         make_directory(out)
     with showing_progress() as progress:
-        count: Any = pairs if pairs == "all" else int(pairs)
-        result = measure_stretch(topo, pairs=count, progress=progress, **network)
+        result = measure_stretch(topo, pairs=pairs, progress=progress, **network)
     emit(result, out, as_json)
     if result["summary"]["delivered"] < 1 and not result["links"]["lossy"]:
         drops = {k: n for k, n in result["counters"].items() if k.startswith("drop.")}
@@ -89,13 +91,17 @@ def stretch(
 
 
 def throughput(
-    context: Context,
     topo: o.Topo,
     flow: Annotated[
         list[str] | None,
         Option(metavar="SRC DST", help="Two nodes or hosts; repeatable. [default: two far apart]"),
     ] = None,
     udp: Annotated[str | None, Option(metavar="RATE", help="Send UDP at this rate.")] = None,
+    interval: Annotated[
+        str | None,
+        Option(metavar="1ms", help="Send the RDVRP paper's acknowledged messages, this far apart."),
+    ] = None,
+    connections: Annotated[int | None, Option(help="Draw this many flows at random.")] = None,
     seconds: Annotated[int, Option(help="How long to send.")] = 5,
     protocol: o.Protocol = "disco",
     backend: o.Backend = "emulate",
@@ -123,8 +129,15 @@ def throughput(
     if out:
         make_directory(out)
     with showing_progress() as progress:
-        flows = [(ends[0], ends[1]) for ends in context.params["flow"] or ()]
+        flows = [ends.split("\0") for ends in flow or ()]
         result = measure_throughput(
-            topo, flows=flows, udp=udp, seconds=seconds, progress=progress, **network
+            topo,
+            flows=flows,
+            udp=udp,
+            interval=interval,
+            connections=connections,
+            seconds=seconds,
+            progress=progress,
+            **network,
         )
     emit(result, out, as_json)

@@ -16,7 +16,7 @@ Topo = Annotated[
         "(ring:64, grid:7x7, gnm:1024).",
     ),
 ]
-Protocol = Annotated[str, Option(metavar="NAME", help="disco, nddisco or path-vector.")]
+Protocol = Annotated[str, Option(metavar="NAME", help="disco, nddisco, path-vector, dv or rdvrp.")]
 Backend = Annotated[str, Option(metavar="NAME", help="emulate or simulate.")]
 Datapath = Annotated[str, Option(metavar="NAME", help="auto, scapy or python.")]
 Metric = Annotated[

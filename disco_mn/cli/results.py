@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from disco_mn.cli.display import figure, print_table, say
-from disco_mn.experiments.record import Result, save, to_json
+from disco_mn.experiments.record import BACKEND_WORDS, Result, save, to_json
 
-_BACKENDS = {"emulate": "emulated", "simulate": "simulated", "static": "computed"}
+_WORKLOADS = {"tcp": "TCP", "udp": "UDP", "window": "Acknowledged messages"}
 
 
 def emit(result: Result, out: Path | None, as_json: bool) -> None:
@@ -19,9 +19,11 @@ def emit(result: Result, out: Path | None, as_json: bool) -> None:
 
 def title(result: Result) -> str:
     topology = result["topology"]
-    how = _BACKENDS[result["backend"]]
+    how = BACKEND_WORDS[result["backend"]]
     if result["datapath"]:
         how += f", {result['datapath']} datapath"
+        if method := result["links"]["delay_and_loss_by"]:
+            how += f", {method}"
     return (
         f"{result['protocol']} on {topology['name']} "
         f"({topology['nodes']:,} routers, {topology['links']:,} links; {how})"
@@ -54,5 +56,5 @@ def _print_throughput(result: Result) -> None:
     if len(rows) > 1:
         summary = result["summary"]
         rows.append(("all", "", f"{summary['mbit_s']:,.2f}", f"{summary['loss']:.2%}"))
-    heading = f"{title(result)}\n{result['workload'].upper()} for {result['seconds']} s"
+    heading = f"{title(result)}\n{_WORKLOADS[result['workload']]} for {result['seconds']} s"
     print_table(heading, ("From", "To", "Mbit/s", "Loss"), rows, text_columns=2)

@@ -2,6 +2,7 @@
 
 import json
 import platform
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timezone
@@ -13,11 +14,14 @@ from typing import Any
 import msgspec
 
 from disco_mn import __version__
-from disco_mn.experiments.setup import Setup
+from disco_mn.errors import InputError
+from disco_mn.experiments.setup import Setup, impairment_method
 from disco_mn.files import unused_path, write_text
 
 FORMAT = 1
 Result = dict[str, Any]
+BACKEND_WORDS = {"emulate": "emulated", "simulate": "simulated", "static": "computed"}
+_FIELDS = {"kind", "backend", "protocol", "settings", "topology", "environment", "summary"}
 
 
 def header(kind: str, setup: Setup) -> Result:
@@ -37,9 +41,13 @@ def header(kind: str, setup: Setup) -> Result:
             "links": len(topology.links),
             "notices": list(topology.notices),
         },
-        "links": {"lossy": any(link.loss for link in topology.links)},
+        "links": {
+            "lossy": any(link.loss for link in topology.links),
+            "delay_and_loss_by": impairment_method(setup),
+            "overrides": setup.overrides,
+        },
         "environment": {
-            "started": datetime.now(timezone.utc).isoformat(timespec="seconds"),
+            "started": datetime.now(timezone.utc).isoformat(timespec="milliseconds"),
             "kernel": platform.release(),
             "python": platform.python_version(),
             "disco-mn": __version__,
@@ -60,6 +68,34 @@ def total(counts: Mapping[str, Mapping[str, int]]) -> dict[str, int]:
     return dict(sorted((+added).items()))
 
 
+def growth(before: Mapping[str, int], after: Mapping[str, int]) -> dict[str, int]:
+    return dict(Counter(after) - Counter(before))
+
+
+def label_of(result: Result) -> str:
+    return str(result.get("experiment", {}).get("label", result["protocol"]))
+
+
+def load_result(path: Path) -> Result:
+    try:
+        result = json.loads(path.read_bytes())
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(f"cannot read the result {path}: {error}; move it away") from None
+    if isinstance(result, dict) and result.get("format", FORMAT) != FORMAT:
+        raise InputError(f"{path} has format {result['format']}; upgrade disco-mn to read it")
+    if not isinstance(result, dict) or _FIELDS - result.keys():
+        raise InputError(f"{path} is not a result of disco-mn; move it out of the folder")
+    return result
+
+
+def load_results(folder: Path, required: bool = True) -> dict[str, Result]:
+    """The results in a folder and in its runs/, by name."""
+    paths = [p for inner in (folder, folder / "runs") for p in sorted(inner.glob("[!.]*.json"))]
+    if required and not paths:
+        raise InputError(f"{folder} holds no results; make some with --out {folder}")
+    return {path.stem: load_result(path) for path in paths}
+
+
 def to_json(result: Result) -> str:
     return json.dumps(result, allow_nan=False)
 
@@ -73,4 +109,4 @@ def save(result: Result, folder: Path) -> Path:
 
 def slug(text: str) -> str:
     """``text``, cut down to what is safe in a file name."""
-    return "".join(c if c.isascii() and c.isalnum() else "-" for c in text).strip("-")[:40]
+    return re.sub(r"[^A-Za-z0-9]+", "-", text)[:48].strip("-")

@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from disco_mn.errors import InputError, unknown
+from disco_mn.errors import InputError, blaming, unknown
 from disco_mn.progress import Progress
 from disco_mn.protocols.base import Settings
 from disco_mn.protocols.registry import find_protocol, make_settings
@@ -18,7 +18,7 @@ from disco_mn.topology.costs import Costs, link_costs
 from disco_mn.topology.graph import largest_component
 from disco_mn.topology.load import TopologyLike, load_topology
 from disco_mn.topology.model import Topology
-from disco_mn.topology.units import link_value
+from disco_mn.topology.units import DURATION, link_value
 
 BACKENDS = ("emulate", "simulate")
 SHAPING_OPTIONS = ("rate", "delay", "loss", "queue")
@@ -35,6 +35,7 @@ class Setup:
     settings: Settings
     datapath: str | None
     timeout: float
+    overrides: dict[str, float]
     progress: Progress
 
 
@@ -45,44 +46,68 @@ def prepare(
     protocol: str = "disco",
     datapath: str = "auto",
     metric: str | None = None,
-    timeout: float | None = None,
+    timeout: float | str | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Setup:
     """``options`` are the protocol's, and rate, delay, loss or queue for all links."""
     progress = progress or Progress()
-    if backend not in BACKENDS:
-        raise InputError(unknown("backend", backend, BACKENDS))
-    if datapath not in DATAPATHS:
-        raise InputError(unknown("datapath", datapath, DATAPATHS))
+    for key, value, known in (("backend", backend, BACKENDS), ("datapath", datapath, DATAPATHS)):
+        if value not in known:
+            raise InputError(unknown(key, str(value), known), key, value)
     if backend != "emulate" and datapath != "auto":
-        raise InputError(f"only emulation has a datapath; leave it out with the backend {backend}")
-    if timeout is not None and not timeout > 0:
-        raise InputError("the timeout must be a number of seconds above zero")
-    try:
-        shaping = {k: link_value(k, str(options.pop(k))) for k in SHAPING_OPTIONS if k in options}
-    except ValueError as error:
-        raise InputError(error) from None
+        raise InputError(f"the backend {backend} has no datapath; leave it out", "datapath")
+    shaping = {}
+    for key in sorted(options.keys() & SHAPING_OPTIONS):
+        with blaming(key, options[key]):
+            shaping[key] = link_value(key, str(options.pop(key)))
     settings = make_settings(protocol, options)
     graph = largest_component(load_topology(topology, settings.seed)).shaped(**shaping)
-    costs = link_costs(graph, metric)
+    with blaming("metric", metric):
+        costs = link_costs(graph, metric)
+    with blaming("timeout", timeout):
+        seconds = CONVERGENCE_TIMEOUT + len(graph.nodes) / 2
+        if timeout is not None and not (seconds := DURATION.parse(str(timeout), "s")):
+            raise ValueError("the timeout must be above zero")
     for notice in graph.notices:
         progress.notice(f"{graph.name}: {notice}")
     chosen = None
     if backend == "emulate":
         chosen = "python" if datapath == "auto" else datapath
-    timeout = timeout or CONVERGENCE_TIMEOUT + len(graph.nodes) / 2
-    return Setup(graph, costs, backend, protocol, settings, chosen, timeout, progress)
+    return Setup(graph, costs, backend, protocol, settings, chosen, seconds, shaping, progress)
+
+
+def whole(key: str, value: object, most: int) -> int:
+    """A count, which a file gives as text."""
+    if not str(value).isdecimal() or not 1 <= int(str(value)) <= most:
+        raise InputError(
+            f"{key} must be a whole number from 1 to {most:,}, not {value!r}", key, value
+        )
+    return int(str(value))
+
+
+def impairment_method(setup: Setup) -> str | None:
+    """What provides the links' delay and loss, if they have any."""
+    if not any(link.delay or link.loss for link in setup.topology.links):
+        return None
+    if setup.backend != "emulate":
+        return "simulated" if setup.backend == "simulate" else None
+    from disco_mn.testbed.checks import has_qdisc, require_essentials
+
+    require_essentials()
+    return "netem" if has_qdisc("netem") else "delay line"
 
 
 @contextmanager
 def converged(setup: Setup, hosts: Mapping[str, str] | None = None) -> Iterator[tuple[Any, float]]:
-    """Yield the network and the seconds it took to converge. ``hosts`` are for emulation."""
+    """Yield the network and the seconds it took to converge."""
     with ExitStack() as stack:
         fleet: Fleet
         if setup.backend == "simulate":
             protocol = find_protocol(setup.protocol)
-            fleet = Simulation(setup.topology, setup.costs, protocol, setup.settings)
+            fleet = simulation = Simulation(setup.topology, setup.costs, protocol, setup.settings)
+            for host, node in (hosts or {}).items():
+                simulation.add_host(host, node)
         else:
             from disco_mn.testbed.network import emulate
 

@@ -1,13 +1,14 @@
 """Stretch and state, from the paths that probes really took."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 from random import Random
-from typing import Any, Literal
+from typing import Any
 
 from disco_mn.errors import InputError
 from disco_mn.experiments.record import Result, header, spread, total
-from disco_mn.experiments.setup import Setup, converged, prepare
+from disco_mn.experiments.setup import Setup, converged, prepare, whole
 from disco_mn.router.fleet import Fleet, Trace
 from disco_mn.topology.graph import distances
 from disco_mn.topology.load import TopologyLike
@@ -16,20 +17,33 @@ from disco_mn.wire.names import router_name
 DEFAULT_PAIRS = 2000
 MAX_PAIRS = 5_000_000
 PROBES_AT_ONCE = 1000
+MAX_MAP_NODES = 1100
 
 Pair = tuple[str, str]
 
 
-def measure_stretch(
-    topology: TopologyLike, *, pairs: int | Literal["all"] = DEFAULT_PAIRS, **options: Any
-) -> Result:
+def measure_stretch(topology: TopologyLike, **options: Any) -> Result:
     """Send a first and a later packet between pairs of routers, and return the result record."""
+    return plan_stretch(topology, **options)()
+
+
+def plan_stretch(
+    topology: TopologyLike, *, pairs: int | str = DEFAULT_PAIRS, **options: Any
+) -> Callable[[], Result]:
+    """Check a run, and return what performs it. ``pairs`` is a number or ``"all"``."""
     setup = prepare(topology, **options)
-    chosen = choose_pairs(list(setup.topology.nodes), pairs, setup.settings.seed)
+    return partial(
+        _run, setup, choose_pairs(list(setup.topology.nodes), pairs, setup.settings.seed)
+    )
+
+
+def _run(setup: Setup, chosen: list[Pair]) -> Result:
     result = header("stretch", setup)
     with converged(setup) as (fleet, seconds):
         result["convergence"] = {"seconds": seconds, "counters": total(fleet.ask_all("counts"))}
         states = fleet.ask_all("state")
+        if len(setup.topology.nodes) <= MAX_MAP_NODES:
+            result["map"] = _describe_map(setup, fleet.ask_all("tables"))
         traces = _probe(fleet, setup, chosen)
         result["counters"] = total(fleet.ask_all("counts"))
     result["routers"] = [
@@ -43,13 +57,11 @@ def measure_stretch(
 
 def choose_pairs(nodes: Sequence[str], pairs: int | str, seed: int) -> list[Pair]:
     """Ordered pairs of distinct nodes, drawn without repeats. The protocol has no say in them."""
-    if pairs != "all" and not (isinstance(pairs, int) and pairs > 0):
-        raise InputError(f"pairs must be a number above zero, or 'all'; not {pairs!r}")
     others = len(nodes) - 1
     possible = len(nodes) * others
-    wanted = min(pairs, possible) if isinstance(pairs, int) else possible
+    wanted = possible if pairs == "all" else min(whole("pairs", pairs, MAX_PAIRS), possible)
     if wanted > MAX_PAIRS:
-        raise InputError(f"that is {wanted:,} pairs; ask for a sample of at most {MAX_PAIRS:,}")
+        raise InputError(f"that is {wanted:,} pairs; ask for {MAX_PAIRS:,} at most", "pairs")
     drawn = sorted(Random(f"pairs/{seed}").sample(range(possible), wanted))
     places = (divmod(number, others) for number in drawn)
     return [(nodes[a], nodes[b + (b >= a)]) for a, b in places]
@@ -68,6 +80,26 @@ def _probe(fleet: Fleet, setup: Setup, pairs: Sequence[Pair]) -> list[tuple[Trac
         traces.update(zip(batch, zip(first, fleet.trace(flows), strict=True), strict=True))
         setup.progress.reach(len(traces))
     return [traces[pair] for pair in pairs]
+
+
+def _describe_map(setup: Setup, tables: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """What the report needs to draw the network."""
+    topology, costs = setup.topology, setup.costs
+    node_of = {router_name(node): node for node in topology.nodes}
+    nodes = [
+        {
+            "id": node.id,
+            "label": node.label,
+            "position": node.position and list(node.position),
+            "landmark": tables[node.id].get("role", "ordinary") != "ordinary",
+            "vicinity": [node_of[name] for name in tables[node.id].get("vicinity", ())],
+        }
+        for node in topology.nodes.values()
+    ]
+    links = [
+        [k.a, k.b, cost / costs.scale] for k, cost in zip(topology.links, costs.values, strict=True)
+    ]
+    return {"geographic": topology.geographic, "nodes": nodes, "links": links}
 
 
 def _describe_pairs(

@@ -66,8 +66,7 @@ class Channel:
         if not self._unacked:
             return None
         self.timeout = min(2 * self.timeout, MAX_TIMEOUT)
-        # A repeated segment stays timed from its first sending. That overstates the round trip
-        # after a loss, but on a starved machine it is the only sample there will be.
+        self._timed = None  # Karn's rule: a repeat leaves the round trip in doubt.
         return self.next_seq - len(self._unacked), self._unacked[0]
 
     def acknowledge(self, ack: int, now: float) -> bool:
@@ -78,11 +77,12 @@ class Channel:
         for _ in range(done):
             self._unacked.popleft()
         self.updating = self.updating and (self.waiting or bool(self._unacked))
+        floor = self.timeout / 2
         if self._timed and ack > self._timed[0]:
             sample = min(now - self._timed[1], MAX_TIMEOUT)
             self.round_trip = max(sample / 2, (3 * self.round_trip + sample) / 4)
-            self._timed = None
-        self.timeout = min(MIN_TIMEOUT + 2 * self.round_trip, MAX_TIMEOUT)
+            self._timed, floor = None, 0
+        self.timeout = min(max(MIN_TIMEOUT + 2 * self.round_trip, floor), MAX_TIMEOUT)
         return True
 
     def accept(self, seq: int, payload: bytes) -> list[bytes]:

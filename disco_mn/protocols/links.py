@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from disco_mn.protocols.channel import Channel
 from disco_mn.protocols.clock import Timer
 from disco_mn.protocols.context import BATCH, Context
+from disco_mn.protocols.fifo import Fifo
 from disco_mn.wire.codec import Codec
 from disco_mn.wire.frames import MalformedError, Segment
 from disco_mn.wire.labels import NO_ROUTE, Route, label_width
@@ -32,6 +33,8 @@ class Link:
     port: int
     cost: int
     label: int
+    queue: Fifo | None
+    """Where the link has a rate, a model in which a protocol may follow what it sends."""
     retry: Timer = field(init=False)
     carrier: bool = False
     adjacent: bool = False
@@ -98,9 +101,10 @@ class Links:
         self._flush_timer.throttle(BATCH / 2)
         return True
 
-    def add(self, port: int, cost: int) -> None:
+    def add(self, port: int, cost: int, rate: float = 0.0, queue: int = 0) -> None:
         label = next(label for label in count() if label not in self.by_label)
-        link = self.by_port[port] = self.by_label[label] = Link(port, cost, label)
+        model = Fifo(rate, queue) if rate else None
+        link = self.by_port[port] = self.by_label[label] = Link(port, cost, label, model)
         link.retry = self._context.timer(partial(self._retry, link))
         # The width never shrinks, which would spoil every address that runs through here.
         if label_width(label + 1) > self.width:

@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 import msgspec
-import msgspec.inspect
 
-from disco_mn.errors import InputError, unknown
+from disco_mn.errors import InputError, blaming, unknown
 from disco_mn.protocols.base import Protocol, Settings
 
 GROUP = "disco_mn.protocols"
@@ -16,7 +15,10 @@ _BUILT_IN = {
     "disco": "disco_mn.protocols.disco.protocol:Disco",
     "nddisco": "disco_mn.protocols.disco.protocol:NDDisco",
     "path-vector": "disco_mn.protocols.shortest:PathVector",
+    "dv": "disco_mn.protocols.rdvrp:DistanceVector",
+    "rdvrp": "disco_mn.protocols.rdvrp:Rdvrp",
 }
+_TRUTH = {"yes": True, "on": True, "no": False, "off": False}
 _registered: dict[str, type[Protocol]] = {}
 
 
@@ -40,7 +42,7 @@ def find_protocol(name: str) -> type[Protocol]:
     elif name in (plugins := entry_points(group=GROUP)).names:
         found = plugins[name].load()
     else:
-        raise InputError(unknown("protocol", name, protocol_names()))
+        raise InputError(unknown("protocol", name, protocol_names()), "protocol", name)
     return found
 
 
@@ -51,20 +53,28 @@ def option_names(protocol: str) -> tuple[str, ...]:
 def make_settings(protocol: str, options: Mapping[str, Any]) -> Settings:
     """Check a protocol's options. Values may be text, as they are on mn's command line."""
     settings_type = find_protocol(protocol).settings_type
-    fields = {field.name: field.type for field in msgspec.inspect.type_info(settings_type).fields}  # type: ignore[attr-defined]
-    values = dict(options)
+    types = {field.name: field.type for field in msgspec.structs.fields(settings_type)}
+    values = {}
     for key, value in options.items():
-        if key not in fields:
-            raise InputError(unknown(f"option of {protocol}", key, fields))
-        if isinstance(kind := fields[key], msgspec.inspect.LiteralType):
-            choices = {str(choice): choice for choice in kind.values}
-            if str(value) not in choices:
-                raise InputError(unknown(f"value of {key}", str(value), choices))
-            values[key] = choices[str(value)]
+        with blaming(key, value):
+            if key not in types:
+                raise ValueError(unknown(f"option of {protocol}", key, types))
+            values[key] = _convert(key, value, types[key])
+    return settings_type(**values)
+
+
+def _convert(key: str, value: Any, kind: Any) -> Any:
+    if get_origin(kind) is Literal:
+        choices = {str(choice): choice for choice in get_args(kind)}
+        if str(value) not in choices:
+            raise ValueError(unknown(f"value of {key}", str(value), choices))
+        return choices[str(value)]
+    if kind is bool:
+        value = _TRUTH.get(str(value).lower(), value)
     try:
-        return msgspec.convert(values, settings_type, strict=False)
+        return msgspec.convert(value, kind, strict=False)
     except msgspec.ValidationError as error:
-        raise InputError(f"bad option for {protocol}: {str(error).replace('$.', '')}") from None
+        raise ValueError(f"{value!r} is no value for {key}: {error}") from None
 
 
 def preload() -> None:

@@ -15,6 +15,7 @@ from typing import Any, NoReturn
 from disco_mn.protocols.registry import preload
 from disco_mn.router.linux import die_with_parent, enter_namespace, set_process_name
 from disco_mn.router.live import LiveRouter
+from disco_mn.wire.records import declare_records
 
 
 def serve(owner: socket.socket) -> None:
@@ -39,7 +40,8 @@ def _become_router(launcher: int, node: int, control: "Connection[Any, Any]") ->
     try:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         die_with_parent(launcher)
-        config = control.recv()
+        config, record_types = control.recv()
+        declare_records(record_types)  # Those of a protocol defined in the owner's script.
         enter_namespace(node)
         set_process_name(f"disco:{config.name}")
         LiveRouter(config, control).run()

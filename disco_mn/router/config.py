@@ -33,6 +33,8 @@ class PortConfig(NamedTuple):
     host: HostEnd | None = None
     inbound: Impairment = Impairment()
     outbound: Impairment = Impairment()
+    rate: float = 0.0
+    queue: int = 0
 
 
 class RouterConfig(NamedTuple):

@@ -11,12 +11,15 @@ from typing import Any, NamedTuple
 
 from disco_mn.errors import RunError
 from disco_mn.protocols.base import Sighting, Status
+from disco_mn.protocols.clock import Clock
 from disco_mn.wire.frames import FALLBACK
 
 CONVERGENCE_TIMEOUT = 120.0
 PROBE_PATIENCE = 2.0
 """Seconds without any news of probes, after which those still out count as lost."""
 
+FIRST_PORT = 20000
+Datagrams = Callable[[bytes], None]
 _probe_ids = count(1)
 
 
@@ -41,8 +44,21 @@ class Trace(NamedTuple):
         return [hop.router for hop in self.hops]
 
 
+class Transfer(NamedTuple):
+    """What one flow between hosts achieved."""
+
+    mbit_s: float
+    sent: int
+    lost: int
+    """Datagrams. For TCP, segments, with retransmissions counted as lost."""
+    timeline: list[float]
+    """Mbit/s in each sample period."""
+
+
 class Fleet(ABC):
     poll_interval = 0.05
+    clock: Clock
+    """Runs while the fleet waits. Workloads keep their timers on it."""
 
     @abstractmethod
     def expected_ports(self) -> dict[str, dict[int, str]]:
@@ -58,6 +74,16 @@ class Fleet(ABC):
     @abstractmethod
     def wait(self, seconds: float) -> None:
         """Let the network run."""
+
+    @abstractmethod
+    def bytes_sent(self) -> dict[tuple[str, str], int]:
+        """What each router has put on the links to each of its neighbours."""
+
+    def connect(
+        self, a: str, b: str, at_a: Datagrams, at_b: Datagrams
+    ) -> tuple[Datagrams, Datagrams]:
+        """Open a UDP flow between two hosts, with a receiver at each. Returns their senders."""
+        raise NotImplementedError("this fleet has no hosts")
 
     def ask(self, router: str, method: str, *arguments: Any) -> Any:
         return self.call(method, {router: arguments})[router]

@@ -74,6 +74,14 @@ class LiveRouter:
             port.count_overruns()
         return self.protocol.counts()
 
+    def bytes_sent(self) -> dict[int, int]:
+        """By port, as the kernel counts what left it."""
+        interfaces = self._monitor.interfaces()
+        names = {number: port.config.interface for number, port in self._ports.items()}
+        return {
+            number: interfaces[name].sent for number, name in names.items() if name in interfaces
+        }
+
     def status(self) -> Any:
         # A change that the owner has just made must not hide in a socket that we have yet to read.
         for monitor in (*self._host_monitors.values(), self._monitor):
@@ -96,7 +104,7 @@ class LiveRouter:
             self._loop.watch(monitor.events, partial(self._check_host, number, config.host))
             self._check_host(number, config.host)
         else:
-            protocol.links.add(number, config.cost)
+            protocol.links.add(number, config.cost, config.rate, config.queue)
 
     def _remove_port(self, number: int) -> None:
         if monitor := self._host_monitors.pop(number, None):

@@ -1,5 +1,6 @@
 """A router's event loop: sockets, and the protocol's clock run in real time."""
 
+import math
 import select
 import time
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from typing import Protocol
 from disco_mn.protocols.clock import Clock
 
 _LONGEST_SLEEP = 60.0
+_SELECT_LIMIT = 1024
 
 
 class _Readable(Protocol):
@@ -40,18 +42,23 @@ class Loop:
         if source.fileno() in self._readers and select.select([source], [], [], 0)[0]:
             self._readers[source.fileno()]()
 
-    def run(self) -> None:
-        """Run until a reader raises. Input goes before timers, so a backlog causes no timeouts."""
+    def run(self, seconds: float = math.inf) -> None:
+        """Input goes before timers, so that a backlog causes no timeouts."""
         clock, readers, poll, now = self.clock, self._readers, self._epoll.poll, self.time
-        while True:
-            timeout = min(max(clock.deadline - now(), 0), _LONGEST_SLEEP)
-            if self.precise:
-                select.select([self._epoll], [], [], timeout)
-                timeout = 0
-            events = poll(timeout)
+        end = now() + seconds
+        while clock.now < end:
+            timeout = min(max(min(clock.deadline, end) - now(), 0), _LONGEST_SLEEP)
+            # Of Python's ways to wait, only select counts microseconds.
+            if self.precise and timeout and self._epoll.fileno() < _SELECT_LIMIT:
+                events = poll(0) if select.select([self._epoll], [], [], timeout)[0] else []
+            else:
+                events = poll(timeout)
             clock.now = now()
             for fd, _ in events:
                 if reader := readers.get(fd):
                     reader()
             if clock.deadline <= clock.now:
                 clock.run_until(clock.now)
+
+    def close(self) -> None:
+        self._epoll.close()

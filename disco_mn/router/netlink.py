@@ -17,6 +17,7 @@ class Interface(NamedTuple):
     ifindex: int
     carrier: bool
     mac: bytes
+    sent: int
 
 
 class Monitor:
@@ -52,6 +53,7 @@ class Monitor:
                 message["index"],
                 bool(message["flags"] & IFF_LOWER_UP),
                 bytes.fromhex((message.get_attr("IFLA_ADDRESS") or "").replace(":", "")),
+                message.get_attr("IFLA_STATS64")["tx_bytes"],
             )
             for message in self._dump(ifinfmsg(), rtnl.RTM_GETLINK)
         }

@@ -21,6 +21,7 @@ BURST = 64
 
 SOCKET_BUFFER = 4 << 20
 MAX_DELAYED = 1 << 16
+LATE = 0.001
 _FRAME_BUFFER = 16384
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
 _SOL_PACKET, _PACKET_STATISTICS = 263, 6
@@ -98,7 +99,7 @@ class Port:
             attach_filter(sock, program)
         sock.bind((self.config.interface, ethertype))
         self._sockets.append(sock)
-        self._loop.watch(sock, partial(_read, sock.recv, sink))
+        self._loop.watch(sock, partial(read_burst, sock.recv, sink))
         return sock
 
     def _sender(self, sock: socket.socket) -> Sink:
@@ -119,8 +120,10 @@ class Port:
         loop = self._loop
         loop.precise = loop.precise or delay > 0
 
-        def release(frame: bytes) -> None:
+        def release(frame: bytes, due: float) -> None:
             self._delayed -= 1
+            self._counters["delayed"] += 1
+            self._counters["delayed_late"] += loop.clock.now - due > max(LATE, delay / 20)
             if self._sockets:
                 sink(frame)
 
@@ -131,12 +134,13 @@ class Port:
                 self._counters["drop.delay-line-full"] += 1
             else:
                 self._delayed += 1
-                loop.clock.call_at(loop.time() + delay, release, frame)
+                due = loop.time() + delay
+                loop.clock.call_at(due, release, frame, due)
 
         return hold
 
 
-def _read(receive: Callable[[int], bytes], sink: Sink) -> None:
+def read_burst(receive: Callable[[int], bytes], sink: Sink) -> None:
     for _ in range(BURST):
         try:
             frame = receive(_FRAME_BUFFER)

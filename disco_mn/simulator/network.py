@@ -1,21 +1,24 @@
 """A simulated network. Routers exchange the same bytes as they would on veth links."""
 
 import gc
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
+from itertools import count
 from random import Random
 from typing import Any
 
 from disco_mn.protocols.base import Protocol, Settings
 from disco_mn.protocols.clock import Clock
-from disco_mn.router.fleet import Fleet
+from disco_mn.router.fleet import FIRST_PORT, Datagrams, Fleet
+from disco_mn.simulator.host import SimulatedHost
 from disco_mn.simulator.wire import Wire
 from disco_mn.topology.costs import Costs
 from disco_mn.topology.model import Topology
 from disco_mn.topology.shaping import Shaping, shaping_of
 from disco_mn.wire.codec import Codec
-from disco_mn.wire.frames import Packet
+from disco_mn.wire.frames import Kind, Packet
 from disco_mn.wire.names import router_name
 from disco_mn.wire.records import Record, decode_record, split_records
 
@@ -63,6 +66,8 @@ class Simulation(Fleet):
     ) -> None:
         self.clock = Clock(1.0)
         self.routers: dict[str, SimulatedRouter] = {}
+        self.hosts: dict[str, SimulatedHost] = {}
+        self._ports = count(FIRST_PORT)
         self._protocol = protocol
         self._settings = settings
         self._random = Random(settings.seed)
@@ -83,6 +88,24 @@ class Simulation(Fleet):
         home = self.routers[router]
         home.hosts[name] = receive
         home.protocol.set_hosts(home.hosts)
+
+    def add_host(self, name: str, router: str) -> None:
+        host = self.hosts[name] = SimulatedHost(len(self.hosts) + 1, router)
+        self.attach(host.name, router, host.receive)
+
+    def connect(
+        self, a: str, b: str, at_a: Datagrams, at_b: Datagrams
+    ) -> tuple[Datagrams, Datagrams]:
+        port, one, other = next(self._ports), self.hosts[a], self.hosts[b]
+        one.ports[port], other.ports[port] = at_a, at_b
+        return partial(self._send, one, other, port), partial(self._send, other, one, port)
+
+    def bytes_sent(self) -> dict[tuple[str, str], int]:
+        sent: Counter[tuple[str, str]] = Counter()
+        for name, router in self.routers.items():
+            for port in router.ports.values():
+                sent[name, port.peer] += port.wire.sent
+        return sent
 
     def expected_ports(self) -> dict[str, dict[int, str]]:
         return {
@@ -109,6 +132,10 @@ class Simulation(Fleet):
             if collecting:
                 gc.enable()
 
+    def _send(self, host: SimulatedHost, peer: SimulatedHost, port: int, data: bytes) -> None:
+        packet = host.packet_to(peer, port, data)
+        self.routers[host.router].protocol.send(peer.name, Kind.IPV4, packet)
+
     def _connect(self, a: str, b: str, cost: int, there: Shaping, back: Shaping) -> None:
         at_a, at_b = (len(self.routers[end].ports) + 1 for end in (a, b))
         for name, port, peer, peer_port, shaping in (
@@ -118,5 +145,5 @@ class Simulation(Fleet):
             router, wire = self.routers[name], Wire(self.clock, self._random, shaping)
             wire.receiver = partial(self.routers[peer].protocol.receive, peer_port)
             router.ports[port] = _Port(peer, peer_port, cost, wire)
-            router.protocol.links.add(port, cost)
+            router.protocol.links.add(port, cost, shaping.rate, shaping.queue)
             router.protocol.links.set_carrier(port, True)

@@ -5,25 +5,16 @@ import subprocess
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import Any, NamedTuple
+from typing import Any
 
 from disco_mn.errors import RunError
 from disco_mn.progress import Progress
+from disco_mn.router.fleet import Transfer
 from disco_mn.testbed.programs import await_listener, running
 
 FIRST_PORT = 5201
 GRACE = 30.0
 """Seconds allowed for setting up and for exchanging results."""
-
-
-class Transfer(NamedTuple):
-    mbit_s: float
-    """What the receiver got."""
-    sent: int
-    lost: int
-    """Datagrams for UDP. For TCP, segments, with retransmissions counted as lost."""
-    timeline: list[float]
-    """Mbit/s received in each second."""
 
 
 def iperf(

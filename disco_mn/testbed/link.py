@@ -15,7 +15,7 @@ from disco_mn.router.ports import HOST_MTU, LINK_MTU
 from disco_mn.testbed.checks import has_qdisc
 from disco_mn.testbed.qdiscs import shape
 from disco_mn.topology.shaping import Shaping
-from disco_mn.topology.units import DELAY
+from disco_mn.topology.units import DELAY, PACKET_BYTES
 
 # Linux reports a veth's loss of carrier at once only if its two ends differ in index.
 _indices = count(1000)
@@ -77,20 +77,25 @@ def other_end(intf: Any) -> Any:
     return intf.link.intf2 if intf.link.intf1 is intf else intf.link.intf1
 
 
-def requested(intf: Any) -> Impairment:
-    """The delay and loss asked for on the frames that leave an interface."""
-    if shaping := intf.params.get("shaping"):
-        return Impairment(shaping.delay, shaping.loss)
+def requested(intf: Any) -> Shaping:
+    """What was asked for the frames that leave an interface."""
+    params = intf.params
     if not isinstance(intf, TCIntf):
-        return Impairment()
+        shaping: Shaping = params.get("shaping") or Shaping()
+        return shaping
     # As tc reads them: a bare delay is in microseconds, and loss in percent.
-    delay = DELAY.parse(str(intf.params.get("delay") or 0), "us")
-    return Impairment(delay, (intf.params.get("loss") or 0) / 100)
+    return Shaping(
+        1e6 * (params.get("bw") or 0),
+        DELAY.parse(str(params.get("delay") or 0), "us"),
+        (params.get("loss") or 0) / 100,
+        PACKET_BYTES * (params.get("max_queue_size") or 100),
+    )
 
 
 def left_to_routers(intf: Any) -> Impairment:
     """The part of :func:`requested` that the kernel cannot provide."""
-    impairment = requested(intf)
+    shaping = requested(intf)
+    impairment = Impairment(shaping.delay, shaping.loss)
     if impairment == Impairment() or has_qdisc("netem"):
         return Impairment()
     if isinstance(intf, TCIntf):

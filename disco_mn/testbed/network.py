@@ -1,8 +1,10 @@
 """A topology, built and run in Mininet."""
 
 import re
+import socket
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from mininet.net import Mininet
@@ -10,9 +12,12 @@ from pyroute2 import IPRoute
 
 from disco_mn.errors import InputError
 from disco_mn.progress import Progress
+from disco_mn.router.fleet import FIRST_PORT, Datagrams
+from disco_mn.router.loop import Loop
+from disco_mn.router.ports import SOCKET_BUFFER, read_burst
 from disco_mn.testbed.checks import rate_limiter, require, require_essentials
 from disco_mn.testbed.fleet import LiveFleet
-from disco_mn.testbed.link import DiscoLink
+from disco_mn.testbed.link import DiscoLink, socket_in
 from disco_mn.testbed.switch import DiscoSwitch
 from disco_mn.topology.costs import Costs
 from disco_mn.topology.model import Topology
@@ -25,6 +30,40 @@ class Emulation(LiveFleet):
     def __init__(self, net: Mininet) -> None:
         super().__init__(net.switches)
         self.net = net
+        self._loop = Loop()
+        self.clock = self._loop.clock
+        self._sockets: list[socket.socket] = []
+
+    def now(self) -> float:
+        return self._loop.time()
+
+    def wait(self, seconds: float) -> None:
+        self._loop.run(seconds)
+
+    def connect(
+        self, a: str, b: str, at_a: Datagrams, at_b: Datagrams
+    ) -> tuple[Datagrams, Datagrams]:
+        """The sockets live in the hosts' namespaces, and this one process serves them all."""
+        hosts, port = self.net.get(a, b), FIRST_PORT + len(self._sockets) // 2
+        senders = []
+        for host, peer, receive in zip(hosts, hosts[::-1], (at_a, at_b), strict=True):
+            self._sockets.append(sock := socket_in(host))
+            sock.setblocking(False)
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, SOCKET_BUFFER)
+            sock.bind(("0.0.0.0", port))
+            self._loop.watch(sock, partial(read_burst, sock.recv, receive))
+            senders.append(partial(_send_datagram, sock, (peer.IP(), port)))
+        return senders[0], senders[1]
+
+    def close(self) -> None:
+        for sock in self._sockets:
+            sock.close()
+        self._loop.close()
+
+
+def _send_datagram(sock: socket.socket, address: tuple[str, int], data: bytes) -> None:
+    with suppress(OSError):  # With its link down or its queue full, a host loses the datagram.
+        sock.sendto(data, address)
 
 
 def short_names(topology: Topology) -> dict[str, str]:
@@ -70,7 +109,8 @@ def emulate(
                 progress.reach(len(net.links))
         progress.stage("Starting routers")
         net.start()
-        yield Emulation(net)
+        with closing(Emulation(net)) as emulation:
+            yield emulation
     finally:
         progress.stage("Cleaning up")
         tear_down(net)

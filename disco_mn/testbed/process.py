@@ -19,6 +19,7 @@ import cloudpickle
 from disco_mn.errors import InputError, RunError
 from disco_mn.router.config import RouterConfig
 from disco_mn.testbed import ledger
+from disco_mn.wire.records import record_types
 
 ANSWER_TIMEOUT = 120.0
 STOP_TIMEOUT = 30.0
@@ -71,7 +72,7 @@ class RouterProcess:
     def __init__(self, config: RouterConfig, node_pid: int) -> None:
         self.name = config.name
         try:
-            pickled = cloudpickle.dumps(config)
+            pickled = cloudpickle.dumps((config, record_types()))
         except Exception as error:
             raise InputError(
                 f"the hook or protocol cannot be copied to a router's process ({error}); "

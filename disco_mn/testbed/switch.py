@@ -162,11 +162,15 @@ class DiscoSwitch(Switch):
         """Every router that links join to this one."""
         found, frontier = {self}, [self]
         while frontier:
-            for _, _, far in frontier.pop()._ends():
-                if isinstance(far.node, DiscoSwitch) and far.node not in found:
-                    found.add(far.node)
-                    frontier.append(far.node)
+            unseen = set(frontier.pop().neighbours().values()) - found
+            found |= unseen
+            frontier += unseen
         return LiveFleet(sorted(found, key=str))
+
+    def neighbours(self) -> dict[int, "DiscoSwitch"]:
+        return {
+            port: far.node for port, _, far in self._ends() if isinstance(far.node, DiscoSwitch)
+        }
 
     def expected_ports(self) -> dict[int, str]:
         """The ports on which the router should find a neighbour."""
@@ -207,7 +211,10 @@ class DiscoSwitch(Switch):
         if isinstance(far.node, DiscoSwitch):
             if far.node._config.protocol is not self._config.protocol:
                 raise InputError(f"{self} and {far.node} run different protocols; give both one")
-            return PortConfig(near.name, max(self._cost(near), self._cost(far)), None, inbound)
+            cost, shaping = max(self._cost(near), self._cost(far)), requested(near)
+            return PortConfig(
+                near.name, cost, None, inbound, rate=shaping.rate, queue=shaping.queue
+            )
         if isinstance(far.node, Switch):
             raise InputError(
                 f"{self} is linked to {far.node}, a {type(far.node).__name__}; "

@@ -94,6 +94,13 @@ def record_types() -> dict[int, Any]:
     return {code: layout.cls for code, layout in _by_code.items()}
 
 
+def declare_records(types: dict[int, Any]) -> None:
+    """Take over another process's :func:`record_types`."""
+    for code, cls in types.items():
+        if cls not in _by_class:
+            record(code)(cls)
+
+
 def encode_record(item: Record) -> bytes:
     code, _, fixed, count, tails = _by_class[type(item)]
     body = fixed.pack(*item[:count])

@@ -194,7 +194,7 @@ class Group:
         routine = old is not None and old.binding._replace(version=binding.version) == binding
         self.names[name] = _Stored(binding, self._context.clock.now + BINDING_LIFETIME, handed)
         for peer in self.peers:
-            if peer != sender and self._flows_to(name, peer):
+            if self._flows_to(name, peer):
                 self._post(peer, binding, routine=routine)
 
     def _post(self, peer: int, item: Binding | Peer, *, routine: bool = False) -> None:

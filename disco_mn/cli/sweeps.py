@@ -1,0 +1,90 @@
+"""The commands that work on a folder of results."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from disco_mn.cli import options as o
+from disco_mn.errors import InputError, unknown
+
+PAPERS = {"nsfnet": "RDVRP against shortest paths on NSFNET (Bak and Cobb)"}
+
+Folder = Annotated[Path | None, Option(metavar="DIR", help="[default: results/NAME]")]
+
+
+def run(
+    experiment: Annotated[Path, Argument(metavar="EXPERIMENT.yaml")],
+    backend: Annotated[str | None, Option(metavar="NAME", help="Overrides the file's.")] = None,
+    out: Folder = None,
+    as_json: o.Json = False,
+) -> None:
+    """Run an experiment file. Run it again to resume."""
+    from disco_mn.cli.display import showing_progress
+    from disco_mn.experiments.sweep import perform
+    from disco_mn.experiments.sweep_file import plan_file
+
+    folder = out or Path("results", experiment.stem)
+    with showing_progress() as progress:
+        runs = plan_file(experiment, progress, **{"backend": backend} if backend else {})
+        results = perform(runs, folder, progress)
+    _summarise(results, folder, as_json)
+
+
+def reproduce(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="Leave out to list them.")] = None,
+    full: Annotated[bool, Option("--full", help="Run at the paper's own length.")] = False,
+    backend: o.Backend = "emulate",
+    out: Folder = None,
+    as_json: o.Json = False,
+) -> None:
+    """Repeat a paper's evaluation, and report ours beside it. Run it again to resume."""
+    from disco_mn.cli.display import print_table, showing_progress
+    from disco_mn.experiments.papers import nsfnet
+    from disco_mn.experiments.sweep import perform, plan
+
+    if name is None:
+        print_table("disco-mn reproduce NAME", ("Name", "What"), PAPERS.items(), text_columns=2)
+        return
+    if name not in PAPERS:
+        raise InputError(unknown("paper", name, PAPERS))
+    folder = out or Path("results", name + "-full" * full)
+    with showing_progress() as progress:
+        runs = [run for sweep in nsfnet.experiments(backend, full) for run in plan(sweep, progress)]
+        results = perform(runs, folder, progress)
+    _write_report(folder, tables=not as_json)
+    if as_json:
+        _summarise(results, folder, as_json)
+
+
+def report(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
+    """Draw figures and one HTML page from a folder of results."""
+    print(_write_report(folder, tables=False))
+
+
+def _write_report(folder: Path, tables: bool) -> Path:
+    from disco_mn.cli.display import print_table, say
+    from disco_mn.report.build import build
+
+    page, comparisons = build(folder)
+    for section in comparisons if tables else ():
+        for table in section.tables:
+            print_table(f"{section.title}: {table.title}", *table[1:])
+    say(f"Wrote {page} and {folder / 'figures'}")
+    return page
+
+
+def _summarise(results: list[dict[str, Any]], folder: Path, as_json: bool) -> None:
+    from disco_mn.cli.display import print_table, say
+    from disco_mn.experiments.record import FORMAT, to_json
+    from disco_mn.report.measures import sections
+
+    if as_json:
+        keys = ("experiment", "topology", "backend", "protocol", "seed", "summary")
+        runs = [{key: result[key] for key in keys} for result in results]
+        print(to_json({"format": FORMAT, "folder": str(folder), "runs": runs}))
+        return
+    for section in sections(results):
+        for table in section.tables:
+            print_table(section.title, *table[1:])
+    say(f"The results are in {folder}. For figures, run: disco-mn report {folder}")

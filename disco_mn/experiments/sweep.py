@@ -1,0 +1,203 @@
+"""Experiments: topologies × protocols × parameters × seeds, saved run by run."""
+
+import fcntl
+import inspect
+import json
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from hashlib import sha256
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+
+from disco_mn.errors import InputError, RunError, blaming, unknown
+from disco_mn.experiments.record import Result, load_result, slug, to_json
+from disco_mn.experiments.setup import SHAPING_OPTIONS, prepare
+from disco_mn.experiments.stretch import plan_stretch
+from disco_mn.experiments.throughput import plan_throughput
+from disco_mn.experiments.tidy import write_tables
+from disco_mn.files import make_directory, write_text
+from disco_mn.progress import Progress
+from disco_mn.protocols.registry import make_settings, option_names
+from disco_mn.topology.load import TopologyLike, load_topology
+from disco_mn.topology.model import Topology
+
+MEASURES: dict[str, Callable[..., Callable[[], Result]]] = {
+    "stretch": plan_stretch,
+    "throughput": plan_throughput,
+}
+LIST_PARAMETERS = ("flows", "sources", "sinks")
+"""For these a list is one value. For all others it is an axis of the sweep."""
+
+MAX_RUNS = 100_000
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A protocol is a name, or a mapping of ``protocol``, its options and perhaps a ``label``."""
+
+    name: str
+    topologies: Sequence[TopologyLike]
+    protocols: Sequence[str | Mapping[str, Any]] = ("disco",)
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    seeds: Sequence[int] = (0,)
+    measure: str = "stretch"
+
+
+class Run(NamedTuple):
+    """One point of a sweep, checked and ready."""
+
+    file_name: str
+    description: dict[str, Any]
+    measure: str
+    topology: Topology
+    options: dict[str, Any]
+
+    def perform(self, progress: Progress) -> Result:
+        result = MEASURES[self.measure](self.topology, progress=progress, **self.options)()
+        return result | {"experiment": self.description}
+
+
+def plan(experiment: Experiment, progress: Progress) -> list[Run]:
+    """Every distinct run. Raises InputError, with the key to blame, before any has started."""
+    if experiment.measure not in MEASURES:
+        raise InputError(unknown("measure", experiment.measure, MEASURES), "measure")
+    variants = [_variant(entry) for entry in _axis("protocols", experiment.protocols)]
+    topologies, seeds = _axis("topologies", experiment.topologies), _axis("seeds", experiment.seeds)
+    general = _general_parameters(experiment.measure)
+    known = {*general, *(key for _, o in variants for key in option_names(o["protocol"]))} - {
+        "seed"
+    }
+    axes, size = {}, len(topologies) * len(variants) * len(seeds)
+    for key, value in experiment.parameters.items():
+        if key not in known:
+            raise InputError(unknown("parameter", key, sorted(known)), key)
+        axes[key] = [value] if key in LIST_PARAMETERS else _axis(key, value)
+        size *= len(axes[key])
+    if size > MAX_RUNS:
+        raise InputError(f"that makes {size:,} runs; split it into sweeps of {MAX_RUNS:,} at most")
+    runs = {}
+    # Seeds vary slowest, so an unfinished sweep already covers every point once.
+    for seed, spec in product(seeds, topologies):
+        with blaming("topologies", spec):
+            topology = load_topology(spec, seed)
+        for values, (label, own) in product(product(*axes.values()), variants):
+            applies = {*general, *option_names(own["protocol"])} - own.keys()
+            point = {key: value for key, value in zip(axes, values, strict=True) if key in applies}
+            options = point | own | {"seed": seed}
+            MEASURES[experiment.measure](topology, progress=progress, **options)
+            description = {"name": experiment.name, "label": label, "parameters": point}
+            name = _file_name(experiment, topology, label, options)
+            runs[name] = Run(name, description, experiment.measure, topology, options)
+    return list(runs.values())
+
+
+def run_experiment(
+    experiment: Experiment | str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    progress: Progress | None = None,
+) -> list[Result]:
+    """Do the runs that ``out`` does not hold yet, and return the results of all of them."""
+    from disco_mn.experiments.sweep_file import plan_file
+
+    progress = progress or Progress()
+    if isinstance(experiment, Experiment):
+        return perform(plan(experiment, progress), Path(out), progress)
+    return perform(plan_file(Path(experiment), progress), Path(out), progress)
+
+
+def perform(runs: Sequence[Run], out: Path, progress: Progress) -> list[Result]:
+    folder, failures = make_directory(out / "runs"), []
+    with _exclusive(folder):
+        results = {
+            r.file_name: load_result(folder / r.file_name)
+            for r in runs
+            if (folder / r.file_name).exists()
+        }
+        progress.stage(f"Running {len(runs) - len(results)} of {len(runs)} runs", len(runs))
+        for run in runs:
+            if run.file_name not in results:
+                try:
+                    results[run.file_name] = run.perform(_NoticesOnly(progress))
+                    write_text(folder / run.file_name, to_json(results[run.file_name]) + "\n")
+                except RunError as error:
+                    failures.append(f"{run.file_name}: {error}")
+                    progress.notice(f"failed: {failures[-1]}")
+            progress.reach(len(results) + len(failures))
+        write_tables(out)
+    if failures:
+        raise RunError(
+            f"{len(failures)} of {len(runs)} runs failed, first {failures[0]}. "
+            "The rest are saved; run the experiment again to retry"
+        )
+    return [results[run.file_name] for run in runs]
+
+
+class _NoticesOnly(Progress):
+    def __init__(self, sweep: Progress) -> None:
+        self._sweep = sweep
+
+    def notice(self, text: str) -> None:
+        self._sweep.notice(text)
+
+
+@contextmanager
+def _exclusive(folder: Path) -> Iterator[None]:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"another sweep is writing to {folder}; wait for it") from None
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def _axis(key: str, value: Any) -> list[Any]:
+    values = list(value) if isinstance(value, list | tuple | range) else [value]
+    if not values:
+        raise InputError(f"the list of {key} is empty; give at least one", key)
+    return values
+
+
+def _variant(entry: str | Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    options = {"protocol": entry} if isinstance(entry, str) else dict(entry)
+    label = options.pop("label", None)
+    if "protocol" not in options:
+        raise InputError("name the protocol, as in {protocol: rdvrp, k: 2}", "protocols")
+    own = {key: value for key, value in options.items() if key != "protocol"}
+    make_settings(options["protocol"], own)
+    return label or " ".join([options["protocol"], *(f"{k}={v}" for k, v in own.items())]), options
+
+
+def _general_parameters(measure: str) -> set[str]:
+    signatures = [inspect.signature(function) for function in (prepare, MEASURES[measure])]
+    names = {n for s in signatures for n, p in s.parameters.items() if p.kind is p.KEYWORD_ONLY}
+    return {*names, *SHAPING_OPTIONS} - {"protocol", "progress"}
+
+
+def _file_name(
+    experiment: Experiment, topology: Topology, label: str, options: dict[str, Any]
+) -> str:
+    """Depends on all that could change the result, so an edited experiment reuses nothing stale."""
+    settings = json.dumps(
+        [experiment.name, experiment.measure, label, _as_text(options)], sort_keys=True
+    )
+    graph = msgspec.json.encode([topology.nodes, topology.links, topology.hosts])
+    digest = sha256(settings.encode() + graph).hexdigest()[:12]
+    return f"{slug(topology.name)}_{slug(label)}_seed{options['seed']}_{digest}.json"
+
+
+def _as_text(value: Any) -> Any:
+    """Files give text and Python gives numbers. The same experiment gets the same names in both."""
+    if isinstance(value, Mapping):
+        return {key: _as_text(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_text(item) for item in value]
+    return str(value).lower() if isinstance(value, bool) else str(value)

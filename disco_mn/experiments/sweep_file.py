@@ -1,0 +1,74 @@
+"""Experiment files. docs/experiments.md describes the format."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from disco_mn.errors import InputError
+from disco_mn.experiments.sweep import Experiment, Run, plan
+from disco_mn.progress import Progress
+from disco_mn.topology.document import Item, read_document
+from disco_mn.topology.source import Source
+from disco_mn.topology.units import whole_number
+
+FORMAT = 1
+_KEYS = ("format", "name", "measure", "topologies", "protocols", "parameters", "seeds")
+
+
+def plan_file(path: Path, progress: Progress, **overrides: Any) -> list[Run]:
+    """Check an experiment file and list its runs. ``overrides`` replace parameters."""
+    source = Source.read(path)
+    root = read_document(source)
+    root.check_format(FORMAT)
+    top = root.fields(_KEYS, required=["topologies"])
+    for notice in source.notices:
+        progress.notice(f"{path}: {notice}")
+    # A topology file is looked for beside the experiment file.
+    places = {
+        str(beside) if (beside := path.parent / item.text()).is_file() else item.text(): item
+        for item in top["topologies"].items()
+    }
+    given: dict[str, Any] = {"name": path.stem, "topologies": list(places)}
+    given |= {key: top[key].text() for key in ("name", "measure") if key in top}
+    if "protocols" in top:
+        given["protocols"] = [_plain(item) for item in top["protocols"].items()]
+    if "seeds" in top:
+        given["seeds"] = [item.parse(whole_number) for item in top["seeds"].items()]
+    parameters = top["parameters"].mapping() if "parameters" in top else {}
+    given["parameters"] = {_key(key): _plain(item) for key, item in parameters.items()} | overrides
+    try:
+        return plan(Experiment(**given), progress)
+    except InputError as error:
+        culprit = places.get(str(error.value)) if error.key == "topologies" else None
+        culprit = culprit or _find(root, error)
+        raise culprit.error(error) if culprit else source.error(error) from None
+
+
+def _key(written: str) -> str:
+    return written.strip().lower().replace("-", "_")
+
+
+def _plain(item: Item) -> Any:
+    if isinstance(item.value, dict):
+        return {_key(key): _plain(value) for key, value in item.value.items()}
+    return (
+        [_plain(member) for member in item.value] if isinstance(item.value, list) else item.text()
+    )
+
+
+def _find(root: Item, error: InputError) -> Item | None:
+    """The value that an error blames, or else its key."""
+    keys = (error.key, f"{error.key}s")
+    under_key = [item for key, item in _walk(root, "") if key in keys]
+    exact = [item for item in under_key if item.value == error.value]
+    return next(iter(exact + under_key), None)
+
+
+def _walk(item: Item, key: str) -> Iterator[tuple[str, Item]]:
+    yield key, item
+    if isinstance(item.value, dict):
+        for inner, value in item.value.items():
+            yield from _walk(value, _key(inner))
+    elif isinstance(item.value, list):
+        for member in item.value:
+            yield from _walk(member, key)

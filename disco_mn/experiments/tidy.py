@@ -1,0 +1,65 @@
+"""The results in a folder, as tidy CSV tables that share the column ``run``."""
+
+import csv
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from disco_mn.experiments.record import Result, label_of, load_results
+from disco_mn.files import replacing
+
+DETAILS = ("pairs", "routers", "flows", "link_load", "faults")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_tables(folder: Path) -> None:
+    """Write runs.csv and a table for each kind of detail. Being derived, they are replaced."""
+    results = load_results(folder, required=False)
+    _write(folder / "runs.csv", [_run_row(name, result) for name, result in results.items()])
+    for detail in DETAILS:
+        rows = [
+            {"run": name, **dict(_flatten(row))}
+            for name, result in results.items()
+            for row in result.get(detail, ())
+        ]
+        _write(folder / f"{detail}.csv", rows)
+
+
+def _run_row(name: str, result: Result) -> dict[str, Any]:
+    experiment, topology = result.get("experiment", {}), result["topology"]
+    return {
+        "run": name,
+        "experiment": experiment.get("name"),
+        "label": label_of(result),
+        "topology": topology["name"],
+        "nodes": topology["nodes"],
+        "links": topology["links"],
+        **dict(_flatten(experiment.get("parameters", {}))),
+        **{key: result[key] for key in ("kind", "backend", "protocol", "datapath", "metric")},
+        **result["settings"],
+        **dict(_flatten(result["summary"])),
+        "warnings": "; ".join((result.get("fidelity") or {}).get("warnings", ())),
+    }
+
+
+def _flatten(row: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in row.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value, f"{prefix}{key}_")
+        else:
+            is_list = isinstance(value, list | tuple)
+            yield prefix + key, json.dumps(value, ensure_ascii=False) if is_list else value
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet must not take a node's name for a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def _write(path: Path, rows: list[dict[str, Any]]) -> None:
+    if rows:
+        with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+            writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
+            writer.writeheader()
+            writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)

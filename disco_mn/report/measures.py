@@ -1,0 +1,171 @@
+"""The tables and figures that suit each kind of result."""
+
+from collections.abc import Callable, Sequence
+from itertools import zip_longest
+from typing import Any
+
+from disco_mn.experiments.record import BACKEND_WORDS, Result, label_of
+from disco_mn.report import plots
+from disco_mn.report.parts import Estimate, Section, Table, grouped
+
+
+def sections(results: Sequence[Result]) -> list[Section]:
+    """One for each experiment, topology, backend and kind. Seeds are pooled within it."""
+    found = []
+    for (name, topology, backend, kind), runs in grouped(results, _heading).items():
+        section = Section(f"{name or kind.capitalize()} on {topology}, {BACKEND_WORDS[backend]}")
+        suspect = [w for run in runs for w in [(run.get("fidelity") or {}).get("warnings")] if w]
+        if suspect:
+            signs = "; ".join(dict.fromkeys(sign for signs in suspect for sign in signs))
+            section.notes.append(
+                f"In {len(suspect)} of {len(runs)} runs the machine may be the limit: {signs}."
+            )
+        KINDS[kind](section, runs)
+        found.append(section)
+    return found
+
+
+def _heading(result: Result) -> tuple[str, str, str, str]:
+    name = result.get("experiment", {}).get("name", "")
+    return name, result["topology"]["name"], result["backend"], result["kind"]
+
+
+def _parameters(result: Result) -> dict[str, Any]:
+    """What sets a run apart from its like. A lone run has only its own record to tell."""
+    if "experiment" in result:
+        return dict(result["experiment"]["parameters"])
+    own = {key: result.get(key) for key in ("datapath", "metric", "workload", "offered_mbit_s")}
+    flows = " ".join(f"{flow['src']}→{flow['dst']}" for flow in result.get("flows", ()))
+    shaping: dict[str, float] = result["links"].get("overrides", {})
+    settings = {key: value for key, value in result["settings"].items() if key != "seed"}
+    return {**settings, **own, **shaping, "flows": flows}
+
+
+def _varying(runs: Sequence[Result]) -> list[str]:
+    values = grouped(
+        (item for run in runs for item in _parameters(run).items()), lambda item: item[0]
+    )
+    return [key for key, items in values.items() if len({str(value) for _, value in items}) > 1]
+
+
+def series(runs: Sequence[Result], apart_from: str | None = None) -> dict[str, list[Result]]:
+    """Runs that differ only in seed, and in the parameter ``apart_from``, under one name."""
+    keys = [key for key in _varying(runs) if key != apart_from]
+
+    def name(run: Result) -> str:
+        given = _parameters(run)
+        return ", ".join([label_of(run), *(f"{key} {given[key]}" for key in keys if key in given)])
+
+    return grouped(runs, name)
+
+
+def _summary(runs: Sequence[Result], *path: str) -> Estimate:
+    values = [run["summary"] for run in runs]
+    for key in path:
+        values = [value[key] for value in values]
+    return Estimate.of(values)
+
+
+def _stretch(section: Section, runs: list[Result]) -> None:
+    groups = series(runs)
+    rows = [
+        [name, str(len(group)), f"{_summary(group, 'delivered'):.1%}"]
+        + [
+            f"{_summary(group, key, statistic):{',.1f' if key == 'state' else '.3f'}}"
+            for key in ("first", "later", "state")
+            for statistic in ("mean", "max")
+        ]
+        for name, group in groups.items()
+    ]
+    columns = [
+        "",
+        "Runs",
+        "Delivered",
+        "First: mean",
+        "max",
+        "Later: mean",
+        "max",
+        "State: mean",
+        "max",
+    ]
+    section.tables.append(Table("Stretch and state", columns, rows))
+    section.figures["stretch"], axes = plots.panels(2)
+    for panel, key, x in zip(
+        axes, ("first_stretch", "later_stretch"), ("first packet", "later packets"), strict=True
+    ):
+        stretches = {
+            name: [pair[key] for run in group for pair in run["pairs"] if pair[key] is not None]
+            for name, group in groups.items()
+        }
+        plots.cdf(panel, stretches, f"Stretch of {x}", "Share of pairs")
+    section.figures["state"], [panel] = plots.panels(1)
+    states = {n: [r["state"] for run in g for r in run["routers"]] for n, g in groups.items()}
+    plots.cdf(panel, states, "Entries a router", "Share of routers")
+
+
+def _throughput(section: Section, runs: list[Result]) -> None:
+    rows = [
+        [
+            name,
+            str(len(group)),
+            f"{_summary(group, 'mbit_s'):,.2f}",
+            f"{_summary(group, 'loss'):.1%}",
+        ]
+        for name, group in series(runs).items()
+    ]
+    section.tables.append(Table("Throughput", ["", "Runs", "Mbit/s", "Loss"], rows))
+    x = next(
+        (k for k in _varying(runs) if all(_is_number(_parameters(r).get(k)) for r in runs)), None
+    )
+    section.figures["throughput"], axes = plots.panels(2)
+    for panel, key, y in zip(
+        axes, ("mbit_s", "loss"), ("Throughput, Mbit/s", "Share lost"), strict=True
+    ):
+        if x:
+            curves = {
+                name: {at: _summary(same, key) for at, same in _along(group, x).items()}
+                for name, group in series(runs, x).items()
+            }
+            plots.lines(panel, curves, x.capitalize(), y)
+        else:
+            plots.bars(panel, {name: _summary(g, key) for name, g in series(runs).items()}, y)
+    title = ""
+    if x:
+        # Time and links are shown for one load, the middle one.
+        loads = _along(runs, x)
+        middle = sorted(loads)[len(loads) // 2]
+        runs, title = loads[middle], f"{x} {middle:g}"
+    section.figures["timeline"], [panel] = plots.panels(1)
+    plots.lines(
+        panel, {n: _timeline(g) for n, g in series(runs).items()}, "Seconds", "Throughput, Mbit/s"
+    )
+    panel.set_title(title)
+    section.figures["link-load"], [panel] = plots.panels(1)
+    rated = all(link["utilisation"] is not None for run in runs for link in run["link_load"])
+    key, unit = ("utilisation", "Utilisation") if rated else ("mbit_s", "Load, Mbit/s")
+    loads_of = {n: [k[key] for run in g for k in run["link_load"]] for n, g in series(runs).items()}
+    plots.cdf(panel, loads_of, unit, "Share of link directions")
+    panel.set_title(title)
+
+
+def _is_number(value: Any) -> bool:
+    return str(value).replace(".", "", 1).isdecimal()
+
+
+def _along(runs: Sequence[Result], key: str) -> dict[float, list[Result]]:
+    return grouped(runs, lambda run: float(_parameters(run)[key]))
+
+
+def _timeline(runs: Sequence[Result]) -> dict[float, Estimate]:
+    totals = [
+        [sum(rates) for rates in zip_longest(*(f["timeline"] for f in run["flows"]), fillvalue=0)]
+        for run in runs
+    ]
+    step = runs[0]["sample_seconds"]
+    return {(at + 1) * step: Estimate.of(rates) for at, rates in enumerate(zip_longest(*totals))}
+
+
+KINDS: dict[str, Callable[[Section, list[Result]], None]] = {
+    "stretch": _stretch,
+    "throughput": _throughput,
+}

@@ -1,0 +1,108 @@
+"""One HTML page that needs nothing else: styles, script, data and pictures are all inside it."""
+
+import json
+from base64 import b64encode
+from collections.abc import Mapping, Sequence
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from disco_mn.experiments.record import BACKEND_WORDS, Result, label_of
+from disco_mn.report.layout import layout
+from disco_mn.report.parts import Section, Table, grouped
+
+MAX_MAPS = 24
+
+_MAP = """<section id="explorer"><h2>Paths</h2>
+<div class="controls">
+<label>Run <select id="run"></select></label>
+<label>From <select id="source"></select></label>
+<label>To <select id="target"></select></label>
+</div>
+<p class="note" id="hint"></p>
+<svg id="map" role="img" aria-label="Network map"></svg>
+<p class="key"><span class="key-landmark">◆</span> landmark <span class="key-vicinity">●</span>
+vicinity of the source</p>
+<table id="paths"></table></section>"""
+
+
+def render(
+    title: str, sections: Sequence[tuple[Section, Mapping[str, Path]]], results: Sequence[Result]
+) -> str:
+    """Each section comes with the PNG files of its figures."""
+    assets = files("disco_mn.report")
+    maps = _maps(results)
+    # With < escaped, no name in the data can close the element that holds it.
+    data = json.dumps(maps, separators=(",", ":")).replace("<", "\\u003c")
+    explorer = (
+        f'{_MAP}\n<script id="data" type="application/json">{data}</script>\n'
+        f"<script>{assets.joinpath('map.js').read_text('utf-8')}</script>"
+    )
+    return f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{escape(title)}</title>
+<style>{assets.joinpath("page.css").read_text("utf-8")}</style></head>
+<body><h1>{escape(title)}</h1>
+{explorer if maps else ""}
+{"".join(_section(*section) for section in sections)}
+</body></html>
+"""
+
+
+def _section(section: Section, pictures: Mapping[str, Path]) -> str:
+    parts = [f"<h2>{escape(section.title)}</h2>"]
+    parts += [f'<p class="note">{escape(note)}</p>' for note in section.notes]
+    parts += map(_table, section.tables)
+    for name, path in pictures.items():
+        width = round(section.figures[name].get_figwidth() * 140)
+        source = f"data:image/png;base64,{b64encode(path.read_bytes()).decode()}"
+        parts.append(f'<img alt="{escape(name)}" width="{width}" src="{source}">')
+    return "<section>" + "\n".join(parts) + "</section>\n"
+
+
+def _table(table: Table) -> str:
+    def row(cells: Sequence[str], tag: str) -> str:
+        kinds = ["text" if at < table.text_columns else "figure" for at in range(len(cells))]
+        return "<tr>" + "".join(
+            f'<{tag} class="{kind}">{escape(cell)}</{tag}>'
+            for kind, cell in zip(kinds, cells, strict=True)
+        )
+
+    rows = "\n".join([row(table.columns, "th"), *(row(cells, "td") for cells in table.rows)])
+    return f"<table><caption>{escape(table.title)}</caption>{rows}</table>"
+
+
+def _maps(results: Sequence[Result]) -> list[dict[str, Any]]:
+    """One run of each protocol on each topology."""
+    drawable = [result for result in results if result.get("map") and result["pairs"]]
+    alike = grouped(drawable, lambda r: (r["topology"]["name"], label_of(r), r["backend"]))
+    return [_map(runs[0]) for runs in list(alike.values())[:MAX_MAPS]]
+
+
+def _map(result: Result) -> dict[str, Any]:
+    nodes, links = result["map"]["nodes"], result["map"]["links"]
+    index = {node["id"]: at for at, node in enumerate(nodes)}
+    positions = {node["id"]: node["position"] for node in nodes}
+    places = layout(positions, [(a, b) for a, b, _ in links], result["map"]["geographic"])
+    how = f"{BACKEND_WORDS[result['backend']]}, seed {result['seed']}"
+    return {
+        "title": f"{label_of(result)} on {result['topology']['name']} ({how})",
+        "nodes": [
+            {
+                "id": node["id"],
+                "label": node["label"],
+                "at": places[node["id"]],
+                "landmark": node["landmark"],
+                "vicinity": [index[other] for other in node["vicinity"]],
+            }
+            for node in nodes
+        ],
+        "links": [[index[a], index[b], cost] for a, b, cost in links],
+        "pairs": [
+            [index[pair["src"]], index[pair["dst"]]]
+            + [[pair[f"{k}_stretch"], [index[hop] for hop in pair[k]]] for k in ("first", "later")]
+            for pair in result["pairs"]
+        ],
+    }
