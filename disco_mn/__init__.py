@@ -9,6 +9,7 @@ if TYPE_CHECKING:
         InputError as InputError,
         RunError as RunError,
     )
+    from disco_mn.experiments.faults import measure_faults as measure_faults
     from disco_mn.experiments.stretch import measure_stretch as measure_stretch
     from disco_mn.experiments.sweep import (
         Experiment as Experiment,
@@ -18,6 +19,13 @@ if TYPE_CHECKING:
     from disco_mn.protocols.base import Drop as Drop, Protocol as Protocol, Settings as Settings
     from disco_mn.protocols.registry import register_protocol as register_protocol
     from disco_mn.report.build import write_report as write_report
+    from disco_mn.testbed.debug import (
+        capture as capture,
+        inspect_router as inspect_router,
+        trace as trace,
+    )
+    from disco_mn.testbed.dynamics import move_host as move_host, set_link as set_link
+    from disco_mn.testbed.prompt import DiscoCLI as DiscoCLI
     from disco_mn.testbed.switch import DiscoSwitch as DiscoSwitch
     from disco_mn.topology.load import load_topology as load_topology
 
@@ -25,6 +33,7 @@ __version__ = "0.1.0"
 
 # Names load on first use: a router must not pay for Mininet, nor --help for NumPy.
 _HOMES = {
+    "DiscoCLI": "testbed.prompt",
     "DiscoError": "errors",
     "DiscoSwitch": "testbed.switch",
     "Drop": "protocols.base",
@@ -33,11 +42,17 @@ _HOMES = {
     "Protocol": "protocols.base",
     "RunError": "errors",
     "Settings": "protocols.base",
+    "capture": "testbed.debug",
+    "inspect_router": "testbed.debug",
     "load_topology": "topology.load",
+    "measure_faults": "experiments.faults",
     "measure_stretch": "experiments.stretch",
     "measure_throughput": "experiments.throughput",
+    "move_host": "testbed.dynamics",
     "register_protocol": "protocols.registry",
     "run_experiment": "experiments.sweep",
+    "set_link": "testbed.dynamics",
+    "trace": "testbed.debug",
     "write_report": "report.build",
 }
 

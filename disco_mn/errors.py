@@ -39,3 +39,9 @@ def unknown(what: str, given: str, known: Iterable[str]) -> str:
         return f"unknown {what} {given!r}; did you mean {by_lower_case[near[0]]!r}?"
     shown = ", ".join(choices[:16]) + (", ..." if len(choices) > 16 else "")
     return f"unknown {what} {given!r}; choose from {shown}"
+
+
+def printable(text: object, newlines: bool = True) -> str:
+    """``text`` with its control characters spelt out, so that it cannot steer a terminal."""
+    kept = "\n" * newlines
+    return "".join(c if c.isprintable() or c == kept else ascii(c)[1:-1] for c in str(text))

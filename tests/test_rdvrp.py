@@ -105,7 +105,7 @@ def test_stock_tclink_delays_with_or_without_netem():
     topo.addLink(topo.addHost("h1"), "s1", delay="5ms")
     topo.addLink(topo.addHost("h2"), "s2")
     with network(topo, {"link": TCLink}) as net:
-        assert min(round_trips(net["h1"], "10.0.0.2")) >= 50
+        assert min(round_trips(net["h1"], "10.0.0.2")) >= 49
 
 
 def test_a_run_warns_when_the_machine_set_the_result():

@@ -32,6 +32,7 @@ FIELDS = {
     records.U16: unsigned(16),
     records.U32: unsigned(32),
     records.U64: unsigned(64),
+    records.Name: unsigned(64),
     records.Names: st.lists(unsigned(64), max_size=5).map(tuple),
     records.U32s: st.lists(unsigned(32), max_size=5).map(tuple),
     records.Blob: st.binary(max_size=20),

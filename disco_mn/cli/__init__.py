@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from disco_mn import __version__
-from disco_mn.cli import demo, machine, measure, sweeps
+from disco_mn.cli import captures, demo, machine, measure, sweeps
 from disco_mn.errors import InputError
 
 app = typer.Typer(
@@ -25,6 +25,8 @@ app.command(cls=measure.FlowCommand)(measure.throughput)
 app.command()(sweeps.run)
 app.command()(sweeps.reproduce)
 app.command()(sweeps.report)
+app.command()(captures.decode)
+app.command()(captures.dissector)
 app.command(
     add_help_option=False,
     context_settings={"allow_extra_args": True, "ignore_unknown_options": True},

@@ -10,7 +10,9 @@ PROTOCOLS = ("disco", "path-vector")
 
 
 def demo(
-    topo: Annotated[str, Argument(metavar="TOPO")] = "zoo:Geant2012", out: o.Out = None
+    topo: Annotated[str, Argument(metavar="TOPO")] = "zoo:Geant2012",
+    capture: o.Capture = None,
+    out: o.Out = None,
 ) -> None:
     """Boot a real network, and compare Disco with shortest-path routing."""
     from disco_mn import measure_stretch, measure_throughput, write_report
@@ -21,9 +23,15 @@ def demo(
     if out:
         make_directory(out)
     with showing_progress() as progress:
-        paths = [measure_stretch(topo, protocol=p, progress=progress) for p in PROTOCOLS]
+        paths = [
+            measure_stretch(topo, protocol=p, capture=capture and capture / p, progress=progress)
+            for p in PROTOCOLS
+        ]
         speeds = [
-            measure_throughput(topo, protocol=p, seconds=3, progress=progress) for p in PROTOCOLS
+            measure_throughput(
+                topo, protocol=p, capture=capture and capture / p, seconds=3, progress=progress
+            )
+            for p in PROTOCOLS
         ]
     summaries, flow = [result["summary"] for result in paths], speeds[0]["flows"][0]
     rows = [["Probes delivered", *(f"{s['delivered']:.1%}" for s in summaries)]]

@@ -7,16 +7,11 @@ from rich import box, progress as bars
 from rich.console import Console
 from rich.table import Table
 
-from disco_mn.errors import DiscoError
+from disco_mn.errors import DiscoError, printable
 from disco_mn.progress import Progress
 
 out = Console(markup=False, highlight=False, emoji=False)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
-
-
-def printable(text: object) -> str:
-    """``text`` with its control characters spelt out, so that it cannot steer a terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(text))
 
 
 def say(text: str, style: str | None = None) -> None:

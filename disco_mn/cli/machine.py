@@ -4,14 +4,15 @@ import os
 
 import typer
 
+from disco_mn.cli import options as o
 from disco_mn.errors import InputError
 
 
-def mn(context: typer.Context) -> None:
+def mn(context: typer.Context, capture: o.Capture = None) -> None:
     """Run Mininet's mn, with its own options and '--switch disco' built in."""
     from disco_mn.testbed.mn import run_mn
 
-    run_mn(context.args)
+    run_mn(context.args, capture)
 
 
 def doctor() -> None:

@@ -36,6 +36,7 @@ def up(
     loss: o.Loss = None,
     queue: o.Queue = None,
     timeout: o.Timeout = None,
+    capture: o.Capture = None,
 ) -> None:
     """Open Mininet's prompt on a converged network, with one host a router."""
     network = o.network_options(locals())
@@ -50,8 +51,8 @@ def up(
         hosts = topology.hosts or {f"h{s}": node for node, s in short_names(topology).items()}
         with converged(setup, hosts) as (emulation, seconds):
             progress.clear()
-            say(f"{len(topology.nodes)} routers converged in {seconds:.1f} s. Try: pingall, help")
-            interact(emulation)
+            say(f"{len(topology.nodes)} routers converged in {seconds:.1f} s. Try pingall or help")
+            interact(emulation.net)
 
 
 def stretch(
@@ -70,6 +71,7 @@ def stretch(
     loss: o.Loss = None,
     queue: o.Queue = None,
     timeout: o.Timeout = None,
+    capture: o.Capture = None,
     out: o.Out = None,
     as_json: o.Json = False,
 ) -> None:
@@ -116,6 +118,7 @@ def throughput(
     loss: o.Loss = None,
     queue: o.Queue = None,
     timeout: o.Timeout = None,
+    capture: o.Capture = None,
     out: o.Out = None,
     as_json: o.Json = False,
 ) -> None:

@@ -40,12 +40,13 @@ Delay = Annotated[str | None, Option(metavar="5ms", help="Give every link this d
 Loss = Annotated[str | None, Option(metavar="1%", help="Give every link this loss.")]
 Queue = Annotated[str | None, Option(metavar="50kB", help="Give every link this queue.")]
 Timeout = Annotated[float | None, Option(metavar="SECONDS", help="How long convergence may take.")]
+Capture = Annotated[Path | None, Option(metavar="DIR", help="Write a pcapng file for each link.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Also save the result in this folder.")]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 
 _NETWORK_OPTIONS = (
     *("protocol", "backend", "datapath", "metric", "seed", "shortcut", "fingers"),
-    *("rate", "delay", "loss", "queue", "timeout"),
+    *("rate", "delay", "loss", "queue", "timeout", "capture"),
 )
 
 

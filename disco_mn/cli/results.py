@@ -43,6 +43,7 @@ def _print_stretch(result: Result) -> None:
             ("Stretch, first packet", "first", ".3f", ".3f"),
             ("Stretch, later packets", "later", ".3f", ".3f"),
             ("Entries a router", "state", ",.1f", ",.0f"),
+            ("Announcements kept", "control_state", ",.1f", ",.0f"),
         )
     ]
     print_table(heading, ("", "Mean", "Max"), rows)

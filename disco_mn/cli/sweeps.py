@@ -1,12 +1,15 @@
 """The commands that work on a folder of results."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from disco_mn.cli import options as o
 from disco_mn.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from disco_mn.experiments.sweep import Run
 
 PAPERS = {"nsfnet": "RDVRP against shortest paths on NSFNET (Bak and Cobb)"}
 
@@ -16,6 +19,7 @@ Folder = Annotated[Path | None, Option(metavar="DIR", help="[default: results/NA
 def run(
     experiment: Annotated[Path, Argument(metavar="EXPERIMENT.yaml")],
     backend: Annotated[str | None, Option(metavar="NAME", help="Overrides the file's.")] = None,
+    capture: o.Capture = None,
     out: Folder = None,
     as_json: o.Json = False,
 ) -> None:
@@ -27,7 +31,7 @@ def run(
     folder = out or Path("results", experiment.stem)
     with showing_progress() as progress:
         runs = plan_file(experiment, progress, **{"backend": backend} if backend else {})
-        results = perform(runs, folder, progress)
+        results = perform(_capturing(runs, capture), folder, progress)
     _summarise(results, folder, as_json)
 
 
@@ -35,6 +39,7 @@ def reproduce(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="Leave out to list them.")] = None,
     full: Annotated[bool, Option("--full", help="Run at the paper's own length.")] = False,
     backend: o.Backend = "emulate",
+    capture: o.Capture = None,
     out: Folder = None,
     as_json: o.Json = False,
 ) -> None:
@@ -51,7 +56,7 @@ def reproduce(
     folder = out or Path("results", name + "-full" * full)
     with showing_progress() as progress:
         runs = [run for sweep in nsfnet.experiments(backend, full) for run in plan(sweep, progress)]
-        results = perform(runs, folder, progress)
+        results = perform(_capturing(runs, capture), folder, progress)
     _write_report(folder, tables=not as_json)
     if as_json:
         _summarise(results, folder, as_json)
@@ -60,6 +65,12 @@ def reproduce(
 def report(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
     """Draw figures and one HTML page from a folder of results."""
     print(_write_report(folder, tables=False))
+
+
+def _capturing(runs: list["Run"], capture: Path | None) -> list["Run"]:
+    if capture and any(run.options.get("backend", "emulate") != "emulate" for run in runs):
+        raise InputError("only emulation has links to capture; use the backend emulate")
+    return [r._replace(options=r.options | {"capture": capture}) for r in runs] if capture else runs
 
 
 def _write_report(folder: Path, tables: bool) -> Path:

@@ -1,8 +1,10 @@
 """Checking what a run is to do, and bringing its network to convergence."""
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -12,7 +14,7 @@ from disco_mn.progress import Progress
 from disco_mn.protocols.base import Settings
 from disco_mn.protocols.registry import find_protocol, make_settings
 from disco_mn.router.config import DATAPATHS
-from disco_mn.router.fleet import CONVERGENCE_TIMEOUT, Fleet
+from disco_mn.router.fleet import CONVERGENCE_TIMEOUT, Network
 from disco_mn.simulator.network import Simulation
 from disco_mn.topology.costs import Costs, link_costs
 from disco_mn.topology.graph import largest_component
@@ -36,6 +38,7 @@ class Setup:
     datapath: str | None
     timeout: float
     overrides: dict[str, float]
+    capture: Path | None
     progress: Progress
 
 
@@ -47,6 +50,7 @@ def prepare(
     datapath: str = "auto",
     metric: str | None = None,
     timeout: float | str | None = None,
+    capture: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Setup:
@@ -57,6 +61,9 @@ def prepare(
             raise InputError(unknown(key, str(value), known), key, value)
     if backend != "emulate" and datapath != "auto":
         raise InputError(f"the backend {backend} has no datapath; leave it out", "datapath")
+    folder = None if capture is None else Path(capture)
+    if backend != "emulate" and folder:
+        raise InputError("only emulation has links to capture; use the backend emulate", "capture")
     shaping = {}
     for key in sorted(options.keys() & SHAPING_OPTIONS):
         with blaming(key, options[key]):
@@ -74,7 +81,9 @@ def prepare(
     chosen = None
     if backend == "emulate":
         chosen = "python" if datapath == "auto" else datapath
-    return Setup(graph, costs, backend, protocol, settings, chosen, seconds, shaping, progress)
+    return Setup(
+        graph, costs, backend, protocol, settings, chosen, seconds, shaping, folder, progress
+    )
 
 
 def whole(key: str, value: object, most: int) -> int:
@@ -102,7 +111,7 @@ def impairment_method(setup: Setup) -> str | None:
 def converged(setup: Setup, hosts: Mapping[str, str] | None = None) -> Iterator[tuple[Any, float]]:
     """Yield the network and the seconds it took to converge."""
     with ExitStack() as stack:
-        fleet: Fleet
+        fleet: Network
         if setup.backend == "simulate":
             protocol = find_protocol(setup.protocol)
             fleet = simulation = Simulation(setup.topology, setup.costs, protocol, setup.settings)
@@ -112,7 +121,11 @@ def converged(setup: Setup, hosts: Mapping[str, str] | None = None) -> Iterator[
             from disco_mn.testbed.network import emulate
 
             options = msgspec.structs.asdict(setup.settings)
-            options |= {"protocol": setup.protocol, "datapath": setup.datapath}
+            options |= {
+                "protocol": setup.protocol,
+                "datapath": setup.datapath,
+                "capture": setup.capture,
+            }
             fleet = stack.enter_context(
                 emulate(setup.topology, setup.costs, hosts or {}, options, setup.progress)
             )

@@ -41,13 +41,18 @@ def _run(setup: Setup, chosen: list[Pair]) -> Result:
     result = header("stretch", setup)
     with converged(setup) as (fleet, seconds):
         result["convergence"] = {"seconds": seconds, "counters": total(fleet.ask_all("counts"))}
-        states = fleet.ask_all("state")
+        states, control = fleet.ask_all("state"), fleet.ask_all("control_state")
         if len(setup.topology.nodes) <= MAX_MAP_NODES:
             result["map"] = _describe_map(setup, fleet.ask_all("tables"))
         traces = _probe(fleet, setup, chosen)
         result["counters"] = total(fleet.ask_all("counts"))
     result["routers"] = [
-        {"id": node, "state": sum(states[node].values()), "tables": states[node]}
+        {
+            "id": node,
+            "state": sum(states[node].values()),
+            "tables": states[node],
+            "control_state": control[node],
+        }
         for node in setup.topology.nodes
     ]
     result["pairs"] = _describe_pairs(setup, chosen, traces)
@@ -134,5 +139,6 @@ def _summarise(result: Result) -> dict[str, Any]:
         "first": spread(first),
         "later": spread(later),
         "state": spread([router["state"] for router in result["routers"]]),
+        "control_state": spread([router["control_state"] for router in result["routers"]]),
         "fallbacks": sum(pair["fallback"] for pair in pairs),
     }

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from disco_mn.errors import InputError, RunError, blaming, unknown
+from disco_mn.experiments.faults import plan_faults
 from disco_mn.experiments.record import Result, load_result, slug, to_json
 from disco_mn.experiments.setup import SHAPING_OPTIONS, prepare
 from disco_mn.experiments.stretch import plan_stretch
@@ -29,8 +30,9 @@ from disco_mn.topology.model import Topology
 MEASURES: dict[str, Callable[..., Callable[[], Result]]] = {
     "stretch": plan_stretch,
     "throughput": plan_throughput,
+    "faults": plan_faults,
 }
-LIST_PARAMETERS = ("flows", "sources", "sinks")
+LIST_PARAMETERS = ("flows", "sources", "sinks", "events")
 """For these a list is one value. For all others it is an axis of the sweep."""
 
 MAX_RUNS = 100_000
@@ -58,7 +60,10 @@ class Run(NamedTuple):
     options: dict[str, Any]
 
     def perform(self, progress: Progress) -> Result:
-        result = MEASURES[self.measure](self.topology, progress=progress, **self.options)()
+        options = dict(self.options)
+        if options.get("capture"):
+            options["capture"] = Path(options["capture"], self.file_name).with_suffix("")
+        result = MEASURES[self.measure](self.topology, progress=progress, **options)()
         return result | {"experiment": self.description}
 
 

@@ -12,7 +12,7 @@ from disco_mn.experiments.fidelity import Fidelity
 from disco_mn.experiments.record import Result, growth, header, total
 from disco_mn.experiments.setup import Setup, converged, prepare, whole
 from disco_mn.experiments.traffic import SAMPLE_SECONDS, Stream, WindowedStream
-from disco_mn.router.fleet import Fleet, Transfer
+from disco_mn.router.fleet import Fleet, Network, Transfer
 from disco_mn.topology.graph import far_apart
 from disco_mn.topology.load import TopologyLike
 from disco_mn.topology.model import Topology
@@ -165,7 +165,7 @@ def _run(setup: Setup, load: _Load) -> Result:
     }
 
 
-def _send(fleet: Fleet, setup: Setup, load: _Load, ends: list[Flow]) -> list[Stream]:
+def _send(fleet: Network, setup: Setup, load: _Load, ends: list[Flow]) -> list[Stream]:
     interval = load.interval or 8 * UDP_BYTES / (load.rate or 1)
     streams = [
         WindowedStream(fleet, flow, interval, load.seconds)

@@ -1,10 +1,13 @@
 """Datagram workloads that run unchanged between real and simulated hosts."""
 
+import math
 import struct
+from array import array
+from bisect import bisect_left
 from collections import Counter, deque
 from random import Random
 
-from disco_mn.router.fleet import Fleet, Transfer
+from disco_mn.router.fleet import Network, Transfer
 
 MESSAGE_BYTES = 512
 WINDOW = 500
@@ -18,7 +21,7 @@ class Stream:
     """One message every ``interval`` from one host to another, whatever becomes of them."""
 
     def __init__(
-        self, fleet: Fleet, ends: tuple[str, str], interval: float, size: int, seconds: float
+        self, fleet: Network, ends: tuple[str, str], interval: float, size: int, seconds: float
     ) -> None:
         self.sent = 0
         self.arrived = 0
@@ -33,6 +36,9 @@ class Stream:
     def start(self, when: float, random: Random) -> None:
         self._start, self._random = when, random
         self._schedule(0)
+
+    def stop(self) -> None:
+        self._seconds = 0
 
     def result(self) -> Transfer:
         """Messages still in flight count as lost, so let the queues drain first."""
@@ -69,12 +75,44 @@ class Stream:
             self._samples[int(elapsed / SAMPLE_SECONDS)] += 1
 
 
+class WatchedStream(Stream):
+    """Runs until stopped, and remembers which messages were lost."""
+
+    def __init__(self, network: Network, ends: tuple[str, str], interval: float) -> None:
+        super().__init__(network, ends, interval, _HEAD.size, math.inf)
+        self._times = array("d")
+        self._fates = bytearray()
+
+    def damage(self, start: float, end: float) -> tuple[int, float | None]:
+        """Of what was sent in a period: how many were lost, and the longest spell of losses.
+
+        The spell is None if the flow had not recovered by the end.
+        """
+        first, last = bisect_left(self._times, start), bisect_left(self._times, end)
+        longest, since = 0.0, None
+        for number in range(first, last):
+            if not self._fates[number]:
+                since = since or self._times[number]
+            elif since:
+                longest, since = max(longest, self._times[number] - since), None
+        return self._fates.count(0, first, last), None if since else longest
+
+    def _next(self) -> int | None:
+        self._times.append(self._clock.now)
+        self._fates.append(0)
+        return self.sent
+
+    def _on_message(self, message: bytes) -> None:
+        self.arrived += 1
+        self._fates[_HEAD.unpack(message)[0]] = 1
+
+
 class WindowedStream(Stream):
     """The RDVRP paper's FTP: a fixed window, no congestion control, and only acknowledged
     messages count. The paper gives no rule for repeats, so the timeout is TCP's (RFC 6298)."""
 
     def __init__(
-        self, fleet: Fleet, ends: tuple[str, str], interval: float, seconds: float
+        self, fleet: Network, ends: tuple[str, str], interval: float, seconds: float
     ) -> None:
         super().__init__(fleet, ends, interval, MESSAGE_BYTES, seconds)
         self._unacknowledged: set[int] = set()

@@ -111,6 +111,10 @@ class Protocol(ABC):
     def forget(self, name: int) -> None:  # noqa: B027
         """Discard what traffic taught about ``name``, so that the next packet is a first one."""
 
+    def control_state(self) -> int:
+        """The number of entries that are kept only to choose routes from."""
+        return 0
+
     def pending(self) -> list[str]:
         """What this router is still waiting for, in words."""
         return ["updates not yet acknowledged"] if self.links.busy() else []

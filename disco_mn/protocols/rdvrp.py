@@ -14,8 +14,8 @@ from zlib import crc32
 
 import msgspec
 
-from disco_mn.protocols.base import Drop, Settings
-from disco_mn.protocols.shortest import PathVector
+from disco_mn.protocols.base import Drop
+from disco_mn.protocols.shortest import PathVector, VectorSettings
 from disco_mn.wire.frames import ETHERNET_SIZE, HEADER_SIZE, Kind, Mode, Packet
 
 DETOUR_SHIFT = 2
@@ -35,7 +35,7 @@ class DistanceVector(PathVector):
     carries_paths = False
 
 
-class RdvrpSettings(Settings, frozen=True, kw_only=True):
+class RdvrpSettings(VectorSettings, frozen=True, kw_only=True):
     k: Annotated[int, msgspec.Meta(ge=0)] | None = None
     """The most hops to an intermediate router. By default, the mean distance."""
     adaptive: bool = False

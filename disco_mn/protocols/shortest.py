@@ -3,18 +3,26 @@
 from collections.abc import Iterable
 from typing import Any, ClassVar
 
-from disco_mn.protocols.base import Drop, Protocol
+from disco_mn.protocols.base import Drop, Protocol, Settings
+from disco_mn.protocols.forgetful import ForgetfulVector
 from disco_mn.protocols.vector import Vector
 from disco_mn.wire.frames import Packet
+
+
+class VectorSettings(Settings, frozen=True, kw_only=True):
+    forgetful: bool = False
+    """Keep only the announcements in use."""
 
 
 class PathVector(Protocol):
     """Also the base of every protocol that keeps a :class:`Vector`."""
 
+    settings_type: ClassVar[type[Settings]] = VectorSettings
     carries_paths: ClassVar[bool] = True
 
     def build(self) -> None:
-        self.vector = Vector(self.context, self.links, paths=self.carries_paths)
+        kind = ForgetfulVector if self.settings.forgetful else Vector
+        self.vector: Vector = kind(self.context, self.links, paths=self.carries_paths)
         self.vector.on_change.append(self.routes_changed)
 
     def routes_changed(self) -> None:
@@ -37,6 +45,9 @@ class PathVector(Protocol):
         routes = len(self.vector.table)
         return {"routes": routes, "hosts": len(self.vector.ports) - routes}
 
+    def control_state(self) -> int:
+        return self.vector.offers_held()
+
     def pending(self) -> list[str]:
         return super().pending() + self.vector.pending()
 
@@ -45,4 +56,4 @@ class PathVector(Protocol):
             origin: {"cost": announce.cost, "hops": announce.hops, "via": link.neighbour}
             for origin, (link, announce) in self.vector.table.items()
         }
-        return super().tables() | {"routes": routes, "offers": self.vector.offers_held()}
+        return super().tables() | {"routes": routes}

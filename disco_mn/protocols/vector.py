@@ -15,8 +15,8 @@ from disco_mn.protocols.context import BATCH, Context
 from disco_mn.protocols.links import Link, Links
 from disco_mn.wire.frames import MalformedError
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE
-from disco_mn.wire.messages import Announce, SeqnoRequest, Withdraw
-from disco_mn.wire.names import tie_break
+from disco_mn.wire.messages import Announce, Refresh, SeqnoRequest, Withdraw
+from disco_mn.wire.names import NOBODY, tie_break
 
 MAX_SEQNO = 0xFFFFFFFF
 MAX_COST = 1 << 56
@@ -77,6 +77,7 @@ class Vector:
         links.handle(Announce, self._on_announce)
         links.handle(Withdraw, self._on_withdraw)
         links.handle(SeqnoRequest, self._on_request)
+        links.handle(Refresh, self._on_refresh)
         links.on_up.append(self._greet)
         links.on_down.append(self._lose)
         links.on_relabel.append(self._review)
@@ -121,6 +122,14 @@ class Vector:
         for origin, entry in self.table.items():
             self._links.send(link, origin, entry.announce)
 
+    def _on_refresh(self, link: Link, refresh: Refresh) -> None:
+        if refresh.origin == NOBODY:
+            self._greet(link)
+        elif refresh.origin == self._me:
+            self._links.send(link, self._me, self._own)
+        elif entry := self.table.get(refresh.origin):
+            self._links.send(link, refresh.origin, entry.announce)
+
     def _lose(self, link: Link) -> None:
         for origin in list(self._offers):
             self._on_withdraw(link, Withdraw(origin))
@@ -133,9 +142,9 @@ class Vector:
 
     def _on_announce(self, link: Link, offer: Announce) -> None:
         origin = offer.origin
-        if offer.cost > MAX_COST or len(offer.residents) > MAX_RESIDENTS:
+        if len(offer.residents) > MAX_RESIDENTS:
             raise MalformedError("an announcement beyond the limits")
-        too_long = offer.hops >= MAX_HOPS or len(offer.path) > MAX_HOPS
+        too_long = offer.cost > MAX_COST or offer.hops >= MAX_HOPS or len(offer.path) > MAX_HOPS
         if too_long or origin == self._me or self._me in offer.path:
             self._on_withdraw(link, Withdraw(origin))
             return
@@ -179,14 +188,18 @@ class Vector:
         # vicinity of our next hop towards it.
         nearest = {origin for _, _, origin in sorted(self._ranks.values())[: self.size]}
         moved, self.vicinity = nearest ^ self.vicinity, nearest
-        changes = [self._install(origin, self._choose(origin)) for origin in dirty | moved]
+        dirty |= moved
+        changes = [self._install(origin, self._choose(origin)) for origin in dirty]
+        self._reviewed(dirty)
         if moved or any(changes):
             for listener in self.on_change:
                 listener()
 
-    def _choose(self, origin: int) -> Entry | None:
-        """The best feasible route, if ``origin`` belongs in the table."""
-        self._starved.discard(origin)
+    def _reviewed(self, origins: set[int]) -> None:
+        """The routes to these origins have just been chosen."""
+
+    def _ranked(self, origin: int) -> list[tuple[int, int, int, Link, Announce]]:
+        """The offers that could enter the table, best first."""
         near = origin in self.vicinity
         offers = [
             (offer.cost + link.cost, link.neighbour, link.port, link, offer)
@@ -194,6 +207,12 @@ class Vector:
             if near or offer.role
         ]
         offers.sort()
+        return offers
+
+    def _choose(self, origin: int) -> Entry | None:
+        """The best feasible route, if ``origin`` belongs in the table."""
+        self._starved.discard(origin)
+        offers = self._ranked(origin)
         source = self._sources.get(origin)
         if source and offers:
             self._ask_if_behind(source, *offers[0][3:])

@@ -36,6 +36,7 @@ class Edge:
     def __init__(self, protocol: Protocol, send: Callable[[int, bytes], None]) -> None:
         self.hosts: dict[int, tuple[int, bytes]] = {}
         """For each resident name: its port, and the Ethernet header that reaches it."""
+        self.addresses: dict[int, set[bytes]] = {}
         self._protocol = protocol
         self._counters = protocol.counters
         self._send = send
@@ -43,6 +44,7 @@ class Edge:
     def set_host(self, port: int, mac: bytes, addresses: set[bytes]) -> None:
         """Replace what is known of the host on ``port``."""
         self.hosts = {name: host for name, host in self.hosts.items() if host[0] != port}
+        self.addresses[port] = addresses
         room = MAX_RESIDENTS - len(self.hosts)
         if len(addresses) > room:
             self._counters["drop.table-full"] += len(addresses) - room

@@ -57,8 +57,6 @@ class Transfer(NamedTuple):
 
 class Fleet(ABC):
     poll_interval = 0.05
-    clock: Clock
-    """Runs while the fleet waits. Workloads keep their timers on it."""
 
     @abstractmethod
     def expected_ports(self) -> dict[str, dict[int, str]]:
@@ -78,12 +76,6 @@ class Fleet(ABC):
     @abstractmethod
     def bytes_sent(self) -> dict[tuple[str, str], int]:
         """What each router has put on the links to each of its neighbours."""
-
-    def connect(
-        self, a: str, b: str, at_a: Datagrams, at_b: Datagrams
-    ) -> tuple[Datagrams, Datagrams]:
-        """Open a UDP flow between two hosts, with a receiver at each. Returns their senders."""
-        raise NotImplementedError("this fleet has no hosts")
 
     def ask(self, router: str, method: str, *arguments: Any) -> Any:
         return self.call(method, {router: arguments})[router]
@@ -153,6 +145,36 @@ class Fleet(ABC):
             if reasons or status.pending:
                 waiting[name] = reasons + status.pending
         return statuses, waiting
+
+
+class Network(Fleet):
+    """A fleet that we built ourselves, and so can load with traffic and break."""
+
+    clock: Clock
+    """Runs while the network waits. Workloads keep their timers on it."""
+
+    @abstractmethod
+    def connect(
+        self, a: str, b: str, at_a: Datagrams, at_b: Datagrams
+    ) -> tuple[Datagrams, Datagrams]:
+        """Open a UDP flow between two hosts, with a receiver at each. Returns their senders."""
+
+    @abstractmethod
+    def set_link(self, a: str, b: str, state: str) -> None:
+        """``up``, ``down``, or ``silent``: it keeps carrier, and drops everything."""
+
+    @abstractmethod
+    def set_router(self, node: str, state: str) -> None:
+        """``running``; ``stopped``, so its links lose carrier; or ``killed``, so they do not."""
+
+    @abstractmethod
+    def add_router(self, node: str) -> None: ...
+
+    @abstractmethod
+    def add_link(self, a: str, b: str, cost: int) -> None: ...
+
+    @abstractmethod
+    def move_host(self, host: str, node: str) -> None: ...
 
 
 def not_converged(waiting: dict[str, list[str]], timeout: float) -> RunError:

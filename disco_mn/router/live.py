@@ -12,6 +12,7 @@ from disco_mn.router.linux import disable_offloads, inside_namespace
 from disco_mn.router.loop import Loop
 from disco_mn.router.netlink import Monitor
 from disco_mn.router.ports import Port
+from disco_mn.router.tap import Tap
 from disco_mn.wire.codec import Codec
 from disco_mn.wire.frames import Packet
 from disco_mn.wire.names import router_name
@@ -25,6 +26,7 @@ class LiveRouter:
         self._started = False
         self._loop = loop = Loop()
         self._ports: dict[int, Port] = {}
+        self._taps: dict[int, Tap] = {}
         self._host_monitors: dict[int, Monitor] = {}
         me = router_name(config.name)
         codec = Codec(me)
@@ -65,9 +67,23 @@ class LiveRouter:
         for number, port in list(self._ports.items()):
             if ports.get(number) != port.config:
                 self._remove_port(number)
+        present = self._monitor.interfaces()
         for number in sorted(ports.keys() - self._ports.keys()):
-            self._add_port(number, ports[number])
+            if ports[number].interface in present:
+                self._add_port(number, ports[number])
         self._check_carriers()
+
+    def set_captures(self, paths: dict[int, str]) -> None:
+        """Append each of these ports' frames to a file, and stop capturing the others."""
+        for number, tap in list(self._taps.items()):
+            if paths.get(number) != tap.path:
+                self._taps.pop(number).close()
+        for number in paths.keys() & self._ports.keys() - self._taps.keys():
+            interface = self._ports[number].config.interface
+            self._taps[number] = Tap(interface, paths[number], self._loop, self.protocol.counters)
+
+    def host_addresses(self) -> list[bytes]:
+        return [address for addresses in self._edge.addresses.values() for address in addresses]
 
     def counts(self) -> dict[str, int]:
         for port in self._ports.values():
@@ -114,6 +130,8 @@ class LiveRouter:
         else:
             self.protocol.links.remove(number)
         self._ports.pop(number).close()
+        if tap := self._taps.pop(number, None):
+            tap.close()
 
     def _check_carriers(self) -> None:
         self._monitor.drain()

@@ -22,7 +22,8 @@ BURST = 64
 SOCKET_BUFFER = 4 << 20
 MAX_DELAYED = 1 << 16
 LATE = 0.001
-_FRAME_BUFFER = 16384
+MAX_LEAD = 0.0003
+FRAME_BUFFER = 16384
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
 _SOL_PACKET, _PACKET_STATISTICS = 263, 6
 _SEND_FAILURES = {
@@ -46,9 +47,22 @@ def _class_filter(control: bool) -> list[tuple[int, int, int, int]]:
         (load_byte, 0, 0, ETHERNET_SIZE),
         (mask, 0, 0, 15),
         (jump_if_above, 1, 0, Kind.LINK),
-        (finish, 0, 0, _FRAME_BUFFER if control else 0),
-        (finish, 0, 0, 0 if control else _FRAME_BUFFER),
+        (finish, 0, 0, FRAME_BUFFER if control else 0),
+        (finish, 0, 0, 0 if control else FRAME_BUFFER),
     ]
+
+
+def packet_socket() -> socket.socket:
+    """It receives nothing until bound. Its send buffer outlasts any qdisc's limit."""
+    sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, 0)
+    sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, SOCKET_BUFFER)
+    sock.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 16 * SOCKET_BUFFER)
+    return sock
+
+
+def overruns(sock: socket.socket) -> int:
+    """The frames that found a packet socket full, since this was last asked."""
+    return int(struct.unpack("II", sock.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))[1])
 
 
 class Port:
@@ -63,6 +77,8 @@ class Port:
         self._random = random
         self._sockets: list[socket.socket] = []
         self._delayed = 0
+        self._lead = 0.0
+        """How early to set the delay line's timer, learnt from how late it wakes."""
         sink = self._impaired(sink, config.inbound)
         if config.host:
             kinds = (ETHERTYPE_IPV4, ETHERTYPE_IPV6, ETHERTYPE_ARP, ETHERTYPE)
@@ -78,8 +94,7 @@ class Port:
     def count_overruns(self) -> None:
         """Count the frames that the kernel dropped because this router read too slowly."""
         for sock in self._sockets:
-            _, drops = struct.unpack("II", sock.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))
-            if drops:
+            if drops := overruns(sock):
                 self._counters["drop.socket-full"] += drops
 
     def close(self) -> None:
@@ -92,9 +107,7 @@ class Port:
         self, ethertype: int, sink: Sink, program: list[tuple[int, int, int, int]] | None = None
     ) -> socket.socket:
         # Bound to one EtherType, a socket does not see the frames that it sends.
-        sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, 0)
-        sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, SOCKET_BUFFER)
-        sock.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 16 * SOCKET_BUFFER)
+        sock = packet_socket()
         if program:
             attach_filter(sock, program)
         sock.bind((self.config.interface, ethertype))
@@ -123,7 +136,9 @@ class Port:
         def release(frame: bytes, due: float) -> None:
             self._delayed -= 1
             self._counters["delayed"] += 1
-            self._counters["delayed_late"] += loop.clock.now - due > max(LATE, delay / 20)
+            late = loop.clock.now - due
+            self._counters["delayed_late"] += late > max(LATE, delay / 20)
+            self._lead = min(max(self._lead + min(late, MAX_LEAD) / 4, 0), MAX_LEAD, delay)
             if self._sockets:
                 sink(frame)
 
@@ -135,7 +150,7 @@ class Port:
             else:
                 self._delayed += 1
                 due = loop.time() + delay
-                loop.clock.call_at(due, release, frame, due)
+                loop.clock.call_at(due - self._lead, release, frame, due)
 
         return hold
 
@@ -143,7 +158,7 @@ class Port:
 def read_burst(receive: Callable[[int], bytes], sink: Sink) -> None:
     for _ in range(BURST):
         try:
-            frame = receive(_FRAME_BUFFER)
+            frame = receive(FRAME_BUFFER)
         except BlockingIOError:
             return
         except OSError as error:

@@ -11,7 +11,7 @@ from typing import Any
 
 from disco_mn.protocols.base import Protocol, Settings
 from disco_mn.protocols.clock import Clock
-from disco_mn.router.fleet import FIRST_PORT, Datagrams, Fleet
+from disco_mn.router.fleet import FIRST_PORT, Datagrams, Network
 from disco_mn.simulator.host import SimulatedHost
 from disco_mn.simulator.wire import Wire
 from disco_mn.topology.costs import Costs
@@ -40,6 +40,7 @@ class _Port:
     peer_port: int
     cost: int
     wire: Wire
+    state: str = "up"
 
 
 @dataclass
@@ -47,6 +48,7 @@ class SimulatedRouter:
     """The shell round one protocol object."""
 
     protocol: Protocol = field(init=False)
+    state: str = "stopped"
     ports: dict[int, _Port] = field(default_factory=dict)
     hosts: dict[int, Callable[[Packet], None]] = field(default_factory=dict)
 
@@ -59,8 +61,17 @@ class SimulatedRouter:
         else:
             self.protocol.counters["drop.not-a-host"] += 1
 
+    def open(self, number: int) -> None:
+        if self.state == "running":
+            cost, shaping = self.ports[number].cost, self.ports[number].wire.shaping
+            self.protocol.links.add(number, cost, shaping.rate, shaping.queue)
 
-class Simulation(Fleet):
+    def announce_hosts(self) -> None:
+        if self.state == "running":
+            self.protocol.set_hosts(self.hosts)
+
+
+class Simulation(Network):
     def __init__(
         self, topology: Topology, costs: Costs, protocol: type[Protocol], settings: Settings
     ) -> None:
@@ -71,27 +82,61 @@ class Simulation(Fleet):
         self._protocol = protocol
         self._settings = settings
         self._random = Random(settings.seed)
-        self._decode = lru_cache(maxsize=1 << 18)(decode_record)
+        self._decode = lru_cache(maxsize=min(256 * len(topology.nodes), 1 << 18))(decode_record)
         for node in topology.nodes:
             self.add_router(node)
         for link, cost in zip(topology.links, costs.values, strict=True):
             there, back = (shaping_of(topology, link, end) for end in (link.a, link.b))
-            self._connect(link.a, link.b, cost, there, back)
+            self._join(link.a, link.b, cost, there, back)
 
-    def add_router(self, name: str) -> None:
-        router = self.routers[name] = SimulatedRouter()
-        codec = _SharingCodec(router_name(name), self._decode)
-        router.protocol = self._protocol(name, self._settings, self.clock, router, codec)
+    # Building and breaking.
+
+    def add_router(self, node: str) -> None:
+        self.routers[node] = SimulatedRouter()
+        self.set_router(node, "running")
+
+    def add_link(self, a: str, b: str, cost: int) -> None:
+        self._join(a, b, cost, Shaping(), Shaping())
+
+    def set_router(self, node: str, state: str) -> None:
+        router = self.routers[node]
+        if state == router.state or (state, router.state) == ("killed", "stopped"):
+            return
+        router.state = state
+        if state == "running":
+            codec = _SharingCodec(router_name(node), self._decode)
+            router.protocol = self._protocol(node, self._settings, self.clock, router, codec)
+            router.announce_hosts()
+        else:
+            router.protocol.context.stop()
+        for number in router.ports:
+            router.open(number)
+        for number in router.ports:
+            self._update(node, number)
+
+    def set_link(self, a: str, b: str, state: str) -> None:
+        for number, port in self.routers[a].ports.items():
+            if port.peer == b:
+                port.state = self.routers[b].ports[port.peer_port].state = state
+                self._update(a, number)
 
     def attach(self, name: int, router: str, receive: Callable[[Packet], None]) -> None:
         """Make a host's name resident at a router."""
-        home = self.routers[router]
-        home.hosts[name] = receive
-        home.protocol.set_hosts(home.hosts)
+        self.routers[router].hosts[name] = receive
+        self.routers[router].announce_hosts()
 
     def add_host(self, name: str, router: str) -> None:
         host = self.hosts[name] = SimulatedHost(len(self.hosts) + 1, router)
         self.attach(host.name, router, host.receive)
+
+    def move_host(self, host: str, node: str) -> None:
+        mover = self.hosts[host]
+        del self.routers[mover.router].hosts[mover.name]
+        self.routers[mover.router].announce_hosts()
+        mover.router = node
+        self.attach(mover.name, node, mover.receive)
+
+    # Running and watching.
 
     def connect(
         self, a: str, b: str, at_a: Datagrams, at_b: Datagrams
@@ -109,8 +154,13 @@ class Simulation(Fleet):
 
     def expected_ports(self) -> dict[str, dict[int, str]]:
         return {
-            name: {n: port.peer for n, port in router.ports.items() if port.wire.shaping.loss < 1}
+            name: {
+                number: port.peer
+                for number, port in router.ports.items()
+                if port.wire.receiver and port.wire.shaping.loss < 1
+            }
             for name, router in self.routers.items()
+            if router.state == "running"
         }
 
     def call(self, method: str, arguments: Mapping[str, tuple[Any, ...]]) -> dict[str, Any]:
@@ -123,7 +173,7 @@ class Simulation(Fleet):
         return self.clock.now
 
     def wait(self, seconds: float) -> None:
-        # Routers make millions of tuples and next to no cycles; looking for those costs a third.
+        # Routers make millions of tuples and next to no cycles; looking for those is wasted time.
         collecting = gc.isenabled()
         gc.disable()
         try:
@@ -133,17 +183,29 @@ class Simulation(Fleet):
                 gc.enable()
 
     def _send(self, host: SimulatedHost, peer: SimulatedHost, port: int, data: bytes) -> None:
-        packet = host.packet_to(peer, port, data)
-        self.routers[host.router].protocol.send(peer.name, Kind.IPV4, packet)
+        if (router := self.routers[host.router]).state == "running":
+            router.protocol.send(peer.name, Kind.IPV4, host.packet_to(peer, port, data))
 
-    def _connect(self, a: str, b: str, cost: int, there: Shaping, back: Shaping) -> None:
+    def _join(self, a: str, b: str, cost: int, there: Shaping, back: Shaping) -> None:
         at_a, at_b = (len(self.routers[end].ports) + 1 for end in (a, b))
         for name, port, peer, peer_port, shaping in (
             (a, at_a, b, at_b, there),
             (b, at_b, a, at_a, back),
         ):
-            router, wire = self.routers[name], Wire(self.clock, self._random, shaping)
-            wire.receiver = partial(self.routers[peer].protocol.receive, peer_port)
-            router.ports[port] = _Port(peer, peer_port, cost, wire)
-            router.protocol.links.add(port, cost, shaping.rate, shaping.queue)
-            router.protocol.links.set_carrier(port, True)
+            wire = Wire(self.clock, self._random, shaping)
+            self.routers[name].ports[port] = _Port(peer, peer_port, cost, wire)
+            self.routers[name].open(port)
+        self._update(a, at_a)
+
+    def _update(self, node: str, number: int) -> None:
+        """Make both directions of a link do what its state and its routers' states imply."""
+        port = self.routers[node].ports[number]
+        ends = [(self.routers[node], number), (self.routers[port.peer], port.peer_port)]
+        carrier = port.state != "down" and all(router.state != "stopped" for router, _ in ends)
+        for (router, near), (peer, far) in (ends, ends[::-1]):
+            heard = carrier and port.state == "up" and peer.state == "running"
+            router.ports[near].wire.receiver = (
+                partial(peer.protocol.receive, far) if heard else None
+            )
+            if router.state == "running":
+                router.protocol.links.set_carrier(near, carrier)

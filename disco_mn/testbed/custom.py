@@ -1,8 +1,10 @@
 """For ``mn --custom THIS_FILE --switch disco --controller none``. ``disco-mn mn`` needs no file."""
 
+from disco_mn.testbed.prompt import DiscoCLI
 from disco_mn.testbed.switch import DiscoSwitch
 
 switches = {"disco": DiscoSwitch}
+CLI = DiscoCLI
 
 
 def cleanup() -> None:

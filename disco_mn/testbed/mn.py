@@ -3,6 +3,7 @@
 import sys
 from importlib.machinery import SourceFileLoader
 from importlib.metadata import files
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -10,12 +11,14 @@ from mininet.net import Mininet
 from mininet.node import NullController
 
 from disco_mn.errors import DiscoError, InputError, RunError
+from disco_mn.testbed import debug
 from disco_mn.testbed.checks import require_essentials
 from disco_mn.testbed.network import tear_down
+from disco_mn.testbed.prompt import DiscoCLI
 from disco_mn.testbed.switch import DiscoSwitch
 
 
-def run_mn(arguments: list[str]) -> None:
+def run_mn(arguments: list[str], capture: Path | None = None) -> None:
     networks: list[Mininet] = []
 
     class Network(Mininet):
@@ -24,12 +27,15 @@ def run_mn(arguments: list[str]) -> None:
             super().__init__(**options | {"waitConnected": True, "build": False})
             networks.append(self)
             self.build()
+            if capture:
+                debug.capture(self, capture)
 
     def refuse_to_clean() -> None:
         raise InputError("'mn -c' would wipe out every network here; run 'disco-mn clean'")
 
     mn: Any = _load_mn()
     mn.SWITCHES["disco"] = mn.SWITCHES["default"] = DiscoSwitch
+    mn.CLI = DiscoCLI
     mn.findController = lambda: NullController
     mn.Mininet, mn.cleanup = Network, refuse_to_clean
     sys.argv = ["disco-mn mn", *arguments]

@@ -5,6 +5,7 @@ import socket
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from functools import partial
+from itertools import count
 from typing import Any
 
 from mininet.net import Mininet
@@ -12,9 +13,10 @@ from pyroute2 import IPRoute
 
 from disco_mn.errors import InputError
 from disco_mn.progress import Progress
-from disco_mn.router.fleet import FIRST_PORT, Datagrams
+from disco_mn.router.fleet import FIRST_PORT, Datagrams, Network
 from disco_mn.router.loop import Loop
 from disco_mn.router.ports import SOCKET_BUFFER, read_burst
+from disco_mn.testbed import dynamics
 from disco_mn.testbed.checks import rate_limiter, require, require_essentials
 from disco_mn.testbed.fleet import LiveFleet
 from disco_mn.testbed.link import DiscoLink, socket_in
@@ -26,10 +28,11 @@ from disco_mn.topology.shaping import shaping_of
 _FITS_AN_INTERFACE_NAME = re.compile(r"[A-Za-z0-9]{1,6}")
 
 
-class Emulation(LiveFleet):
-    def __init__(self, net: Mininet) -> None:
+class Emulation(LiveFleet, Network):
+    def __init__(self, net: Mininet, options: Mapping[str, Any]) -> None:
         super().__init__(net.switches)
         self.net = net
+        self._options = options
         self._loop = Loop()
         self.clock = self._loop.clock
         self._sockets: list[socket.socket] = []
@@ -54,6 +57,25 @@ class Emulation(LiveFleet):
             self._loop.watch(sock, partial(read_burst, sock.recv, receive))
             senders.append(partial(_send_datagram, sock, (peer.IP(), port)))
         return senders[0], senders[1]
+
+    def set_link(self, a: str, b: str, state: str) -> None:
+        dynamics.set_link(self.switches[a], self.switches[b], state)
+
+    def set_router(self, node: str, state: str) -> None:
+        dynamics.set_switch(self.switches[node], state)
+
+    def add_router(self, node: str) -> None:
+        name = next(f"n{number}" for number in count(1) if f"n{number}" not in self.net)
+        self.switches[node] = self.net.addSwitch(name, node=node, **self._options)
+        self.switches[node].start()
+
+    def add_link(self, a: str, b: str, cost: int) -> None:
+        link = self.net.addLink(self.switches[a], self.switches[b], cost=cost)
+        for intf in (link.intf1, link.intf2):
+            intf.node.attach(intf)
+
+    def move_host(self, host: str, node: str) -> None:
+        dynamics.move_host(self.net[host], self.switches[node])
 
     def close(self) -> None:
         for sock in self._sockets:
@@ -109,7 +131,7 @@ def emulate(
                 progress.reach(len(net.links))
         progress.stage("Starting routers")
         net.start()
-        with closing(Emulation(net)) as emulation:
+        with closing(Emulation(net, options)) as emulation:
             yield emulation
     finally:
         progress.stage("Cleaning up")

@@ -83,9 +83,15 @@ class RouterProcess:
         with theirs:
             self.pid = self._launcher.fork(node_pid, theirs)
         self._handle = os.pidfd_open(self.pid)
+        self._ended = select.poll()
+        self._ended.register(self._handle, select.POLLIN)
         ledger.note(self.pid, "router")
         self._control: Connection[Any, Any] = Connection(ours.detach())
         self._control.send_bytes(pickled)
+
+    @property
+    def running(self) -> bool:
+        return not self._ended.poll(0)
 
     def request(self, method: str, arguments: tuple[Any, ...]) -> int:
         """Start a call. :meth:`answer` finishes it, so many routers can work at once."""
@@ -116,9 +122,7 @@ class RouterProcess:
 
     def close(self) -> None:
         self.kill()
-        ended = select.poll()
-        ended.register(self._handle, select.POLLIN)
-        ended.poll(STOP_TIMEOUT * 1000)
+        self._ended.poll(STOP_TIMEOUT * 1000)
         os.close(self._handle)
         self._control.close()
         self._launcher.release()
@@ -126,5 +130,5 @@ class RouterProcess:
     def _died(self) -> RunError:
         return RunError(
             f"router {self.name} has died; any error of its own is printed above. "
-            "Stop and start its switch to bring it back"
+            "Start its switch again to bring it back"
         )

@@ -6,10 +6,11 @@ netem 2: (delay and loss; where the kernel has it)
    └─ 1:20 data, in a byte-limited FIFO
 """
 
+import errno
 import socket
 from typing import Any
 
-from pyroute2 import IPRoute
+from pyroute2 import IPRoute, NetlinkError
 from pyroute2.netlink.rtnl import tcmsg
 
 from disco_mn.router.config import CONTROL_CLASS
@@ -45,6 +46,27 @@ def shape(pid: int, interface: str, shaping: Shaping) -> None:
             netlink.tc("add", "netem", index, _NETEM, delay=delay, loss=loss, limit=_NETEM_LIMIT)
         if shaping.rate:
             _limit_rate(netlink, index, _NETEM | 1 if netem else _ROOT, shaping)
+
+
+def block(pid: int, interface: str) -> None:
+    """Drop all that leaves an interface, in a queue with no room."""
+    _clear(pid, interface)
+    with inside_namespace(pid), IPRoute() as netlink:
+        netlink.tc("add", "pfifo", socket.if_nametoindex(interface), _HTB, limit=0)
+
+
+def unblock(pid: int, interface: str, shaping: Shaping) -> None:
+    _clear(pid, interface)
+    shape(pid, interface, shaping)
+
+
+def _clear(pid: int, interface: str) -> None:
+    with inside_namespace(pid), IPRoute() as netlink:
+        try:
+            netlink.tc("del", index=socket.if_nametoindex(interface), parent=_ROOT)
+        except NetlinkError as error:
+            if error.code != errno.ENOENT:
+                raise
 
 
 def _limit_rate(netlink: Any, index: int, parent: int, shaping: Shaping) -> None:

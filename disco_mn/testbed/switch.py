@@ -1,6 +1,7 @@
 """A Mininet switch that is a router of flat names."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import os
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
@@ -14,6 +15,7 @@ from disco_mn.router.config import DATAPATHS, Hook, HostEnd, PortConfig, RouterC
 from disco_mn.router.fleet import CONVERGENCE_TIMEOUT
 from disco_mn.router.linux import inside_namespace, is_up, set_up
 from disco_mn.testbed import ledger
+from disco_mn.testbed.capture import capture_folder, create_file
 from disco_mn.testbed.checks import require_essentials
 from disco_mn.testbed.compat import repair_iperf
 from disco_mn.testbed.fleet import LiveFleet, Verdict
@@ -21,7 +23,7 @@ from disco_mn.testbed.link import left_to_routers, other_end, requested, socket_
 from disco_mn.testbed.process import RouterProcess
 from disco_mn.topology.costs import MAX_LINK_COST, METRICS
 
-_OWN_KEYWORDS = ("protocol", "datapath", "hook", "metric", "node", "timeout")
+_OWN_KEYWORDS = ("protocol", "datapath", "hook", "metric", "node", "timeout", "capture")
 _OPENFLOW_KEYWORDS = ("protocols",)
 
 
@@ -36,6 +38,7 @@ class DiscoSwitch(Switch):
         metric: ``cost`` (a link's ``cost`` keyword, or 1), ``hops`` or ``delay``.
         node: the router's flat name, if not the switch's name.
         timeout: seconds after which waiting for convergence fails.
+        capture: a folder in which to write a pcapng file for each link.
     """
 
     def __init__(
@@ -48,6 +51,7 @@ class DiscoSwitch(Switch):
         metric: str = "cost",
         node: str | None = None,
         timeout: float = CONVERGENCE_TIMEOUT,
+        capture: str | os.PathLike[str] | None = None,
         **params: Any,
     ) -> None:
         settings = make_settings(protocol, _take_options(protocol, params))
@@ -64,7 +68,10 @@ class DiscoSwitch(Switch):
         self._metric = metric
         self._timeout = timeout
         self._ports_sent: dict[int, PortConfig] = {}
-        self._ports_lowered: list[str] = []
+        self._powered = True
+        self._ports_lowered: set[str] = set()
+        self._capture = None if capture is None else capture_folder(capture)
+        self._capture_files: dict[tuple[int, str], str] = {}
         self._verdict: Verdict | None = None
         self._started = False
         require_essentials()
@@ -82,13 +89,14 @@ class DiscoSwitch(Switch):
 
     def start(self, controllers: object = ()) -> None:
         """Start the router, unless it runs already."""
-        if self.router:
+        if self.router and self.router.running:
             return
+        self.kill()
         ports = self._port_configs()
-        for interface in set(self._ports_lowered).intersection(self.intfNames()):
+        for interface in self._ports_lowered.intersection(self.intfNames()):
             set_up(self._socket, interface, True)
         self.router = RouterProcess(self._config, self.pid)
-        self._ports_lowered, self._ports_sent = [], {}
+        self._powered, self._ports_lowered, self._ports_sent = True, set(), {}
         self._send_ports(ports)
         if self._started or not self.params.get("batch"):
             self.batchStartup([self])
@@ -111,17 +119,20 @@ class DiscoSwitch(Switch):
         if deleteIntfs:
             self.deleteIntfs()
         elif self.shell:
-            self._ports_lowered += [i for i in self.intfNames() if set_up(self._socket, i, False)]
+            self._powered = False
+            self._ports_lowered |= {i for i in self.intfNames() if set_up(self._socket, i, False)}
 
     def kill(self) -> None:
         """End the router as a crash would: its links stay up, and fall silent."""
+        self._finish_capture()
         router, self.router = self.router, None
         if router:
             router.close()
 
     @classmethod
-    def batchShutdown(cls, switches: Iterable["DiscoSwitch"]) -> Iterable["DiscoSwitch"]:
+    def batchShutdown(cls, switches: Sequence["DiscoSwitch"]) -> Sequence["DiscoSwitch"]:
         for switch in switches:
+            switch._finish_capture()
             if switch.router:
                 switch.router.kill()
         return switches
@@ -183,6 +194,27 @@ class DiscoSwitch(Switch):
             and all(end.node._carries_frames(end) for end in (near, far))
         }
 
+    def set_port(self, interface: str, up: bool) -> None:
+        """Plug or unplug a port. On a stopped switch, that shows once it starts."""
+        if self._powered:
+            set_up(self._socket, interface, up)
+        elif up:
+            self._ports_lowered.add(interface)
+        else:
+            self._ports_lowered.discard(interface)
+
+    @staticmethod
+    def set_capture(
+        switches: Sequence["DiscoSwitch"], folder: str | os.PathLike[str] | None
+    ) -> None:
+        """Start new capture files in a folder, or with None, stop."""
+        path = None if folder is None else capture_folder(folder)
+        for switch in switches:
+            switch._capture, switch._capture_files = path, {}
+        for switch in switches:
+            if router := switch.router:
+                router.answer(router.request("set_captures", (switch._capture_paths(),)))
+
     def sync_ports(self) -> None:
         """Tell the router of links added or removed."""
         if self.router:
@@ -191,10 +223,31 @@ class DiscoSwitch(Switch):
     def _send_ports(self, ports: dict[int, PortConfig]) -> None:
         if self.router and ports != self._ports_sent:
             self.router.request("set_ports", (ports,))
+            if self._capture:
+                self.router.request("set_captures", (self._capture_paths(),))
             for port, config in ports.items():
                 if config.host and port not in self._ports_sent:
                     ledger.note(config.host.pid, "host")
             self._ports_sent = ports
+
+    def _capture_paths(self) -> dict[int, str]:
+        """Of two routers that both capture, the end with the first name records their link."""
+        paths, routers = {}, None
+        for port, near, far in self._ends():
+            theirs = isinstance(far.node, DiscoSwitch) and far.name < near.name
+            if self._capture and not (theirs and far.node._capture == self._capture):
+                if (port, far.name) not in self._capture_files:
+                    routers = routers or list(self.fleet().switches)
+                    self._capture_files[port, far.name] = create_file(
+                        self._capture, near, far, routers
+                    )
+                paths[port] = self._capture_files[port, far.name]
+        return paths
+
+    def _finish_capture(self) -> None:
+        if self.router and self._capture and self.router.running:
+            with suppress(RunError):
+                self.router.answer(self.router.request("set_captures", ({},)))
 
     def _ends(self) -> Iterator[tuple[int, Any, Any]]:
         for port, intf in sorted(self.intfs.items()):
@@ -224,8 +277,8 @@ class DiscoSwitch(Switch):
         return PortConfig(near.name, 1, host, inbound, left_to_routers(near))
 
     def _carries_frames(self, intf: Any) -> bool:
-        usable = not intf.params.get("detached") and requested(intf).loss < 1
-        return usable and is_up(self._socket, intf.name)
+        blocked = intf.params.get("detached") or intf.params.get("silent")
+        return not blocked and requested(intf).loss < 1 and is_up(self._socket, intf.name)
 
     def _cost(self, intf: Any) -> int:
         if self._metric == "delay":

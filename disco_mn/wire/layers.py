@@ -190,6 +190,10 @@ class DiscoRelay(Packet):
     ]
 
 
+class DiscoRefresh(Packet):
+    fields_desc = [NameField("origin")]
+
+
 class DiscoParcel(Packet):
     fields_desc = [LongField("serial", 0), NameField("landmark"), *_route("labels")]
 
@@ -268,6 +272,7 @@ RECORD_LAYERS: dict[int, type[Packet]] = {
     4: DiscoWithdraw,
     5: DiscoSeqnoRequest,
     6: DiscoRelay,
+    7: DiscoRefresh,
     16: DiscoParcel,
     17: DiscoReceipt,
     18: DiscoRegister,

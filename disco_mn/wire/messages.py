@@ -71,6 +71,13 @@ class Relay(NamedTuple):
     packet: Blob
 
 
+@record(7)
+class Refresh(NamedTuple):
+    """Asks a neighbour to repeat its route to ``origin``; or all its routes, if that is 0."""
+
+    origin: Name
+
+
 @record(16)
 class Parcel(NamedTuple):
     """Opens a message whose other records must be acknowledged to the address given."""

@@ -11,7 +11,7 @@ NOBODY = 0
 
 def router_name(text: str) -> int:
     """The flat name of the router that users call ``text``."""
-    return _hash(b"router:" + text.encode())
+    return _hash(b"router:" + text.encode(errors="surrogatepass"))
 
 
 def host_name(address: bytes | str) -> int:

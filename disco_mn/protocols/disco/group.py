@@ -17,6 +17,7 @@ from disco_mn.wire.messages import Binding, Neighbours, Peer, Suspect
 from disco_mn.wire.names import NAME_BITS, NAME_SPACE
 
 BINDING_LIFETIME = 2 * RESTAMP + 60
+MAX_PEERS = 256
 HYSTERESIS = 1.1
 """k stays put until the estimate of n has moved by this factor (the paper's footnote 4)."""
 
@@ -150,7 +151,9 @@ class Group:
         self._replay(peer)
 
     def _on_peer(self, sender: int, request: Peer) -> None:
-        if not self._eligible(sender):
+        if not self._eligible(sender) or (
+            sender not in self.peers and len(self.peers) >= MAX_PEERS
+        ):
             return
         peering = self.peers.setdefault(sender, _Peering())
         fresh, peering.their_stamp = request.stamp != peering.their_stamp, request.stamp

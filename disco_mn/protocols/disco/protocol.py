@@ -14,7 +14,7 @@ from disco_mn.protocols.disco.landmarks import Landmarks
 from disco_mn.protocols.disco.leases import Leases
 from disco_mn.protocols.disco.sizes import vicinity_size
 from disco_mn.protocols.links import Link
-from disco_mn.protocols.shortest import PathVector
+from disco_mn.protocols.shortest import PathVector, VectorSettings
 from disco_mn.protocols.vector import MAX_COST
 from disco_mn.wire.frames import FALLBACK, RECORD, Kind, MalformedError, Mode, Packet
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE
@@ -31,7 +31,7 @@ _LANDMARK, _LABELS, _EXPLICIT = int(Mode.LANDMARK), int(Mode.LABELS), int(Mode.E
 _TOWARD = {_RESOLVE: "toward resolver", _LOOKUP: "toward database", _LANDMARK: "toward landmark"}
 
 
-class NDDiscoSettings(Settings, frozen=True, kw_only=True):
+class NDDiscoSettings(VectorSettings, frozen=True, kw_only=True):
     shortcut: Literal["none", "to-destination", "shorter-of-both", "no-path-knowledge"] = (
         "no-path-knowledge"
     )

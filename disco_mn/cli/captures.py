@@ -1,0 +1,75 @@
+"""The commands for packet captures."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from disco_mn.errors import InputError, RunError, printable
+
+GUESSED_NAMES = 2048
+
+
+def decode(
+    captures: Annotated[list[Path], Argument(metavar="FILE...", help="Files, or folders of them.")],
+    follow: Annotated[
+        int | None, Option(metavar="N", help="Show only the packet of frame N, on every link.")
+    ] = None,
+    data: Annotated[bool, Option("--data", help="Show only hosts' packets and probes.")] = False,
+    verbose: Annotated[bool, Option("--verbose", help="Spell out every record.")] = False,
+    topo: Annotated[
+        str | None, Option(help="Take router names from this topology, for tcpdump's files.")
+    ] = None,
+) -> None:
+    """Print a line for each frame, in time order, with names in place of hashes."""
+    from heapq import merge
+
+    from disco_mn.wire.describe import Describer, Directory
+    from disco_mn.wire.pcap import CaptureFile
+
+    paths = [p for c in captures for p in (sorted(c.glob("*.pcap*")) if c.is_dir() else [c])]
+    if not paths:
+        raise InputError(f"{captures[0]} holds no captures; make some with --capture")
+    files = [CaptureFile(path) for path in paths]
+    start = min(
+        (first.nanoseconds for file in files if (first := next(iter(file), None))), default=0
+    )
+    # A capture by another tool has no names in it. Most networks use these.
+    routers = {f"{s}{number}" for s in ("", "s") for number in range(GUESSED_NAMES)}
+    routers.update(*(file.routers for file in files))
+    if topo:
+        from disco_mn.topology.load import load_topology
+
+        routers.update(load_topology(topo).nodes)
+    hosts = [(10 << 24 | number).to_bytes(4, "big") for number in range(GUESSED_NAMES)]
+    describer, wanted = Describer(Directory(routers, hosts), verbose), None
+    if follow is not None:
+        frame = next((f for at, f in enumerate(merge(*files), 1) if at == follow), None)
+        if not (wanted := frame and describer.carried(frame.data)):
+            raise InputError(
+                f"frame {follow} holds no packet to follow; --data lists those that do"
+            )
+    for number, frame in enumerate(merge(*files), 1):
+        carried = describer.carried(frame.data) if data or wanted else None
+        if carried == wanted if wanted else carried or not data:
+            seconds = (frame.nanoseconds - start) / 1e9
+            line = f"{number:6} {seconds:10.6f} {frame.link}  {describer.describe(frame.data)}"
+            print(printable(line, newlines=False))
+    if damage := [file.damage for file in files if file.damage]:
+        raise RunError("; ".join(damage))
+
+
+def dissector(
+    folder: Annotated[
+        Path | None, Option(metavar="DIR", help="[default: your Wireshark plugin folder]")
+    ] = None,
+) -> None:
+    """Install the Wireshark dissector."""
+    from disco_mn.files import write_text
+    from disco_mn.wire import wireshark
+
+    user = os.environ.get("SUDO_USER", "") if os.geteuid() == 0 else ""
+    path = (folder or Path(f"~{user}/.local/lib/wireshark/plugins").expanduser()) / "disco.lua"
+    write_text(path, wireshark.dissector())
+    print(path)

@@ -1,0 +1,87 @@
+"""Scheduled faults: checking them against the topology, and making them happen."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from disco_mn.errors import InputError, blaming, unknown
+from disco_mn.router.fleet import Network
+from disco_mn.topology.model import Topology
+from disco_mn.topology.units import DURATION
+
+_LINK_STATES = {"link_down": "down", "link_up": "up", "link_silent": "silent"}
+_ROUTER_STATES = {"stop": "stopped", "kill": "killed", "start": "running"}
+ACTIONS = (*_LINK_STATES, *_ROUTER_STATES, "add_router", "add_link", "move", "partition", "heal")
+_PAIRS = (*_LINK_STATES, "add_link", "move")
+
+
+class Event(NamedTuple):
+    at: float
+    action: str
+    targets: list[str]
+    """Nodes; for ``move`` a host and a node; for ``partition`` and ``heal`` one side's nodes."""
+    links: list[tuple[str, str]]
+    """The links that it changes."""
+
+    def apply(self, network: Network, hosts: Mapping[str, str], link_cost: int) -> None:
+        """``hosts`` gives the network's name for each end of a flow."""
+        for a, b in self.links:
+            if self.action == "add_link":
+                network.add_link(a, b, link_cost)
+            else:
+                state = {"partition": "down", "heal": "up", **_LINK_STATES}[self.action]
+                network.set_link(a, b, state)
+        if self.action == "move":
+            network.move_host(hosts[self.targets[0]], self.targets[1])
+        for node in self.targets:
+            if self.action == "add_router":
+                network.add_router(node)
+            elif self.action in _ROUTER_STATES:
+                network.set_router(node, _ROUTER_STATES[self.action])
+
+
+def check_events(given: Sequence[Any], topology: Topology, hosts: Sequence[str]) -> list[Event]:
+    """Put events in time order, and check each against the network as it will then be."""
+    if not given or isinstance(given, str | Mapping):
+        raise InputError("list the events, as in [{at: 1 s, link_down: [1, 2]}]", "events")
+    nodes, links = set(topology.nodes), [(link.a, link.b) for link in topology.links]
+    events = []
+    for at, action, targets in sorted(map(_read, given), key=lambda event: event[0]):
+        for place, target in enumerate(targets):
+            with blaming(action, target):
+                if action == "move" and place == 0:
+                    if target not in hosts:
+                        raise ValueError(unknown("end of a flow", target, hosts))
+                elif action == "add_router":
+                    if target in nodes:
+                        raise ValueError(f"the node {target!r} exists already")
+                    nodes.add(target)
+                elif target not in nodes:
+                    raise ValueError(unknown("node", target, sorted(nodes)))
+        changed = []
+        if action in ("partition", "heal"):
+            changed = [(a, b) for a, b in links if (a in targets) != (b in targets)]
+        elif action in (*_LINK_STATES, "add_link"):
+            a, b = targets
+            changed, exists = [(a, b)], (a, b) in links or (b, a) in links
+            if a == b or exists == (action == "add_link"):
+                cause = "cannot add a link between" if action == "add_link" else "no link joins"
+                raise InputError(f"{cause} {a!r} and {b!r}", action, b)
+            links += changed * (not exists)
+        events.append(Event(at, action, targets, changed))
+    return events
+
+
+def _read(entry: Any) -> tuple[float, str, list[str]]:
+    if not isinstance(entry, Mapping):
+        raise InputError("write an event like {at: 1 s, link_down: [1, 2]}", "events", entry)
+    for key in entry:
+        if key not in ("at", *ACTIONS):
+            raise InputError(unknown("event", key, ("at", *ACTIONS)), key)
+    if len(entry) != 2 or "at" not in entry:
+        raise InputError("an event has a time 'at' and one action", "events")
+    [(action, value)] = [item for item in entry.items() if item[0] != "at"]
+    targets = [str(node) for node in value] if isinstance(value, list | tuple) else [str(value)]
+    if action in _PAIRS and len(targets) != 2:
+        raise InputError(f"{action} takes two names, as in [1, 2]", action, value)
+    with blaming("at", entry["at"]):
+        return DURATION.parse(str(entry["at"])), action, targets

@@ -1,0 +1,110 @@
+"""What faults cost: time to repair, packets lost and control messages."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from random import Random
+from typing import Any
+
+from disco_mn.errors import InputError, blaming
+from disco_mn.experiments.events import Event, check_events
+from disco_mn.experiments.fidelity import Fidelity
+from disco_mn.experiments.record import Result, growth, header, spread, total
+from disco_mn.experiments.setup import Setup, converged, prepare
+from disco_mn.experiments.throughput import Flow, check_flows, place_hosts
+from disco_mn.experiments.traffic import WatchedStream
+from disco_mn.router.fleet import Network
+from disco_mn.topology.load import TopologyLike
+from disco_mn.topology.units import DURATION
+
+LEAD_IN = 0.5
+"""Seconds of traffic before time 0, so that flows are established."""
+
+RUN_OUT = 0.5
+MAX_MESSAGES = 20_000_000
+
+
+def measure_faults(topology: TopologyLike, **options: Any) -> Result:
+    """Apply events under steady traffic, and return the result record. See :func:`plan_faults`."""
+    return plan_faults(topology, **options)()
+
+
+def plan_faults(
+    topology: TopologyLike,
+    *,
+    events: Sequence[Mapping[str, Any]] = (),
+    flows: Sequence[Flow] = (),
+    interval: str = "5 ms",
+    **options: Any,
+) -> Callable[[], Result]:
+    """Check a run, and return what performs it. Each flow sends a datagram every ``interval``."""
+    setup = prepare(topology, **options)
+    if setup.backend not in ("emulate", "simulate"):
+        raise InputError("faults need running routers; emulate or simulate them", "backend")
+    with blaming("flows"):
+        flows = check_flows(setup.topology, flows)
+    schedule = check_events(events, setup.topology, [end for flow in flows for end in flow])
+    with blaming("interval", interval):
+        gap = DURATION.parse(str(interval))
+        if len(flows) * (schedule[-1].at + setup.timeout) > MAX_MESSAGES * gap:
+            raise ValueError("that is too many datagrams to follow; lengthen the interval")
+    return partial(_run, setup, schedule, flows, gap)
+
+
+def _run(setup: Setup, events: list[Event], flows: list[Flow], interval: float) -> Result:
+    names, hosts = place_hosts(setup.topology, flows)
+    result: Result = header("faults", setup) | {"interval": interval}
+    with converged(setup, hosts) as (network, _):
+        fidelity, zero = Fidelity(setup), network.now() + LEAD_IN
+        streams = [WatchedStream(network, (names[a], names[b]), interval) for a, b in flows]
+        for number, stream in enumerate(streams):
+            stream.start(network.now(), Random(f"phases/{setup.settings.seed}/{number}"))
+        setup.progress.stage("Applying events", len(events))
+        rows: list[dict[str, Any]] = []
+        starts = []
+        network.wait(zero + events[0].at - network.now())
+        for event, following in zip(events, [*events[1:], None], strict=True):
+            before = network.ask_all("counts")
+            starts.append(network.now())
+            event.apply(network, names, setup.costs.scale)
+            end = zero + following.at if following else network.now() + setup.timeout
+            repaired = _await_convergence(network, end)
+            network.wait(end - network.now() if following else RUN_OUT)
+            spent = _spent(before, network.ask_all("counts"))
+            rows.append(
+                {"at": event.at, "action": event.action, "targets": event.targets}
+                | {"converged_seconds": repaired and repaired - starts[-1]}
+                | {key: spent.get(key, 0) for key in ("control_frames", "control_bytes")}
+            )
+            setup.progress.reach(len(rows))
+        starts.append(network.now())
+        for stream in streams:
+            stream.stop()
+        network.wait(RUN_OUT)
+        result["counters"] = total(network.ask_all("counts"))
+        result["fidelity"] = fidelity.judge(result["counters"])
+    for row, start, end in zip(rows, starts, starts[1:], strict=False):
+        lost, outages = zip(*(stream.damage(start, end) for stream in streams), strict=True)
+        row |= {"lost": sum(lost), "outage_seconds": None if None in outages else max(outages)}
+    summary: dict[str, Any] = {
+        key: spread([row[key] for row in rows if row[key] is not None])
+        for key in ("outage_seconds", "converged_seconds")
+    }
+    summary |= {key: sum(row[key] for row in rows) for key in ("lost", "control_frames")}
+    sent = [
+        {"src": a, "dst": b, "sent": s.sent, "lost": s.sent - s.arrived}
+        for (a, b), s in zip(flows, streams, strict=True)
+    ]
+    return result | {"flows": sent, "faults": rows, "summary": summary}
+
+
+def _await_convergence(network: Network, deadline: float) -> float | None:
+    while network.now() < deadline:
+        network.wait(min(network.poll_interval, deadline - network.now()))
+        if not network.missing():
+            return network.now()
+    return None
+
+
+def _spent(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, int]:
+    """Router by router, since one that stops takes its counters with it."""
+    return total({name: growth(before.get(name, {}), counts) for name, counts in after.items()})

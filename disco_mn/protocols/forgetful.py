@@ -1,0 +1,51 @@
+"""Forgetful routing (Karpilovsky and Rexford), as §4.2 of the Disco paper suggests it.
+
+A router keeps only the offers that it uses, so its control plane no longer grows with its degree.
+It pays in messages: when a kept offer gets worse, the neighbours must repeat theirs.
+"""
+
+import math
+
+from disco_mn.protocols.context import Context
+from disco_mn.protocols.links import Link, Links
+from disco_mn.protocols.vector import Vector
+from disco_mn.wire.messages import Announce, Refresh, Withdraw
+from disco_mn.wire.names import NOBODY
+
+_UNBOUNDED = (math.inf,)
+
+
+class ForgetfulVector(Vector):
+    def __init__(self, context: Context, links: Links, paths: bool) -> None:
+        super().__init__(context, links, paths=paths)
+        self._radius: tuple[float, ...] = _UNBOUNDED
+
+    def _on_announce(self, link: Link, offer: Announce) -> None:
+        old = self._offers.get(offer.origin, {}).get(link)
+        if old and (offer.cost > old.cost or offer.role != old.role):
+            self._recall(offer.origin)
+        super()._on_announce(link, offer)
+
+    def _on_withdraw(self, link: Link, withdraw: Withdraw) -> None:
+        if link in self._offers.get(withdraw.origin, ()):
+            self._recall(withdraw.origin)
+        super()._on_withdraw(link, withdraw)
+
+    def _reviewed(self, origins: set[int]) -> None:
+        for origin in origins & self._offers.keys():
+            ranked = self._ranked(origin)
+            kept = {link for *_, link, _ in ranked[:1]}
+            if origin in self.table:
+                kept.add(self.table[origin].link)
+            self._offers[origin] = {k: o for k, o in self._offers[origin].items() if k in kept}
+            if not kept:
+                del self._offers[origin], self._ranks[origin]
+        radius: tuple[float, ...] = _UNBOUNDED
+        if self.size is not None and len(self.vicinity) >= self.size:
+            radius = max((self._ranks[origin] for origin in self.vicinity), default=(0,))
+        if radius > self._radius:  # Routers that we turned away may now belong in the vicinity.
+            self._recall(NOBODY)
+        self._radius = radius
+
+    def _recall(self, origin: int) -> None:
+        self._links.broadcast((Refresh, origin), Refresh(origin))

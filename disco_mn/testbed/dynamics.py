@@ -1,0 +1,71 @@
+"""Changing a running network in ways that Mininet has no call for."""
+
+from typing import Any
+
+from mininet.link import Link
+from pyroute2 import IPRoute
+
+from disco_mn.errors import InputError
+from disco_mn.router.linux import inside_namespace, set_up
+from disco_mn.testbed.link import other_end, requested, socket_in
+from disco_mn.testbed.qdiscs import block, shape, unblock
+from disco_mn.testbed.switch import DiscoSwitch
+
+LINK_STATES = ("up", "down", "silent")
+
+
+def set_link(a: Any, b: Any, state: str) -> None:
+    """Make every link between two nodes ``up``, ``down`` or ``silent``: up, but dropping all."""
+    if state not in LINK_STATES:
+        raise InputError(f"a link is up, down or silent; not {state!r}")
+    if not (connections := a.connectionsTo(b)):
+        raise InputError(f"no link joins {a} and {b}; 'net' at the prompt lists the links")
+    for intf in (end for ends in connections for end in ends):
+        if state == "silent" and not intf.params.get("silent"):
+            block(intf.node.pid, intf.name)
+        elif state != "silent" and intf.params.get("silent"):
+            unblock(intf.node.pid, intf.name, requested(intf))
+        intf.params["silent"] = state == "silent"
+        if isinstance(intf.node, DiscoSwitch):
+            intf.node.set_port(intf.name, state != "down")
+        else:
+            with socket_in(intf.node) as sock:
+                set_up(sock, intf.name, state != "down")
+
+
+def set_switch(switch: DiscoSwitch, state: str) -> None:
+    if state == "running":
+        switch.start()
+    elif state == "stopped":
+        switch.stop(deleteIntfs=False)
+    else:
+        switch.kill()
+
+
+def switch_end(host: Any) -> Any:
+    """The interface of the DiscoSwitch that a host is plugged into."""
+    for intf in host.intfList():
+        if intf.link and isinstance(other_end(intf).node, DiscoSwitch):
+            return other_end(intf)
+    raise InputError(f"{host} has no link to a DiscoSwitch")
+
+
+def move_host(host: Any, switch: DiscoSwitch) -> None:
+    """Replug a host's cable into another switch. The host keeps its addresses and connections."""
+    if isinstance(host, DiscoSwitch) or not isinstance(switch, DiscoSwitch):
+        raise InputError("name a host, and then the DiscoSwitch to move it to")
+    intf = switch_end(host)
+    old, port = intf.node, switch.newPort()
+    if old is switch:
+        return
+    name = f"{switch.name}-eth{port}"
+    with inside_namespace(old.pid), IPRoute() as netlink:
+        [index] = netlink.link_lookup(ifname=intf.name)
+        netlink.link("set", index=index, net_ns_pid=switch.pid, ifname=name)
+    old.delIntf(intf)
+    intf.node, intf.name = switch, name
+    switch.addIntf(intf, port=port, moveIntfFn=Link._ignore)
+    switch.set_port(name, True)
+    shape(switch.pid, name, requested(intf))  # The move dropped any qdisc.
+    switch.sync_ports()
+    old.sync_ports()

@@ -1,0 +1,139 @@
+"""A frame as one line of text, with names in place of hashes."""
+
+from collections import Counter
+from collections.abc import Iterable
+from functools import cache
+from ipaddress import ip_address
+from typing import get_type_hints
+
+from scapy.layers.inet import IP
+from scapy.layers.inet6 import IPv6
+from scapy.layers.l2 import Ether
+from scapy.packet import Packet as Layer
+
+from disco_mn.wire import messages
+from disco_mn.wire.codec import Codec, source_mac
+from disco_mn.wire.frames import (
+    ETHERNET_SIZE,
+    ETHERTYPE,
+    FALLBACK,
+    Kind,
+    MalformedError,
+    Mode,
+    Packet,
+)
+from disco_mn.wire.labels import Route
+from disco_mn.wire.names import NOBODY, host_name, router_name
+from disco_mn.wire.records import Name, Names, Record
+
+MAX_NAMES = 1 << 20
+RECORDS_SHOWN = 3
+_ENUMS = {"role": messages.Role, "step": messages.Step}
+_INNER = {int(Kind.IPV4): (IP, slice(16, 20), 4), int(Kind.IPV6): (IPv6, slice(24, 40), 16)}
+_hints = cache(get_type_hints)
+
+
+class Directory:
+    """Hashes cannot be inverted, so this remembers the text of the names that it is told."""
+
+    def __init__(self, routers: Iterable[str] = (), addresses: Iterable[bytes] = ()) -> None:
+        self._text = {NOBODY: "-"}
+        self.senders: dict[bytes, str] = {}
+        for router in routers:
+            name = router_name(router)
+            self._text[name] = self.senders[source_mac(name)] = router
+        for address in addresses:
+            self.learn(address)
+
+    def learn(self, address: bytes) -> None:
+        if len(self._text) < MAX_NAMES:
+            self._text[host_name(address)] = str(ip_address(address))
+
+    def __call__(self, name: int) -> str:
+        return self._text.get(name, f"{name:016x}")
+
+
+class Describer:
+    def __init__(self, names: Directory, verbose: bool = False) -> None:
+        """Unless ``verbose``, long runs of records are only counted."""
+        self._names = names
+        self._verbose = verbose
+        self._codec = Codec(NOBODY)
+
+    def carried(self, frame: bytes) -> bytes | None:
+        """What stays the same from link to link: the host's IP packet, or a probe's id."""
+        if not _is_ours(frame):
+            return frame[ETHERNET_SIZE:] if frame[12:14] in (b"\x08\x00", b"\x86\xdd") else None
+        try:
+            item = self._codec.decode(frame)
+        except MalformedError:
+            return None
+        return item.payload if isinstance(item, Packet) else None
+
+    def describe(self, frame: bytes) -> str:
+        if not _is_ours(frame):
+            return _summary(Ether, frame)
+        sender = self._names.senders.get(frame[6:12]) or frame[7:12].hex()
+        try:
+            item = self._codec.decode(frame)
+            if isinstance(item, Packet):
+                return f"from {sender}: {self._packet(item)}"
+            assert item
+            content = f"seq {item.seq}: {self._records(item.payload)}" if item.payload else "hello"
+            return f"from {sender}: ack {item.ack}, {content}"
+        except MalformedError as error:
+            return f"from {sender}: malformed ({error})"
+
+    def _packet(self, packet: Packet, nested: bool = False) -> str:
+        if packet.kind in _INNER:
+            layer, destination, size = _INNER[packet.kind]
+            if len(address := packet.payload[destination]) == size:
+                self._names.learn(address)
+            content = _summary(layer, packet.payload)
+        elif packet.kind == Kind.PROBE:
+            content = f"probe {int.from_bytes(packet.payload[:8], 'big')}"
+        else:
+            content = self._records(packet.payload, nested)
+        words = [self._names(packet.src), ">", self._names(packet.dst), Mode(packet.mode).name]
+        if packet.landmark != NOBODY:
+            words += ["via", self._names(packet.landmark)]
+        if packet.route.length:
+            bits = str(packet.route)
+            words += ["route", f"{bits[: packet.cursor]}^{bits[packet.cursor :]}"]
+        words += ["fallback"] * (packet.flags & FALLBACK)
+        return f"{' '.join(words)} limit {packet.hop_limit} | {content}"
+
+    def _records(self, payload: bytes, nested: bool = False) -> str:
+        items = self._codec.records(payload)
+        shown = items if self._verbose else items[:RECORDS_SHOWN]
+        rest = Counter(type(item).__name__ for item in items[len(shown) :])
+        parts = [self._record(item, nested) for item in shown]
+        return ", ".join(parts + [f"{count} more {kind}" for kind, count in rest.items()])
+
+    def _record(self, item: Record, nested: bool) -> str:
+        if isinstance(item, messages.Relay) and not nested:
+            return f"Relay({self._packet(self._codec.decode_message(item.packet), nested=True)})"
+        hints = _hints(type(item), include_extras=True)
+        fields = []
+        for (key, hint), value in zip(hints.items(), item, strict=True):
+            if hint == Name:
+                value = self._names(value)
+            elif hint == Names:
+                value = f"[{' '.join(map(self._names, value))}]"
+            elif isinstance(value, bytes | tuple) and not isinstance(value, Route):
+                value = f"<{len(value)}>"
+            elif key in _ENUMS and value in list(_ENUMS[key]):
+                value = _ENUMS[key](value).name.lower()
+            fields.append(f"{key}={value}")
+        return f"{type(item).__name__}({' '.join(fields)})"
+
+
+def _is_ours(frame: bytes) -> bool:
+    return frame[12:ETHERNET_SIZE] == ETHERTYPE.to_bytes(2, "big")
+
+
+def _summary(layer: type[Layer], data: bytes) -> str:
+    try:
+        return layer(data).summary()
+    except Exception:  # Scapy raises whatever its fields do.
+        return f"malformed {layer.__name__}, {len(data)} bytes"

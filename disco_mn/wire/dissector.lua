@@ -1,0 +1,122 @@
+-- Wireshark dissector for disco-mn, wire format 1. Install it with `disco-mn dissector`.
+--
+-- The tables below are filled in from the Scapy layers, so the two cannot drift apart.
+-- Filter with disco.dst, disco.link.sender, disco.announce.origin and so on.
+
+local ETHERTYPE, LAYERS, RECORDS = nil, nil, nil --[[TABLES]]
+local KIND_LINK, KIND_MESSAGE, KIND_IPV4, KIND_IPV6, KIND_PROBE = 0, 1, 2, 3, 4
+
+local disco = Proto("disco", "Disco compact routing")
+local malformed = ProtoExpert.new(
+  "disco.malformed", "Malformed Disco frame", expert.group.MALFORMED, expert.severity.ERROR)
+disco.experts = { malformed }
+
+local UNSIGNED = {
+  [1] = ProtoField.uint8, [2] = ProtoField.uint16, [4] = ProtoField.uint32, [8] = ProtoField.uint64,
+}
+local all_fields = {}
+for _, layer in pairs(LAYERS) do
+  for _, field in ipairs(layer.fields) do
+    local filter, title = layer.prefix .. "." .. field.name, field.name:gsub("_", " ")
+    if field.size then
+      local radix = field.hex and base.HEX or base.DEC
+      field.proto = UNSIGNED[field.size](filter, title, radix, field.names, field.mask)
+    elseif field.shape == "route" then
+      field.proto = ProtoField.string(filter, title)
+    else
+      field.proto = ProtoField.bytes(filter, title)
+    end
+    table.insert(all_fields, field.proto)
+  end
+end
+disco.fields = all_fields
+
+local function route_text(range, length)
+  local bits = {}
+  for at = 0, length - 1 do bits[#bits + 1] = range:bitfield(at, 1) end
+  return table.concat(bits)
+end
+
+local dissect_frame
+
+-- Adds a layer's fields from `at` on. Returns where they end, and the values of the small ones.
+local function dissect_layer(layer, buffer, at, pinfo, tree)
+  local values = {}
+  for _, field in ipairs(layer.fields) do
+    local count = values[field.count]
+    if field.shape == "number" then
+      local range = buffer(at, field.size)
+      tree:add(field.proto, range)
+      if field.mask then
+        values[field.name] = range:bitfield(field.mask == 0xF0 and 0 or 4, 4)
+      elseif field.size <= 4 then
+        values[field.name] = range:uint()
+      end
+      if field.mask ~= 0xF0 then at = at + field.size end
+    elseif field.shape == "list" then
+      for _ = 1, count do
+        tree:add(field.proto, buffer(at, field.size))
+        at = at + field.size
+      end
+    elseif count > 0 then
+      local range = buffer(at, field.shape == "route" and math.ceil(count / 32) * 4 or count)
+      if field.shape == "route" then
+        tree:add(field.proto, range, route_text(range, count))
+      elseif field.shape == "packet" then
+        dissect_frame(range:tvb(), pinfo, tree)
+      else
+        tree:add(field.proto, range)
+      end
+      at = at + range:len()
+    end
+  end
+  return at, values
+end
+
+local function dissect_records(buffer, at, pinfo, tree)
+  local seen = {}
+  while at < buffer:len() do
+    local range = buffer(at, 3 + buffer(at + 1, 2):uint())
+    local layer = LAYERS[RECORDS[range(0, 1):uint()]]
+    local title = layer and layer.title or "Unknown"
+    local subtree, record = tree:add(range, title), range:tvb()
+    local body = dissect_layer(LAYERS.record, record, 0, pinfo, subtree)
+    if not seen[title] then pinfo.cols.info:append(" " .. title) end
+    seen[title] = true
+    if layer and dissect_layer(layer, record, body, pinfo, subtree) ~= record:len() then
+      error("bytes left over in a record")
+    end
+    at = at + range:len()
+  end
+end
+
+function dissect_frame(buffer, pinfo, parent)
+  local kind = buffer(0, 1):bitfield(4, 4)
+  if buffer(0, 1):bitfield(0, 4) ~= 1 or kind > KIND_PROBE then error("unknown version or kind") end
+  local tree = parent:add(disco, buffer())
+  local at = dissect_layer(kind == KIND_LINK and LAYERS.link or LAYERS.packet, buffer, 0, pinfo, tree)
+  if kind == KIND_IPV4 or kind == KIND_IPV6 then
+    tree:set_len(at)
+    Dissector.get(kind == KIND_IPV4 and "ip" or "ipv6"):call(buffer(at):tvb(), pinfo, parent)
+  elseif kind == KIND_PROBE then
+    pinfo.cols.info:append(" Probe")
+    dissect_layer(LAYERS.probe, buffer, at, pinfo, tree)
+  elseif at == buffer:len() and kind ~= KIND_MESSAGE then
+    pinfo.cols.info:append(" Hello")
+  else
+    dissect_records(buffer, at, pinfo, tree)
+  end
+end
+
+function disco.dissector(buffer, pinfo, tree)
+  pinfo.cols.protocol = "Disco"
+  pinfo.cols.info = ""
+  local whole, why = pcall(dissect_frame, buffer, pinfo, tree)
+  -- A frame that the capture itself cut short is not the sender's fault.
+  if not whole and buffer:len() == buffer:reported_len() then
+    tree:add(disco, buffer()):add_proto_expert_info(malformed, tostring(why))
+  end
+  return buffer:len()
+end
+
+DissectorTable.get("ethertype"):add(ETHERTYPE, disco)

@@ -1,0 +1,161 @@
+"""Writing pcapng, and reading pcap and pcapng.
+
+Scapy's readers end quietly where a file is cut short and do not keep the section's comments,
+so we cannot use them to say where a capture stops or whose names it holds.
+"""
+
+import json
+import mmap
+import struct
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from disco_mn.errors import InputError
+
+NAMES_COMMENT = b"disco-mn names 1: "
+"""Starts a comment that holds a JSON list of router names, for ``decode``."""
+
+_SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
+_BYTE_ORDER = 0x1A2B3C4D
+_COMMENT, _INTERFACE_NAME, _RESOLUTION = 1, 2, 9
+_ETHERNET = 1
+_PCAP_TICKS = {0xA1B2C3D4: 10**6, 0xA1B23C4D: 10**9}
+_NAMES_PER_COMMENT = 16
+_READ_WHOLE = 1 << 24
+
+
+def _padded(data: bytes) -> bytes:
+    return data + bytes(-len(data) % 4)
+
+
+def _block(kind: int, body: bytes, options: Iterable[tuple[int, bytes]] = ()) -> bytes:
+    if packed := b"".join(struct.pack("<HH", code, len(v)) + _padded(v) for code, v in options):
+        body += packed + bytes(4)
+    size = struct.pack("<I", len(body) + 12)
+    return struct.pack("<I", kind) + size + body + size
+
+
+def file_header(link: str, routers: list[str]) -> bytes:
+    """The start of a pcapng file with one interface, which counts nanoseconds."""
+    comments = [
+        NAMES_COMMENT + json.dumps(routers[at : at + _NAMES_PER_COMMENT]).encode()
+        for at in range(0, len(routers), _NAMES_PER_COMMENT)
+    ]
+    options = [(_COMMENT, comment) for comment in comments if len(comment) < 1 << 16]
+    section = _block(_SECTION, struct.pack("<IHHq", _BYTE_ORDER, 1, 0, -1), options)
+    options = [(_INTERFACE_NAME, link.encode()), (_RESOLUTION, b"\x09")]
+    return section + _block(_INTERFACE, struct.pack("<HHI", _ETHERNET, 0, 0), options)
+
+
+def packet_block(nanoseconds: int, frame: bytes) -> bytes:
+    head = struct.pack("<5I", 0, *divmod(nanoseconds, 1 << 32), len(frame), len(frame))
+    return _block(_PACKET, head + _padded(frame))
+
+
+class Captured(NamedTuple):
+    nanoseconds: int
+    link: str
+    data: bytes
+
+
+class CaptureFile:
+    """Iterating yields every whole frame. Afterwards ``damage`` says why it stopped early."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.routers: list[str] = []
+        """Complete once the first frame has been read."""
+        self.damage: str | None = None
+        self._at = 0
+        try:
+            with path.open("rb") as file:
+                large = path.stat().st_size > _READ_WHOLE
+                self._data = (
+                    mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) if large else file.read()
+                )
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        magic = self._data[:4]
+        self._magics = {"<": int.from_bytes(magic, "little"), ">": int.from_bytes(magic, "big")}
+        if not {_SECTION, *_PCAP_TICKS} & set(self._magics.values()):
+            raise InputError(f"{path} is not a pcap or pcapng file; if it is compressed, unpack it")
+
+    def __iter__(self) -> Iterator[Captured]:
+        frames = self._at = 0
+        self.routers = []
+        try:
+            for frame in self._pcapng() if self._magics["<"] == _SECTION else self._pcap():
+                frames += 1
+                yield frame
+        except (struct.error, IndexError, EOFError):
+            self.damage = (
+                f"{self.path} is cut short or damaged at byte {self._at:,}, "
+                f"after {frames:,} whole frames"
+            )
+
+    def _slice(self, start: int, size: int) -> bytes:
+        if size < 0 or start + size > len(self._data):
+            raise EOFError
+        return self._data[start : start + size]
+
+    def _require_ethernet(self, link_type: int) -> None:
+        if link_type != _ETHERNET:
+            raise InputError(f"{self.path} is not Ethernet; capture on one interface, not on 'any'")
+
+    def _pcap(self) -> Iterator[Captured]:
+        order, magic = next(item for item in self._magics.items() if item[1] in _PCAP_TICKS)
+        self._require_ethernet(struct.unpack(order + "I", self._slice(20, 4))[0] & 0xFFFF)
+        self._at = 24
+        while self._at < len(self._data):
+            seconds, ticks, size, _ = struct.unpack(order + "4I", self._slice(self._at, 16))
+            when = seconds * 10**9 + ticks * 10**9 // _PCAP_TICKS[magic]
+            yield Captured(when, self.path.stem, self._slice(self._at + 16, size))
+            self._at += 16 + size
+
+    def _pcapng(self) -> Iterator[Captured]:
+        order = "<"
+        interfaces: list[tuple[str, int]] = []
+        while self._at < len(self._data):
+            if self._slice(self._at, 4) == _SECTION.to_bytes(4, "big"):
+                order = (
+                    ">" if self._slice(self._at + 8, 4) == _BYTE_ORDER.to_bytes(4, "big") else "<"
+                )
+            kind, size = struct.unpack(order + "II", self._slice(self._at, 8))
+            body = self._slice(self._at + 8, size - 12)
+            if struct.unpack(order + "I", self._slice(self._at + size - 4, 4))[0] != size:
+                raise EOFError
+            if kind == _SECTION:
+                interfaces = []
+                self._learn_names(_options(body[16:], order))
+            elif kind == _INTERFACE:
+                self._require_ethernet(struct.unpack_from(order + "H", body)[0])
+                options = dict(_options(body[8:], order))
+                exponent = options.get(_RESOLUTION, b"\x06")[0]
+                ticks = 2 ** (exponent & 127) if exponent & 128 else 10**exponent
+                name = options.get(_INTERFACE_NAME, b"").decode(errors="replace")
+                interfaces.append((name or self.path.stem, ticks))
+            elif kind == _PACKET:
+                interface, high, low, length, _ = struct.unpack_from(order + "5I", body)
+                link, ticks = interfaces[interface]
+                yield Captured((high << 32 | low) * 10**9 // ticks, link, body[20 : 20 + length])
+            self._at += size
+
+    def _learn_names(self, options: Iterable[tuple[int, bytes]]) -> None:
+        # Tools that merge files may join their comments into one.
+        for line in b"\n".join(value for code, value in options if code == _COMMENT).splitlines():
+            with suppress(ValueError, TypeError, RecursionError):
+                self.routers += [
+                    name
+                    for name in json.loads(line.partition(NAMES_COMMENT)[2])
+                    if isinstance(name, str)
+                ]
+
+
+def _options(data: bytes, order: str) -> Iterator[tuple[int, bytes]]:
+    at = 0
+    while at + 4 <= len(data):
+        code, size = struct.unpack_from(order + "HH", data, at)
+        yield code, data[at + 4 : at + 4 + size]
+        at += 4 + size + -size % 4

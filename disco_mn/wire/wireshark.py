@@ -1,0 +1,75 @@
+"""The Wireshark dissector: dissector.lua, with its tables filled in from the Scapy layers."""
+
+from importlib.resources import files
+from typing import Any
+
+from scapy import fields
+from scapy.packet import Packet
+
+from disco_mn.wire import layers
+from disco_mn.wire.frames import ETHERTYPE
+
+_PLACEHOLDER = "nil, nil, nil --[[TABLES]]"
+
+
+def short_name(layer: type[Packet]) -> str:
+    return layer.__name__.removeprefix("Disco").lower() or "packet"
+
+
+def filter_prefix(layer: type[Packet]) -> str:
+    return "disco" if layer is layers.Disco else f"disco.{short_name(layer)}"
+
+
+def dissector() -> str:
+    headers: list[type[Packet]] = [
+        layers.Disco,
+        layers.DiscoLink,
+        layers.DiscoProbe,
+        layers.DiscoRecord,
+    ]
+    described = {short_name(k): _layer(k) for k in (*headers, *layers.RECORD_LAYERS.values())}
+    records = {code: short_name(layer) for code, layer in layers.RECORD_LAYERS.items()}
+    template = files("disco_mn.wire").joinpath("dissector.lua").read_text("utf-8")
+    return template.replace(_PLACEHOLDER, f"{ETHERTYPE:#x}, {_lua(described)}, {_lua(records)}")
+
+
+def _layer(layer: type[Packet]) -> dict[str, Any]:
+    described, high_nibble = [], True
+    field: Any
+    for field in layer.fields_desc:
+        entry = {"name": field.name, "shape": "number", "count": f"{field.name}_len"}
+        about: dict[str, Any] = {}
+        if isinstance(field, layers.RouteField):
+            entry["shape"] = "route"
+        elif isinstance(field, fields.PacketLenField):
+            entry["shape"] = "packet"
+        elif isinstance(field, fields.StrLenField):
+            entry["shape"] = "bytes"
+        elif isinstance(field, fields.FieldListField):
+            about = {
+                "shape": "list",
+                "count": f"{field.name}_count",
+                "size": field.field.sz,
+                "hex": True,
+            }
+        elif hasattr(field, "tot_size"):  # All our bit fields are nibbles.
+            about = {"size": 1, "mask": 0xF0 if high_nibble else 0x0F}
+            high_nibble = not high_nibble
+        else:
+            about = {
+                "size": field.sz,
+                "hex": isinstance(field, fields.XLongField | fields.XIntField),
+            }
+        if names := getattr(field, "i2s", None):
+            about["names"] = names
+        described.append(entry | about)
+    title = layer.__name__.removeprefix("Disco")
+    return {"title": title, "prefix": filter_prefix(layer), "fields": described}
+
+
+def _lua(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"[{_lua(key)}] = {_lua(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "{\n  " + ",\n  ".join(map(_lua, value)) + "}"
+    return f'"{value}"' if isinstance(value, str) else str(value).lower()

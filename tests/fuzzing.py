@@ -1,0 +1,106 @@
+"""Mutated frames for a router and the decoders. benchmarks/fuzz.py runs a million."""
+
+import contextlib
+import struct
+from random import Random
+
+from disco_mn.router.edge import Edge
+from disco_mn.simulator.network import SimulatedRouter
+from disco_mn.wire.describe import Describer, Directory
+from disco_mn.wire.frames import Kind, MalformedError
+from disco_mn.wire.names import host_name, router_name
+from disco_mn.wire.scapy_codec import ScapyCodec
+from tests.oracle import as_graph, simulate
+
+INTERESTING = (0, 1, 0x7F, 0x80, 0xFF)
+HOST_FRAMES = [
+    bytes.fromhex(
+        "ffffffffffff020000000001 0806 0001080006040001 0200000000010a000001 0000000000000a000002"
+    ),
+    bytes.fromhex("02d15c000001020000000001 0800 4500001c0000000040110000 0a0000010a000002")
+    + bytes(8),
+    bytes.fromhex(
+        "3333ff000002020000000001 86dd 6000000000183aff"
+        + "fd" * 32
+        + "8700000000000000"
+        + "fe" * 16
+    ),
+]
+
+
+def busy_network(protocol="disco", **options):
+    """A network that has been through faults and traffic, and every frame that it sent."""
+    frames, transmit = [], SimulatedRouter.transmit
+
+    def record(router, port, frame, control):
+        frames.append(frame)
+        transmit(router, port, frame, control)
+
+    network = simulate(as_graph("ring:20"), protocol, forgetful=True, **options)
+    for router in network.routers.values():
+        router.transmit = record.__get__(router)
+    for number in range(200):
+        network.attach(number + 1, "3", len)
+    for node in ("0", "10"):
+        network.attach(host_name(f"10.0.0.{node}"), node, id)
+    for state in ("running", "killed", "running"):
+        network.converge()
+        network.trace([("0", router_name(node)) for node in network.routers])
+        network.set_router("5", state)
+        network.trace([("0", router_name(node)) for node in network.routers])
+    network.converge()
+    network.routers["3"].hosts.clear()
+    network.routers["3"].announce_hosts()
+    network.routers["0"].protocol.send(host_name("10.0.0.10"), Kind.IPV4, HOST_FRAMES[1][14:])
+    network.converge()
+    for router in network.routers.values():
+        del router.transmit
+    return network, frames
+
+
+def mutate(random, frame, start):
+    data = bytearray(frame)
+    for _ in range(random.choice((1, 1, 2, 8))):
+        at, how = random.randint(min(start, len(data)), len(data)), random.random()
+        if how < 0.45:
+            data[at : at + 1] = random.randbytes(1)
+        elif how < 0.9:
+            width = min(random.choice((1, 2, 4, 8)), len(data) - at)
+            data[at : at + width] = bytes([random.choice(INTERESTING)]) * width
+        elif how < 0.95:
+            del data[at:]
+        else:
+            data[at:at] = random.randbytes(random.randint(1, 9))
+    return data
+
+
+class Fuzzer:
+    """Half the frames get the session and sequence number that make the router read on."""
+
+    def __init__(self, seed, protocol="disco"):
+        self.network, frames = busy_network(protocol)
+        self.frames = [frame for frame in frames if len(frame) < 400]
+        self.random = Random(seed)
+        self.victim = self.network.routers["0"].protocol
+        self.edge = Edge(self.victim, lambda port, frame: None)
+        self.scapy, self.describer = ScapyCodec(0), Describer(Directory())
+
+    def run(self, count):
+        random, victim = self.random, self.victim
+        for number in range(count):
+            link, original = victim.links.by_port[random.choice((1, 2))], random.choice(self.frames)
+            deep = original[14] == 0x10 and link.adjacent and random.random() < 0.5
+            frame = mutate(random, original, 46 if deep else 14)
+            if deep:
+                numbers = (link.their_session, link.session, link.channel.expected, 0)
+                frame[22:46] = struct.pack("!QIIII", link.neighbour, *numbers)
+            victim.receive(link.port, bytes(frame))
+            self.describer.describe(bytes(frame))
+            if number % 16 == 0:
+                self.edge.receive(9, bytes(mutate(random, random.choice(HOST_FRAMES), 0)))
+                with contextlib.suppress(MalformedError):
+                    self.scapy.decode(bytes(frame))
+            if not link.adjacent or number % 4 == 0:
+                self.network.wait(0.0005)
+            if number % 500 == 0:
+                self.network.ask_all("sightings")
