@@ -1,8 +1,11 @@
 """What the benchmarks share. Run them as root: ``sudo .venv/bin/python benchmarks/NAME.py``."""
 
+import json
 import os
 import platform
+import subprocess
 import sys
+import time
 from pathlib import Path
 
 from disco_mn.cli.display import print_table
@@ -39,3 +42,13 @@ def private_megabytes(pid):
     """What a process holds beyond the pages that it shares."""
     rows = Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines()
     return sum(int(row.split()[1]) for row in rows if row.startswith("Private_")) / 1024
+
+
+def measured(*arguments):
+    """Run disco-mn. Returns its JSON output, its seconds and its peak megabytes."""
+    command, start = [sys.executable, "-m", "disco_mn", *map(str, arguments)], time.monotonic()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, f"failed: {' '.join(command)}"
+    return json.loads(output), time.monotonic() - start, usage.ru_maxrss / 1024

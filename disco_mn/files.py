@@ -1,6 +1,7 @@
 """Writing results: whole or not at all, and owned by the user who called sudo."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -60,3 +61,8 @@ def unused_path(path: Path) -> Path:
         number += 1
         candidate = path.with_stem(f"{path.stem}-{number}")
     return candidate
+
+
+def slug(text: str) -> str:
+    """``text``, cut down to what is safe in a file name."""
+    return re.sub(r"[^A-Za-z0-9]+", "-", text)[:48].strip("-")

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from disco_mn import __version__
-from disco_mn.cli import captures, demo, machine, measure, sweeps
+from disco_mn.cli import captures, demo, machine, measure, sweeps, topo
 from disco_mn.errors import InputError
 
 app = typer.Typer(
@@ -27,6 +27,7 @@ app.command()(sweeps.reproduce)
 app.command()(sweeps.report)
 app.command()(captures.decode)
 app.command()(captures.dissector)
+app.add_typer(topo.app, name="topo")
 app.command(
     add_help_option=False,
     context_settings={"allow_extra_args": True, "ignore_unknown_options": True},

@@ -2,7 +2,6 @@
 
 import json
 import platform
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timezone
@@ -16,7 +15,7 @@ import msgspec
 from disco_mn import __version__
 from disco_mn.errors import InputError
 from disco_mn.experiments.setup import Setup, impairment_method
-from disco_mn.files import unused_path, write_text
+from disco_mn.files import slug, unused_path, write_text
 
 FORMAT = 1
 Result = dict[str, Any]
@@ -105,8 +104,3 @@ def save(result: Result, folder: Path) -> Path:
     path = unused_path(folder / f"{result['kind']}-{slug(result['protocol'])}.json")
     write_text(path, to_json(result) + "\n")
     return path
-
-
-def slug(text: str) -> str:
-    """``text``, cut down to what is safe in a file name."""
-    return re.sub(r"[^A-Za-z0-9]+", "-", text)[:48].strip("-")

@@ -23,6 +23,7 @@ from disco_mn.topology.model import Topology
 from disco_mn.topology.units import DURATION, link_value
 
 BACKENDS = ("emulate", "simulate")
+MAX_SIMULATED = 8192
 SHAPING_OPTIONS = ("rate", "delay", "loss", "queue")
 
 
@@ -70,6 +71,12 @@ def prepare(
             shaping[key] = link_value(key, str(options.pop(key)))
     settings = make_settings(protocol, options)
     graph = largest_component(load_topology(topology, settings.seed)).shaped(**shaping)
+    if backend == "simulate" and len(graph.nodes) > MAX_SIMULATED:
+        raise InputError(
+            f"{graph.name} has {len(graph.nodes):,} nodes, and simulation takes {MAX_SIMULATED:,}; "
+            "use the backend static",
+            "backend",
+        )
     with blaming("metric", metric):
         costs = link_costs(graph, metric)
     with blaming("timeout", timeout):

@@ -16,12 +16,12 @@ import msgspec
 
 from disco_mn.errors import InputError, RunError, blaming, unknown
 from disco_mn.experiments.faults import plan_faults
-from disco_mn.experiments.record import Result, load_result, slug, to_json
+from disco_mn.experiments.record import Result, load_result, to_json
 from disco_mn.experiments.setup import SHAPING_OPTIONS, prepare
 from disco_mn.experiments.stretch import plan_stretch
 from disco_mn.experiments.throughput import plan_throughput
 from disco_mn.experiments.tidy import write_tables
-from disco_mn.files import make_directory, write_text
+from disco_mn.files import make_directory, slug, write_text
 from disco_mn.progress import Progress
 from disco_mn.protocols.registry import make_settings, option_names
 from disco_mn.topology.load import TopologyLike, load_topology

@@ -98,6 +98,11 @@ class Protocol(ABC):
     def state(self) -> dict[str, int]:
         """The number of forwarding entries, by table."""
 
+    @staticmethod
+    def table_size(n: int) -> int:
+        """About how many routes a router will hold, for estimates of memory."""
+        return n
+
     def launch(self, packet: Packet) -> None:  # noqa: B027
         """Fill in the header of a packet that enters the network here."""
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import matplotlib
 
-from disco_mn.experiments.record import load_results, slug
+from disco_mn.experiments.record import load_results
 from disco_mn.experiments.tidy import write_tables
-from disco_mn.files import replacing, write_text
+from disco_mn.files import replacing, slug, write_text
 from disco_mn.report import measures, nsfnet, page, plots
 from disco_mn.report.parts import Section
 

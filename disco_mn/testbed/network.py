@@ -13,10 +13,12 @@ from pyroute2 import IPRoute
 
 from disco_mn.errors import InputError
 from disco_mn.progress import Progress
+from disco_mn.protocols.registry import find_protocol
 from disco_mn.router.fleet import FIRST_PORT, Datagrams, Network
 from disco_mn.router.loop import Loop
 from disco_mn.router.ports import SOCKET_BUFFER, read_burst
 from disco_mn.testbed import dynamics
+from disco_mn.testbed.capacity import require_room
 from disco_mn.testbed.checks import rate_limiter, require, require_essentials
 from disco_mn.testbed.fleet import LiveFleet
 from disco_mn.testbed.link import DiscoLink, socket_in
@@ -113,6 +115,9 @@ def emulate(
     require_essentials()
     if any(link.rate for link in topology.links):
         require(rate_limiter())
+    Mininet.init()  # It raises some limits, so it goes before we look at them.
+    routes = find_protocol(options["protocol"]).table_size(len(names))
+    require_room(len(names), len(topology.links), len(hosts), routes)
     net = Mininet(switch=DiscoSwitch, link=DiscoLink, controller=None, build=False)
     try:
         progress.stage("Making namespaces", len(names))

@@ -26,8 +26,9 @@ _ROOT = 0xFFFF_FFFF
 _FULL_FRAME = LINK_MTU + ETHERNET_SIZE
 _NETEM_LIMIT = 1 << 20
 _BURST_SECONDS = 0.002
+_SLOWEST = 64
 _FASTEST = 8 * 0xFFFF_FFFF
-"""HTB's rate field holds bytes a second in 32 bits. No veth comes near that."""
+"""What HTB's 32-bit fields can express, in bits a second. No useful link is outside it."""
 
 # pyroute2 has no entry for bfifo, whose one option is laid out like pfifo's.
 tcmsg.plugins.setdefault("bfifo", tcmsg.sched_pfifo)
@@ -70,7 +71,7 @@ def _clear(pid: int, interface: str) -> None:
 
 
 def _limit_rate(netlink: Any, index: int, parent: int, shaping: Shaping) -> None:
-    rate = int(min(shaping.rate, _FASTEST) / 8)
+    rate = int(min(max(shaping.rate, _SLOWEST), _FASTEST) / 8)
     burst = max(_FULL_FRAME, int(rate * _BURST_SECONDS))
     common = {"ceil": rate, "burst": burst, "cburst": burst, "quantum": _FULL_FRAME}
     netlink.tc("add", "htb", index, _HTB, parent=parent, default=_DATA_CLASS & 0xFFFF)

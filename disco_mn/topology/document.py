@@ -164,7 +164,7 @@ def _pair_up(children: list[Item]) -> dict[str, Item]:
     merged: dict[str, Item] = {}
     own: dict[str, Item] = {}
     for key, value in zip(children[::2], children[1::2], strict=True):
-        if key.value == "<<":
+        if key.value == "<<" and not isinstance(value.value, str):
             for base in reversed(value.items()):
                 merged.update(base.mapping())
         elif key.text() in own:

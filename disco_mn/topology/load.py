@@ -1,20 +1,21 @@
 """From whatever names a topology to the topology itself."""
 
 import os
-from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
+
+import networkx as nx
 
 from disco_mn.errors import InputError, unknown
+from disco_mn.topology.formats import read_file
 from disco_mn.topology.generators import GENERATORS, generate
 from disco_mn.topology.model import Topology
-from disco_mn.topology.readers.graphs import TOPOHUB_GROUPS, read_graphml, read_topohub
-from disco_mn.topology.readers.native import read_yaml
-from disco_mn.topology.source import Source
+from disco_mn.topology.readers.graphs import TOPOHUB_GROUPS, from_networkx, read_topohub
+from disco_mn.topology.readers.mininet import from_topo
 
-TopologyLike = Topology | str | os.PathLike[str]
-
-_READERS = {".yaml": read_yaml, ".yml": read_yaml, ".graphml": read_graphml}
+TopologyLike = Topology | str | os.PathLike[str] | Any
+"""The last stands for a NetworkX graph or a Mininet ``Topo``."""
 
 
 def bundled() -> dict[str, Path]:
@@ -23,15 +24,17 @@ def bundled() -> dict[str, Path]:
 
 
 def load_topology(topology: TopologyLike, seed: int = 0) -> Topology:
-    """Load a file, a bundled name, a TopoHub name or a generator. ``seed`` is for generators."""
+    """Load a file, a name, a generator or another library's graph. ``seed`` is for generators."""
     if isinstance(topology, Topology):
         return topology
+    if not isinstance(topology, str | os.PathLike):
+        return _convert(topology)
     spec = os.fspath(topology)
     kind, colon, rest = spec.partition(":")
     if spec in bundled() and not Path(spec).is_file():
-        return _read(bundled()[spec])
+        return read_file(bundled()[spec])
     if os.path.lexists(spec) or "/" in kind or (not colon and "." in spec):
-        return _read(Path(spec))
+        return read_file(Path(spec))
     if kind in GENERATORS:
         return generate(kind, rest, seed)
     if kind in TOPOHUB_GROUPS:
@@ -44,10 +47,12 @@ def load_topology(topology: TopologyLike, seed: int = 0) -> Topology:
     )
 
 
-def _read(path: Path) -> Topology:
-    source = Source.read(path)
-    reader = _READERS.get(path.suffix.lower())
-    if reader is None:
-        raise source.error(unknown("file type", path.suffix, _READERS))
-    topology = reader(source)
-    return replace(topology, notices=(*source.notices, *topology.notices))
+def _convert(graph: Any) -> Topology:
+    try:
+        if isinstance(graph, nx.Graph):
+            return from_networkx(graph, graph.name or "graph")
+        if hasattr(graph, "isSwitch"):
+            return from_topo(graph)
+    except ValueError as error:
+        raise InputError(error) from None
+    raise InputError(f"{graph!r} is no topology; give a name, a file, a NetworkX graph or a Topo")

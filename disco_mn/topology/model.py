@@ -1,6 +1,7 @@
 """A topology: routers, the links between them, and any hosts."""
 
 import math
+import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,6 +9,11 @@ from functools import cached_property
 import msgspec
 
 from disco_mn.errors import InputError, unknown
+
+MAX_NODES = 5_000_000
+MAX_LINKS = 20_000_000
+HOST_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,9}")
+RELATIONS = ("provider", "customer", "peer", "sibling")
 
 
 class Node(msgspec.Struct, frozen=True, gc=False):
@@ -37,6 +43,8 @@ class Link(msgspec.Struct, frozen=True, gc=False):
     """A share of frames, from 0 to 1."""
     queue: int | None = None
     """Bytes, at each end."""
+    relation: str | None = None
+    """Between autonomous systems: what ``a`` is to ``b``."""
 
 
 @dataclass(frozen=True)
@@ -98,14 +106,17 @@ class Builder:
             self._loops += 1
         elif (old := self._links.get(key)) is None:
             self._links[key] = link
+            if len(self._links) > MAX_LINKS or len(self.nodes) > MAX_NODES:
+                raise ValueError(f"the limit is {MAX_NODES:,} nodes and {MAX_LINKS:,} links")
         else:
-            self._parallel += not (self._both_ways and old.a == b and old.cost == link.cost)
+            mirror = self._both_ways and old.a == b and _preference(old) == _preference(link)
+            self._parallel += not mirror
             if _preference(link) < _preference(old):
                 self._links[key] = link
 
     def build(self) -> Topology:
         if not self.nodes:
-            raise InputError(f"{self.name} has no nodes; list at least one node or link")
+            raise ValueError("it has no nodes; list at least one node or link")
         if self._parallel:
             merged = plural(self._parallel, "parallel link")
             self.notices.append(f"merged {merged}, keeping the cheapest, then fastest, of each")

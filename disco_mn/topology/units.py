@@ -17,6 +17,10 @@ _QUANTITY = re.compile(r"([-+]?(?:\d[\d.,]*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*)"
 _PREFIXES = {"": 1, "k": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
 
 
+class NoUnitError(ValueError):
+    """A bare number, where nothing says what it counts."""
+
+
 def _decimal(text: str) -> Decimal:
     if re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3}){2,}|[-+]?[1-9]\d{0,2}(,\d{3})+\.\d+", text):
         text = text.replace(",", "")
@@ -60,7 +64,7 @@ class Quantity(NamedTuple):
             raise ValueError(f"{text!r} is not a {self.what}; write one like '5 {self.written_in}'")
         amount, unit = _decimal(match[1]), match[2] or default_unit
         if unit is None and amount:
-            raise ValueError(
+            raise NoUnitError(
                 f"the {self.what} {text!r} has no unit; write '{match[1]} {self.written_in}'"
             )
         value = float(amount * self.scale(unit or self.written_in))
@@ -101,10 +105,12 @@ def _scales(**units: str) -> dict[str, Decimal]:
 _BITS = [(unit, 1) for unit in ("bit/s", "bps", "bit", "b/s", "bits/s", "bits/sec", "")]
 _SECONDS = _scales(ms="1e-3", s="1", us="1e-6", µs="1e-6", ns="1e-9", sec="1", msec="1e-3")
 
-RATE = Quantity("rate", _prefixed(*_BITS, ("B/s", 8)), "Mbit/s", 1e3, 1e14)
+RATE = Quantity("rate", _prefixed(*_BITS, ("B/s", 8)), "Mbit/s", 1, 1e14)
 DELAY = Quantity("delay", _SECONDS, "ms", 0, 60)
 DURATION = Quantity("time", _SECONDS | _scales(min="60", h="3600"), "s", 0, 7 * 86400)
-LOSS = Quantity("loss", {"%": Decimal("0.01")}, "%", 0, 1)
+LOSS = Quantity(
+    "loss", {"%": Decimal("0.01")} | _scales(percent="0.01", pc="0.01", fraction="1"), "%", 0, 1
+)
 LENGTH = Quantity("length", _scales(km="1", m="1e-3"), "km", 0, 1e9)
 _PACKETS = dict.fromkeys(("packets", "packet", "pkts", "p"), Decimal(PACKET_BYTES))
 _BYTES = _prefixed(("B", 1), ("bytes", 1)) | _scales(KiB="1024", MiB="1048576")

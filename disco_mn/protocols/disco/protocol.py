@@ -28,6 +28,7 @@ REPORT_GAP = 0.05
 MAX_REPORTS = 256
 _DIRECT, _RESOLVE, _LOOKUP = int(Mode.DIRECT), int(Mode.RESOLVE), int(Mode.LOOKUP)
 _LANDMARK, _LABELS, _EXPLICIT = int(Mode.LANDMARK), int(Mode.LABELS), int(Mode.EXPLICIT)
+_PROBE = int(Kind.PROBE)
 _TOWARD = {_RESOLVE: "toward resolver", _LOOKUP: "toward database", _LANDMARK: "toward landmark"}
 
 
@@ -63,6 +64,10 @@ class NDDisco(PathVector):
         self._reported: dict[tuple[int, int], float] = {}
         self.courier.handle(Suspect, self._on_suspect)
 
+    @staticmethod
+    def table_size(n: int) -> int:
+        return min(n, 2 * vicinity_size(n))
+
     # Forwarding.
 
     def launch(self, packet: Packet) -> None:
@@ -84,7 +89,10 @@ class NDDisco(PathVector):
             port = self.vector.ports.get(packet.dst)
             if port is not None:
                 packet.mode = _DIRECT
-                return port, "vicinity" if mode == _DIRECT else "shortcut"
+                if mode != _DIRECT:
+                    return port, "shortcut"
+                far = packet.kind == _PROBE and not self._in_vicinity(packet.dst)
+                return port, _TOWARD[_LANDMARK] if far else "vicinity"
         if mode in _TOWARD:
             if packet.landmark == self.me:
                 return self._at_waypoint(packet)
@@ -102,6 +110,9 @@ class NDDisco(PathVector):
             packet.cursor += links.width
             return link.port, "label"
         return self._salvage(packet, "no-route")
+
+    def _in_vicinity(self, name: int) -> bool:
+        return self.vector.home_of(name) in self.vector.vicinity
 
     def _at_waypoint(self, packet: Packet) -> tuple[int, str]:
         if packet.mode == _LANDMARK:

@@ -1,18 +1,17 @@
 """Our own YAML format. docs/topologies.md describes it."""
 
-import re
 from functools import partial
 from typing import Any
 
 from disco_mn.errors import unknown
 from disco_mn.topology.document import Item, read_document
-from disco_mn.topology.model import Builder, Link, Node, Topology
+from disco_mn.topology.model import HOST_NAME, Builder, Link, Node, Topology
+from disco_mn.topology.readers.attributes import parse
 from disco_mn.topology.source import Source
-from disco_mn.topology.units import LINK_QUANTITIES, SIZE, link_value, number
+from disco_mn.topology.units import LINK_QUANTITIES, SIZE, number
 
 FORMAT = 1
-HOST_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,9}")
-_LINK_KEYS = ("cost", *LINK_QUANTITIES)
+_LINK_KEYS = ("cost", *LINK_QUANTITIES, "relation")
 _NODE_KEYS = ("id", "label", "position", "buffer")
 _TOP_KEYS = ("format", "name", "geographic", "defaults", "nodes", "hosts", "links")
 
@@ -22,7 +21,7 @@ def read_yaml(source: Source) -> Topology:
     root.check_format(FORMAT)
     top = root.fields(_TOP_KEYS)
     blank = Item(source, 1, None)
-    builder = Builder(top["name"].text() if "name" in top else source.path.stem)
+    builder = Builder(top["name"].text() if "name" in top else source.name)
     builder.geographic = "geographic" in top and top["geographic"].truth()
     defaults = top.get("defaults", blank).fields((*_LINK_KEYS, "buffer"))
     buffer = round(defaults.pop("buffer").parse(SIZE.parse)) if "buffer" in defaults else None
@@ -95,4 +94,4 @@ def _link_parts(item: Item) -> tuple[Item, Item, dict[str, Item]]:
 
 
 def _link_values(fields: dict[str, Item]) -> dict[str, Any]:
-    return {key: item.parse(partial(link_value, key)) for key, item in fields.items()}
+    return {key: item.parse(partial(parse, key, unit=None)) for key, item in fields.items()}

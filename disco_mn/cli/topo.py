@@ -1,0 +1,109 @@
+"""``disco-mn topo``: looking at a topology without running it."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option, Typer
+
+from disco_mn.cli import options as o
+from disco_mn.errors import InputError
+
+if TYPE_CHECKING:
+    from disco_mn.topology.model import Topology
+
+app = Typer(
+    help="Describe, convert or draw a topology.", no_args_is_help=True, rich_markup_mode=None
+)
+
+Force = Annotated[bool, Option("--force", help="Replace the file if it exists.")]
+
+
+@app.command()
+def info(topo: o.Topo, seed: o.Seed = 0, as_json: o.Json = False) -> None:
+    """Count nodes, links and components, and list what the links carry."""
+    import numpy as np
+
+    from disco_mn.cli.display import print_table
+    from disco_mn.topology.graph import components
+    from disco_mn.topology.model import Link
+
+    topology = _load(topo, seed)
+    sizes = np.bincount(components(topology))
+    facts = {
+        "nodes": len(topology.nodes),
+        "links": len(topology.links),
+        "components": len(sizes),
+        "largest_component": int(sizes.max()),
+        "hosts": len(topology.hosts),
+        "nodes_with_position": sum(node.position is not None for node in topology.nodes.values()),
+    }
+    for key in Link.__struct_fields__[2:]:
+        facts[f"links_with_{key}"] = sum(getattr(link, key) is not None for link in topology.links)
+    if as_json:
+        print(
+            json.dumps({"format": 1, "name": topology.name, **facts, "notices": topology.notices})
+        )
+    else:
+        rows = [
+            (k.replace("_", " ").capitalize(), f"{n:,}")
+            for k, n in facts.items()
+            if n or k == "links"
+        ]
+        print_table(topology.name, ("", "Count"), rows)
+
+
+@app.command()
+def convert(
+    topo: o.Topo,
+    file: Annotated[
+        Path | None,
+        Argument(metavar="[FILE]", help=".yaml, .graphml or .json; else YAML to stdout."),
+    ] = None,
+    seed: o.Seed = 0,
+    force: Force = False,
+) -> None:
+    """Write a topology in another format, whole."""
+    from disco_mn.topology.write import to_yaml, write_topology
+
+    if file is None:
+        print(to_yaml(_load(topo, seed)), end="")
+    else:
+        write_topology(_load(topo, seed), _vacant(file, force))
+
+
+@app.command()
+def draw(
+    topo: o.Topo,
+    file: Annotated[Path | None, Argument(metavar="[FILE]", help=".png, .pdf or .svg.")] = None,
+    seed: o.Seed = 0,
+    force: Force = False,
+) -> None:
+    """Draw a topology. Without FILE, the picture is a PNG named after it."""
+    from disco_mn.files import slug, unused_path
+    from disco_mn.report import drawing
+
+    topology = _load(topo, seed)
+    path = (
+        _vacant(file, force)
+        if file
+        else unused_path(Path(f"{slug(topology.name) or 'topology'}.png"))
+    )
+    drawing.draw(topology, path)
+    print(path)
+
+
+def _load(topo: str, seed: int) -> "Topology":
+    from disco_mn.cli.display import say
+    from disco_mn.topology.load import load_topology
+
+    topology = load_topology(topo, seed)
+    for notice in topology.notices:
+        say(f"note: {topology.name}: {notice}", "yellow")
+    return topology
+
+
+def _vacant(path: Path, force: bool) -> Path:
+    if path.exists() and not force:
+        raise InputError(f"{path} exists; choose another name, or add --force")
+    return path

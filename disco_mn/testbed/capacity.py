@@ -1,0 +1,46 @@
+"""Whether a network will fit this machine, asked before any of it is built."""
+
+import math
+import re
+import resource
+from contextlib import suppress
+from pathlib import Path
+
+from disco_mn.errors import InputError
+
+SHELL_MB = 1.5
+ROUTER_MB = 7.0
+OFFER_MB = 0.0006
+FILES_PER_SWITCH, FILES_PER_HOST, SPARE_FILES = 5, 2, 64
+
+
+def available_megabytes() -> float:
+    """Free memory, or what the control group still allows if that is less."""
+    info = re.search(r"MemAvailable:\s*(\d+)", Path("/proc/meminfo").read_text())
+    free = int(info[1]) / 1024 if info else math.inf
+    with suppress(OSError, ValueError):
+        limit, used = (
+            int(Path(f"/sys/fs/cgroup/memory.{n}").read_text()) for n in ("max", "current")
+        )
+        free = min(free, (limit - used) / 2**20)
+    return free
+
+
+def require_room(routers: int, links: int, hosts: int, routes: int) -> None:
+    """``routes`` is about the size of one router's table."""
+    memory = routers * ROUTER_MB + (routers + hosts) * SHELL_MB + 2 * links * routes * OFFER_MB
+    most_ptys, ptys = (int(Path(f"/proc/sys/kernel/pty/{n}").read_text()) for n in ("max", "nr"))
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    files = FILES_PER_SWITCH * routers + FILES_PER_HOST * hosts + SPARE_FILES
+    for need, have, what, remedy in (
+        (memory, available_megabytes(), "MB of memory", "add memory"),
+        (routers + hosts, most_ptys - ptys, "ptys", "raise kernel.pty.max"),
+        (files, hard, "file descriptors", "raise 'ulimit -Hn'"),
+    ):
+        if need > have:
+            other = "simulate" if routers <= 4096 else "static"
+            raise InputError(
+                f"emulating {routers:,} routers needs about {need:,.0f} {what}, and there are "
+                f"{have:,.0f}; {remedy}, or use --backend {other}"
+            )
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, files), hard))
