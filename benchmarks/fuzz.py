@@ -14,7 +14,7 @@ LONGEST_SOFT_STATE = 1400
 
 
 def main():
-    fuzzer, blocks = Fuzzer(seed=7), []
+    fuzzer, blocks = Fuzzer(seed=7, shortcut="path-knowledge"), []
     for number in range(1, ROUNDS + 1):
         fuzzer.run(FRAMES)
         # A forged name that parses is kept as soft state, so give it the time to lapse.

@@ -77,8 +77,8 @@ def mutate(random, frame, start):
 class Fuzzer:
     """Half the frames get the session and sequence number that make the router read on."""
 
-    def __init__(self, seed, protocol="disco"):
-        self.network, frames = busy_network(protocol)
+    def __init__(self, seed, protocol="disco", **options):
+        self.network, frames = busy_network(protocol, **options)
         self.frames = [frame for frame in frames if len(frame) < 400]
         self.random = Random(seed)
         self.victim = self.network.routers["0"].protocol

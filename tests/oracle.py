@@ -57,9 +57,15 @@ def check_tables(fleet, graph):
             assert n == len(graph) if len(graph) < 256 else abs(n / len(graph) - 1) < 0.2
             expected.sort(key=lambda name: (distance[node][node_of[name]], name % 2**32))
             vicinity = expected[: math.ceil(math.sqrt(n * math.log2(n)))]
+            if table["clusters"]:
+                reach = {
+                    r: min(distance[node_of[r]][node_of[k]] for k in landmarks) for r in expected
+                }
+                vicinity = [r for r in expected if distance[node][node_of[r]] <= reach[r]]
+            else:
+                assert landmarks & {table["name"], *vicinity}
             assert table["vicinity"] == sorted(vicinity)
             assert table["landmarks"] == sorted(landmarks)
-            assert landmarks & {table["name"], *vicinity}
             assert table["address"]["landmark"] == next(r for _, r in nearest if r in landmarks)
             expected = {*vicinity, *landmarks} - {table["name"]}
         assert set(table["routes"]) == set(expected)

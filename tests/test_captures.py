@@ -57,9 +57,9 @@ def tshark(cli, capture, fields):
 
 def test_tshark_reads_every_message_as_scapy_does(cli, tmp_path):
     by_content = {}
-    for frame in busy_network()[1]:
+    for frame in busy_network(shortcut="path-knowledge")[1]:
         by_content.setdefault((frame[14:16], frame[46:47], frame[83:84], len(frame) // 4), frame)
-    frames = list(by_content.values())[:600]
+    frames = list(by_content.values())
     frames += [
         bytes(ETHER / layers.Disco(labels="101") / inner)
         for inner in (PING, IPv6(src="fd00::1", dst="fd00::2") / ICMPv6EchoRequest())

@@ -38,7 +38,7 @@ def pick(items, at):
 class Faults(RuleBasedStateMachine):
     """Random faults, some in quick succession, while a tenth of all control frames is lost."""
 
-    protocols = ("disco", "disco", "nddisco", "path-vector", "dv")
+    protocols = ("disco", "disco", "nddisco", "s4", "path-vector", "dv")
 
     @initialize(graph=connected_graphs(20), choice=index, seed=index, forgetful=st.booleans())
     def boot(self, graph, choice, seed, forgetful):
@@ -168,9 +168,11 @@ def test_forgetful_routers_reach_the_same_tables_and_keep_one_announcement_a_rou
     assert sum(plain.ask_all("control_state").values()) > 4 * sum(routes.values())
 
 
-@pytest.mark.parametrize("protocol", ["disco", "rdvrp"])
-def test_mutated_frames_crash_nothing(protocol):
-    fuzzer = Fuzzer(seed=1, protocol=protocol)
+@pytest.mark.parametrize(
+    "options", [{}, {"shortcut": "path-knowledge", "landmarks": "degree"}, {"protocol": "rdvrp"}]
+)
+def test_mutated_frames_crash_nothing(options):
+    fuzzer = Fuzzer(seed=1, **options)
     fuzzer.run(4000)
     assert fuzzer.victim.counters["drop.malformed"] > 300
 

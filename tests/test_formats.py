@@ -210,7 +210,13 @@ def topologies(draw, text):
     place = st.tuples(st.floats(-1e9, 1e9), st.floats(-1e9, 1e9))
     for node in ids:
         builder.add_node(
-            Node(node, draw(optional(text)), draw(optional(place)), draw(optional(size)))
+            Node(
+                node,
+                draw(optional(text)),
+                draw(optional(place)),
+                draw(optional(size)),
+                draw(optional(st.booleans())),
+            )
         )
     ranges = ((1e-9, 1e9), (0, 1e6), (1e3, 1e12), (0, 60), (0, 1))
     values = [*(st.floats(*limits) for limits in ranges), size, st.sampled_from(RELATIONS)]

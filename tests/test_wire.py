@@ -35,6 +35,7 @@ FIELDS = {
     records.Name: unsigned(64),
     records.Names: st.lists(unsigned(64), max_size=5).map(tuple),
     records.U32s: st.lists(unsigned(32), max_size=5).map(tuple),
+    records.U64s: st.lists(unsigned(64), max_size=5).map(tuple),
     records.Blob: st.binary(max_size=20),
     records.Labels: routes(),
 }

@@ -16,8 +16,10 @@ Topo = Annotated[
         "(ring:64, grid:7x7, gnm:1024).",
     ),
 ]
-Protocol = Annotated[str, Option(metavar="NAME", help="disco, nddisco, path-vector, dv or rdvrp.")]
-Backend = Annotated[str, Option(metavar="NAME", help="emulate or simulate.")]
+Protocol = Annotated[
+    str, Option(metavar="NAME", help="disco, nddisco, path-vector, dv, rdvrp, s4 or vrr.")
+]
+Backend = Annotated[str, Option(metavar="NAME", help="emulate, simulate or static.")]
 Datapath = Annotated[str, Option(metavar="NAME", help="auto, scapy or python.")]
 Metric = Annotated[
     str | None,
@@ -28,9 +30,11 @@ Shortcut = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="none, to-destination, shorter-of-both or no-path-knowledge (the default).",
+        help="none, to-destination, shorter-of-both, no-path-knowledge (the default), "
+        "up-down-stream or path-knowledge.",
     ),
 ]
+Landmarks = Annotated[str | None, Option(metavar="NAME", help="random, degree or pinned.")]
 Fingers = Annotated[int | None, Option(metavar="1|3", help="Overlay fingers a router.")]
 Set = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Any other protocol option.")
@@ -45,7 +49,7 @@ Out = Annotated[Path | None, Option(metavar="DIR", help="Also save the result in
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 
 _NETWORK_OPTIONS = (
-    *("protocol", "backend", "datapath", "metric", "seed", "shortcut", "fingers"),
+    *("protocol", "backend", "datapath", "metric", "seed", "shortcut", "fingers", "landmarks"),
     *("rate", "delay", "loss", "queue", "timeout", "capture"),
 )
 

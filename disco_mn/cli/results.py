@@ -44,7 +44,11 @@ def _print_stretch(result: Result) -> None:
             ("Stretch, later packets", "later", ".3f", ".3f"),
             ("Entries a router", "state", ",.1f", ",.0f"),
             ("Announcements kept", "control_state", ",.1f", ",.0f"),
+            ("Bytes a router, 4-byte names", "bytes_ipv4", ",.0f", ",.0f"),
+            ("Bytes of an address's route", "route_bytes", ".2f", ".2f"),
+            ("Paths over a link", "congestion", ",.1f", ",.0f"),
         )
+        if key in summary
     ]
     print_table(heading, ("", "Mean", "Max"), rows)
 

@@ -11,7 +11,10 @@ from disco_mn.errors import InputError, unknown
 if TYPE_CHECKING:
     from disco_mn.experiments.sweep import Run
 
-PAPERS = {"nsfnet": "RDVRP against shortest paths on NSFNET (Bak and Cobb)"}
+PAPERS = {
+    "disco": "Figures 2 to 10 of Scalable Routing on Flat Names (Singla et al.)",
+    "nsfnet": "RDVRP against shortest paths on NSFNET (Bak and Cobb)",
+}
 
 Folder = Annotated[Path | None, Option(metavar="DIR", help="[default: results/NAME]")]
 
@@ -38,14 +41,20 @@ def run(
 def reproduce(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="Leave out to list them.")] = None,
     full: Annotated[bool, Option("--full", help="Run at the paper's own length.")] = False,
-    backend: o.Backend = "emulate",
+    backend: Annotated[
+        str | None, Option(metavar="NAME", help="For nsfnet: emulate or simulate.")
+    ] = None,
+    router_map: Annotated[
+        Path | None, Option(metavar="FILE", help="For disco: CAIDA's router map.")
+    ] = None,
+    as_map: Annotated[Path | None, Option(metavar="FILE", help="For disco: an AS map.")] = None,
     capture: o.Capture = None,
     out: Folder = None,
     as_json: o.Json = False,
 ) -> None:
     """Repeat a paper's evaluation, and report ours beside it. Run it again to resume."""
     from disco_mn.cli.display import print_table, showing_progress
-    from disco_mn.experiments.papers import nsfnet
+    from disco_mn.experiments.papers import disco, nsfnet
     from disco_mn.experiments.sweep import perform, plan
 
     if name is None:
@@ -53,9 +62,16 @@ def reproduce(
         return
     if name not in PAPERS:
         raise InputError(unknown("paper", name, PAPERS))
+    if backend if name == "disco" else router_map or as_map:
+        raise InputError("--backend is for nsfnet; --router-map and --as-map are for disco")
     folder = out or Path("results", name + "-full" * full)
     with showing_progress() as progress:
-        runs = [run for sweep in nsfnet.experiments(backend, full) for run in plan(sweep, progress)]
+        progress.stage("Checking the runs")
+        if name == "disco":
+            sweeps = disco.experiments(full, router_map, as_map)
+        else:
+            sweeps = nsfnet.experiments(backend or "emulate", full)
+        runs = [run for sweep in sweeps for run in plan(sweep, progress)]
         results = perform(_capturing(runs, capture), folder, progress)
     _write_report(folder, tables=not as_json)
     if as_json:
@@ -79,6 +95,8 @@ def _write_report(folder: Path, tables: bool) -> Path:
 
     page, comparisons = build(folder)
     for section in comparisons if tables else ():
+        for note in section.notes:
+            print(note)
         for table in section.tables:
             print_table(f"{section.title}: {table.title}", *table[1:])
     say(f"Wrote {page} and {folder / 'figures'}")

@@ -20,6 +20,9 @@ LEAD_IN = 0.5
 """Seconds of traffic before time 0, so that flows are established."""
 
 RUN_OUT = 0.5
+IN_FLIGHT = 0.02
+"""A datagram sent this soon before an event, plus eight link delays, is charged to that event."""
+
 MAX_MESSAGES = 20_000_000
 
 
@@ -82,8 +85,11 @@ def _run(setup: Setup, events: list[Event], flows: list[Flow], interval: float) 
         network.wait(RUN_OUT)
         result["counters"] = total(network.ask_all("counts"))
         result["fidelity"] = fidelity.judge(result["counters"])
+    margin = IN_FLIGHT + max((link.delay or 0 for link in setup.topology.links), default=0) * 8
     for row, start, end in zip(rows, starts, starts[1:], strict=False):
-        lost, outages = zip(*(stream.damage(start, end) for stream in streams), strict=True)
+        lost, outages = zip(
+            *(stream.damage(start - margin, end - margin) for stream in streams), strict=True
+        )
         row |= {"lost": sum(lost), "outage_seconds": None if None in outages else max(outages)}
     summary: dict[str, Any] = {
         key: spread([row[key] for row in rows if row[key] is not None])

@@ -22,7 +22,7 @@ from disco_mn.topology.load import TopologyLike, load_topology
 from disco_mn.topology.model import Topology
 from disco_mn.topology.units import DURATION, link_value
 
-BACKENDS = ("emulate", "simulate")
+BACKENDS = ("emulate", "simulate", "static")
 MAX_SIMULATED = 8192
 SHAPING_OPTIONS = ("rate", "delay", "loss", "queue")
 
@@ -65,12 +65,19 @@ def prepare(
     folder = None if capture is None else Path(capture)
     if backend != "emulate" and folder:
         raise InputError("only emulation has links to capture; use the backend emulate", "capture")
+    if "landmark" in options:
+        raise InputError("pin landmarks in the topology file, or choose 'landmarks'", "landmark")
     shaping = {}
     for key in sorted(options.keys() & SHAPING_OPTIONS):
         with blaming(key, options[key]):
             shaping[key] = link_value(key, str(options.pop(key)))
     settings = make_settings(protocol, options)
     graph = largest_component(load_topology(topology, settings.seed)).shaped(**shaping)
+    if backend != "static":
+        find_protocol(protocol)
+    unchosen = hasattr(settings, "landmarks") and "landmarks" not in options
+    if unchosen and any(node.landmark for node in graph.nodes.values()):
+        settings = msgspec.structs.replace(settings, landmarks="pinned")
     if backend == "simulate" and len(graph.nodes) > MAX_SIMULATED:
         raise InputError(
             f"{graph.name} has {len(graph.nodes):,} nodes, and simulation takes {MAX_SIMULATED:,}; "

@@ -5,6 +5,7 @@ import struct
 from array import array
 from bisect import bisect_left
 from collections import Counter, deque
+from itertools import pairwise
 from random import Random
 
 from disco_mn.router.fleet import Network, Transfer
@@ -84,18 +85,16 @@ class WatchedStream(Stream):
         self._fates = bytearray()
 
     def damage(self, start: float, end: float) -> tuple[int, float | None]:
-        """Of what was sent in a period: how many were lost, and the longest spell of losses.
+        """Of what was sent in a period: how many were lost, and the outage.
 
-        The spell is None if the flow had not recovered by the end.
+        The outage is the longest time between the sending of two messages that arrived, so a
+        sender that was held up cannot hide it. It is None if the flow had not recovered.
         """
         first, last = bisect_left(self._times, start), bisect_left(self._times, end)
-        longest, since = 0.0, None
-        for number in range(first, last):
-            if not self._fates[number]:
-                since = since or self._times[number]
-            elif since:
-                longest, since = max(longest, self._times[number] - since), None
-        return self._fates.count(0, first, last), None if since else longest
+        arrived = [self._times[at] for at in range(first, last) if self._fates[at]]
+        longest = max((b - a for a, b in pairwise([start, *arrived])), default=None)
+        recovered = first < last and self._fates[last - 1]
+        return self._fates.count(0, first, last), longest if recovered else None
 
     def _next(self) -> int | None:
         self._times.append(self._clock.now)

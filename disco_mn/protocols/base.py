@@ -128,6 +128,10 @@ class Protocol(ABC):
         """The router's view of the network, for people and tests."""
         return {"name": self.me, "residents": sorted(self.residents - {self.me})}
 
+    def overview(self) -> dict[str, Any]:
+        """The little of :meth:`tables` that a result keeps."""
+        return {}
+
     # What a shell calls.
 
     def set_hosts(self, names: Iterable[int]) -> None:
@@ -181,7 +185,7 @@ class Protocol(ABC):
         packet.hop_limit -= 1
         if kind == _MESSAGE:
             relay = Relay(self.codec.encode(packet)[ETHERNET_SIZE:])
-            if not self.links.relay(port, relay):
+            if not self.links.pass_on(port, relay):
                 self.counters["drop.relay"] += 1
         else:
             self.counters["forwarded"] += 1

@@ -13,6 +13,11 @@ BATCH = 0.01
 LOG_LINES = 1000
 
 
+def seeded(seed: int, router: str, purpose: str) -> Random:
+    """A stream that depends on these three, and not on timing or on the backend."""
+    return Random(f"{seed}/{router}/{purpose}")
+
+
 class Context:
     """A router's identity, time, randomness, counters and log."""
 
@@ -29,8 +34,7 @@ class Context:
         self._stopped = False
 
     def random(self, purpose: str) -> Random:
-        """A stream that depends on the seed, the router and ``purpose``, and not on timing."""
-        return Random(f"{self._seed}/{self.name}/{purpose}")
+        return seeded(self._seed, self.name, purpose)
 
     def stamp(self) -> int:
         """The time in microseconds, made strictly increasing. It orders events across restarts."""

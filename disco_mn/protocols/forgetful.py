@@ -22,7 +22,7 @@ class ForgetfulVector(Vector):
 
     def _on_announce(self, link: Link, offer: Announce) -> None:
         old = self._offers.get(offer.origin, {}).get(link)
-        if old and (offer.cost > old.cost or offer.role != old.role):
+        if old and (offer.cost > old.cost or (offer.role, offer.reach) != (old.role, old.reach)):
             self._recall(offer.origin)
         super()._on_announce(link, offer)
 
@@ -41,7 +41,7 @@ class ForgetfulVector(Vector):
             if not kept:
                 del self._offers[origin], self._ranks[origin]
         radius: tuple[float, ...] = _UNBOUNDED
-        if self.size is not None and len(self.vicinity) >= self.size:
+        if not self.clusters and self.size is not None and len(self.vicinity) >= self.size:
             radius = max((self._ranks[origin] for origin in self.vicinity), default=(0,))
         if radius > self._radius:  # Routers that we turned away may now belong in the vicinity.
             self._recall(NOBODY)

@@ -13,7 +13,7 @@ from disco_mn.protocols.fifo import Fifo
 from disco_mn.wire.codec import Codec
 from disco_mn.wire.frames import MalformedError, Segment
 from disco_mn.wire.labels import NO_ROUTE, Route, label_width
-from disco_mn.wire.messages import Fragment, Relay
+from disco_mn.wire.messages import Fragment
 from disco_mn.wire.names import NOBODY
 from disco_mn.wire.records import Record, encode_record
 
@@ -64,6 +64,7 @@ class Links:
         self.on_up: list[Callable[[Link], None]] = []
         self.on_down: list[Callable[[Link], None]] = []
         self.on_relabel: list[Callable[[Link], None]] = []
+        self.on_ports: list[Callable[[], None]] = []
         self._context = context
         self._codec = codec
         self._hello = hello
@@ -91,13 +92,13 @@ class Links:
         """As :meth:`send`, to every neighbour."""
         self._queue(self.adjacent(), key, item)
 
-    def relay(self, port: int, relay: Relay) -> bool:
-        """Queue a routed message, if there is room. It is not an update of ours."""
+    def pass_on(self, port: int, item: Record) -> bool:
+        """Queue a record that is passing through, if there is room. It is no update of ours."""
         link = self.by_port.get(port)
         if not link or not link.adjacent or len(link.channel.outbox) >= MAX_BACKLOG:
             return False
         # Keyed by itself, so a repeat that catches up merges with the first.
-        link.channel.outbox[relay] = encode_record(relay)
+        link.channel.outbox[item] = encode_record(item)
         self._flush_timer.throttle(BATCH / 2)
         return True
 
@@ -112,10 +113,14 @@ class Links:
             self._context.activity += 1
             for other in self.adjacent():
                 self._emit(other)
+        for listener in self.on_ports:
+            listener()
 
     def remove(self, port: int) -> None:
         self.set_carrier(port, False)
         del self.by_label[self.by_port.pop(port).label]
+        for listener in self.on_ports:
+            listener()
 
     def set_carrier(self, port: int, up: bool) -> None:
         link = self.by_port[port]

@@ -15,9 +15,11 @@ _BUILT_IN = {
     "disco": "disco_mn.protocols.disco.protocol:Disco",
     "nddisco": "disco_mn.protocols.disco.protocol:NDDisco",
     "path-vector": "disco_mn.protocols.shortest:PathVector",
+    "s4": "disco_mn.protocols.s4:S4",
     "dv": "disco_mn.protocols.rdvrp:DistanceVector",
     "rdvrp": "disco_mn.protocols.rdvrp:Rdvrp",
 }
+_STATIC_ONLY = ("vrr",)
 _TRUTH = {"yes": True, "on": True, "no": False, "off": False}
 _registered: dict[str, type[Protocol]] = {}
 
@@ -30,7 +32,9 @@ def register_protocol(name: str, protocol: type[Protocol]) -> None:
 
 
 def protocol_names() -> list[str]:
-    return list(dict.fromkeys([*_BUILT_IN, *_registered, *entry_points(group=GROUP).names]))
+    return list(
+        dict.fromkeys([*_BUILT_IN, *_STATIC_ONLY, *_registered, *entry_points(group=GROUP).names])
+    )
 
 
 def find_protocol(name: str) -> type[Protocol]:
@@ -41,18 +45,33 @@ def find_protocol(name: str) -> type[Protocol]:
         found = EntryPoint(name, _BUILT_IN[name], GROUP).load()
     elif name in (plugins := entry_points(group=GROUP)).names:
         found = plugins[name].load()
+    elif name in _STATIC_ONLY:
+        raise InputError(
+            f"{name} does not run on routers; use the backend static", "protocol", name
+        )
     else:
         raise InputError(unknown("protocol", name, protocol_names()), "protocol", name)
     return found
 
 
+def _settings_type(protocol: str) -> type[Settings]:
+    static = protocol in _STATIC_ONLY and protocol not in _registered
+    return Settings if static else find_protocol(protocol).settings_type
+
+
+def pinned(settings: Settings, landmark: bool | None) -> Settings:
+    """One router's settings, given what the topology says of it."""
+    applies = landmark is not None and hasattr(settings, "landmark")
+    return msgspec.structs.replace(settings, landmark=landmark) if applies else settings
+
+
 def option_names(protocol: str) -> tuple[str, ...]:
-    return find_protocol(protocol).settings_type.__struct_fields__
+    return _settings_type(protocol).__struct_fields__
 
 
 def make_settings(protocol: str, options: Mapping[str, Any]) -> Settings:
     """Check a protocol's options. Values may be text, as they are on mn's command line."""
-    settings_type = find_protocol(protocol).settings_type
+    settings_type = _settings_type(protocol)
     types = {field.name: field.type for field in msgspec.structs.fields(settings_type)}
     values = {}
     for key, value in options.items():
@@ -69,7 +88,7 @@ def _convert(key: str, value: Any, kind: Any) -> Any:
         if str(value) not in choices:
             raise ValueError(unknown(f"value of {key}", str(value), choices))
         return choices[str(value)]
-    if kind is bool:
+    if kind in (bool, bool | None):
         value = _TRUTH.get(str(value).lower(), value)
     try:
         return msgspec.convert(value, kind, strict=False)

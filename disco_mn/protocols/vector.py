@@ -61,12 +61,14 @@ class Vector:
         self.ports: dict[int, int] = {}
         """The forwarding table: the port for each router in ``table``, and for its hosts."""
         self.size = size
+        self.clusters = False
+        """If set, the vicinity is whoever we are within the reach of, as in S4."""
         self.on_change: list[Callable[[], None]] = []
         self._context = context
         self._links = links
         self._me = me = context.me
         self._paths = paths
-        self._own = Announce(me, 0, 0, 0, 0, 0, NO_ROUTE, (me,) if paths else (), ())
+        self._own = Announce(me, 0, 0, 0, 0, 0, 0, NO_ROUTE, (me,) if paths else (), ())
         self._offers: dict[int, dict[Link, Announce]] = {}
         self._ranks: dict[int, tuple[int, int, int]] = {}
         self._sources: dict[int, _Source] = {}
@@ -89,6 +91,9 @@ class Vector:
 
     def set_role(self, role: int, term: int) -> None:
         self._originate(self._own._replace(role=role, term=term))
+
+    def set_reach(self, reach: int) -> None:
+        self._originate(self._own._replace(reach=reach))
 
     def set_residents(self, names: frozenset[int]) -> None:
         self._originate(self._own._replace(residents=tuple(sorted(names - {self._me}))))
@@ -184,9 +189,7 @@ class Vector:
             else:
                 self._offers.pop(origin, None)
                 self._ranks.pop(origin, None)
-        # Every router breaks ties the same way, so whoever is in our vicinity is also in the
-        # vicinity of our next hop towards it.
-        nearest = {origin for _, _, origin in sorted(self._ranks.values())[: self.size]}
+        nearest = self._cluster(dirty) if self.clusters else self._nearest()
         moved, self.vicinity = nearest ^ self.vicinity, nearest
         dirty |= moved
         changes = [self._install(origin, self._choose(origin)) for origin in dirty]
@@ -194,6 +197,19 @@ class Vector:
         if moved or any(changes):
             for listener in self.on_change:
                 listener()
+
+    def _nearest(self) -> set[int]:
+        # Every router breaks ties the same way, so whoever is in our vicinity is also in the
+        # vicinity of our next hop towards it.
+        return {origin for _, _, origin in sorted(self._ranks.values())[: self.size]}
+
+    def _cluster(self, changed: set[int]) -> set[int]:
+        return (self.vicinity - changed) | {
+            origin
+            for origin in changed
+            for link, offer in self._offers.get(origin, {}).items()
+            if offer.cost + link.cost <= offer.reach
+        }
 
     def _reviewed(self, origins: set[int]) -> None:
         """The routes to these origins have just been chosen."""
@@ -231,13 +247,13 @@ class Vector:
             self._links.send(link, ("request", best.origin), SeqnoRequest(best.origin, needed))
 
     def _extend(self, offer: Announce, link: Link, cost: int) -> Announce:
-        origin, seqno, term, _, hops, role, route, path, residents = offer
+        origin, seqno, term, _, reach, hops, role, route, path, residents = offer
         # Once a route is too long for a header, its further labels are of no use to anyone.
         if role and route.length <= MAX_ROUTE_BITS:
             route = route.then(link.their_label)
         if self._paths:
             path = (*path, self._me)
-        return Announce(origin, seqno, term, cost, hops + 1, role, route, path, residents)
+        return Announce(origin, seqno, term, cost, reach, hops + 1, role, route, path, residents)
 
     def _install(self, origin: int, entry: Entry | None) -> bool:
         old = self.table.get(origin)

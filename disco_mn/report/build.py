@@ -9,7 +9,7 @@ import matplotlib
 from disco_mn.experiments.record import load_results
 from disco_mn.experiments.tidy import write_tables
 from disco_mn.files import replacing, slug, write_text
-from disco_mn.report import measures, nsfnet, page, plots
+from disco_mn.report import disco, measures, nsfnet, page, plots
 from disco_mn.report.parts import Section
 
 
@@ -24,8 +24,8 @@ def build(folder: Path) -> tuple[Path, list[Section]]:
     write_tables(folder)
     with matplotlib.rc_context(plots.STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The page has the name in full.
-        comparisons = nsfnet.sections(results)
-        sections = [*comparisons, *measures.sections(results)]
+        comparisons = [*disco.sections(results), *nsfnet.sections(results)]
+        sections = [*comparisons, *measures.sections([r for r in results if not disco.is_ours(r)])]
         drawn = [(s, _save(s, folder / "figures", number)) for number, s in enumerate(sections, 1)]
     path = folder / "report.html"
     write_text(path, page.render(f"disco-mn: {folder.resolve().name}", drawn, results))

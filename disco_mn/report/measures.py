@@ -59,19 +59,29 @@ def series(runs: Sequence[Result], apart_from: str | None = None) -> dict[str, l
     return grouped(runs, name)
 
 
-def _summary(runs: Sequence[Result], *path: str) -> Estimate:
+def summarised(runs: Sequence[Result], *path: str, unit: float = 1) -> Estimate:
+    """One figure of the summary, over runs."""
     values = [run["summary"] for run in runs]
     for key in path:
         values = [value[key] for value in values]
-    return Estimate.of(values)
+    return Estimate.of(None if value is None else value / unit for value in values)
+
+
+def stretches(runs: Sequence[Result], which: str) -> list[float]:
+    key = f"{which}_stretch"
+    return [pair[key] for run in runs for pair in run["pairs"] if pair[key] is not None]
+
+
+def pooled(runs: Sequence[Result], histogram: str) -> list[float]:
+    return [v for run in runs for v, count in run["histograms"][histogram] for _ in range(count)]
 
 
 def _stretch(section: Section, runs: list[Result]) -> None:
     groups = series(runs)
     rows = [
-        [name, str(len(group)), f"{_summary(group, 'delivered'):.1%}"]
+        [name, str(len(group)), f"{summarised(group, 'delivered'):.1%}"]
         + [
-            f"{_summary(group, key, statistic):{',.1f' if key == 'state' else '.3f'}}"
+            f"{summarised(group, key, statistic):{',.1f' if key == 'state' else '.3f'}}"
             for key in ("first", "later", "state")
             for statistic in ("mean", "max")
         ]
@@ -91,16 +101,23 @@ def _stretch(section: Section, runs: list[Result]) -> None:
     section.tables.append(Table("Stretch and state", columns, rows))
     section.figures["stretch"], axes = plots.panels(2)
     for panel, key, x in zip(
-        axes, ("first_stretch", "later_stretch"), ("first packet", "later packets"), strict=True
+        axes, ("first", "later"), ("first packet", "later packets"), strict=True
     ):
-        stretches = {
-            name: [pair[key] for run in group for pair in run["pairs"] if pair[key] is not None]
-            for name, group in groups.items()
-        }
-        plots.cdf(panel, stretches, f"Stretch of {x}", "Share of pairs")
-    section.figures["state"], [panel] = plots.panels(1)
-    states = {n: [r["state"] for run in g for r in run["routers"]] for n, g in groups.items()}
-    plots.cdf(panel, states, "Entries a router", "Share of routers")
+        curves = {name: stretches(group, key) for name, group in groups.items()}
+        plots.cdf(panel, curves, f"Stretch of {x}", "Share of pairs")
+    section.figures["state"], (left, right) = plots.panels(2)
+    plots.cdf(
+        left,
+        {n: pooled(g, "state") for n, g in groups.items()},
+        "Entries a router",
+        "Share of routers",
+    )
+    plots.cdf(
+        right,
+        {n: pooled(g, "congestion") for n, g in groups.items()},
+        "Paths over a link",
+        "Share of links",
+    )
 
 
 def _throughput(section: Section, runs: list[Result]) -> None:
@@ -108,8 +125,8 @@ def _throughput(section: Section, runs: list[Result]) -> None:
         [
             name,
             str(len(group)),
-            f"{_summary(group, 'mbit_s'):,.2f}",
-            f"{_summary(group, 'loss'):.1%}",
+            f"{summarised(group, 'mbit_s'):,.2f}",
+            f"{summarised(group, 'loss'):.1%}",
         ]
         for name, group in series(runs).items()
     ]
@@ -123,12 +140,12 @@ def _throughput(section: Section, runs: list[Result]) -> None:
     ):
         if x:
             curves = {
-                name: {at: _summary(same, key) for at, same in _along(group, x).items()}
+                name: {at: summarised(same, key) for at, same in _along(group, x).items()}
                 for name, group in series(runs, x).items()
             }
             plots.lines(panel, curves, x.capitalize(), y)
         else:
-            plots.bars(panel, {name: _summary(g, key) for name, g in series(runs).items()}, y)
+            plots.bars(panel, {name: summarised(g, key) for name, g in series(runs).items()}, y)
     title = ""
     if x:
         # Time and links are shown for one load, the middle one.

@@ -5,7 +5,7 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
+from matplotlib.axes import Axes as Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -47,6 +47,11 @@ def cdf(axes: Axes, series: Mapping[str, Sequence[float]], x: str, y: str) -> No
             steps, counts = np.unique(values, return_counts=True)
             shares = np.cumsum(counts) / len(values)
             axes.step([steps[0], *steps], [0, *shares], where="post", label=label, **style)
+    least, most = axes.dataLim.intervalx
+    if 0 < least < most / 20:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:,g}")
+        axes.xaxis.set_minor_formatter("")
     axes.set(xlabel=x, ylabel=y, ylim=(0, 1.02))
     legend(axes)
 

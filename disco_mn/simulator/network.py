@@ -1,6 +1,5 @@
 """A simulated network. Routers exchange the same bytes as they would on veth links."""
 
-import gc
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -9,8 +8,10 @@ from itertools import count
 from random import Random
 from typing import Any
 
+from disco_mn.collector import collector_paused
 from disco_mn.protocols.base import Protocol, Settings
 from disco_mn.protocols.clock import Clock
+from disco_mn.protocols.registry import pinned
 from disco_mn.router.fleet import FIRST_PORT, Datagrams, Network
 from disco_mn.simulator.host import SimulatedHost
 from disco_mn.simulator.wire import Wire
@@ -81,6 +82,7 @@ class Simulation(Network):
         self._ports = count(FIRST_PORT)
         self._protocol = protocol
         self._settings = settings
+        self._pins = {node.id: node.landmark for node in topology.nodes.values()}
         self._random = Random(settings.seed)
         self._decode = lru_cache(maxsize=min(256 * len(topology.nodes), 1 << 18))(decode_record)
         for node in topology.nodes:
@@ -105,7 +107,9 @@ class Simulation(Network):
         router.state = state
         if state == "running":
             codec = _SharingCodec(router_name(node), self._decode)
-            router.protocol = self._protocol(node, self._settings, self.clock, router, codec)
+            router.protocol = self._protocol(
+                node, pinned(self._settings, self._pins.get(node)), self.clock, router, codec
+            )
             router.announce_hosts()
         else:
             router.protocol.context.stop()
@@ -173,14 +177,8 @@ class Simulation(Network):
         return self.clock.now
 
     def wait(self, seconds: float) -> None:
-        # Routers make millions of tuples and next to no cycles; looking for those is wasted time.
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
+        with collector_paused():
             self.clock.run_until(self.clock.now + seconds)
-        finally:
-            if collecting:
-                gc.enable()
 
     def _send(self, host: SimulatedHost, peer: SimulatedHost, port: int, data: bytes) -> None:
         if (router := self.routers[host.router]).state == "running":

@@ -122,7 +122,9 @@ def emulate(
     try:
         progress.stage("Making namespaces", len(names))
         for node, name in names.items():
-            net.addSwitch(name, node=node, batch=True, **options)
+            pin = topology.nodes[node].landmark
+            own = {"landmark": pin} if pin is not None and "landmark" in options else {}
+            net.addSwitch(name, node=node, batch=True, **{**options, **own})
             progress.reach(len(net.switches))
         progress.stage("Making links", len(topology.links) + len(hosts))
         with IPRoute() as netlink:

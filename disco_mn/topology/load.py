@@ -7,6 +7,7 @@ from typing import Any
 
 import networkx as nx
 
+from disco_mn.collector import collector_paused
 from disco_mn.errors import InputError, unknown
 from disco_mn.topology.formats import read_file
 from disco_mn.topology.generators import GENERATORS, generate
@@ -23,6 +24,7 @@ def bundled() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
+@collector_paused()
 def load_topology(topology: TopologyLike, seed: int = 0) -> Topology:
     """Load a file, a name, a generator or another library's graph. ``seed`` is for generators."""
     if isinstance(topology, Topology):

@@ -25,6 +25,8 @@ class Node(msgspec.Struct, frozen=True, gc=False):
     """Longitude and latitude on a geographic map; otherwise x and y."""
     buffer: int | None = None
     """Bytes of queue, shared equally among the node's links."""
+    landmark: bool | None = None
+    """True pins the node as a landmark; False bars it from being drawn as one."""
 
 
 class Link(msgspec.Struct, frozen=True, gc=False):

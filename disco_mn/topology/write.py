@@ -37,7 +37,7 @@ def to_yaml(topology: Topology) -> str:
             node.position and list(node.position),
             node.buffer and SIZE.format(node.buffer),
         )
-        more = _present(label=node.label, position=place, buffer=buffer)
+        more = _present(label=node.label, position=place, buffer=buffer, landmark=node.landmark)
         return {"id": node.id, **more} if more else node.id
 
     def link_entry(link: Link) -> Any:
@@ -77,7 +77,9 @@ def to_networkx(topology: Topology) -> Any:
         place = dict(zip(axes, node.position or (), strict=False))
         graph.add_node(
             node.id,
-            **_present(label=node.label, buffer_bytes=node.buffer, host_names=names),
+            **_present(
+                label=node.label, buffer_bytes=node.buffer, host_names=names, landmark=node.landmark
+            ),
             **place,
         )
     for link in topology.links:

@@ -158,7 +158,11 @@ class DiscoFragment(Packet):
 
 
 class DiscoSynopsis(Packet):
-    fields_desc = [IntField("epoch", 0), *_list("tokens", XIntField("token", 0))]
+    fields_desc = [
+        ByteField("topic", 0),
+        IntField("epoch", 0),
+        *_list("tokens", XIntField("token", 0)),
+    ]
 
 
 class DiscoAnnounce(Packet):
@@ -167,6 +171,7 @@ class DiscoAnnounce(Packet):
         IntField("seqno", 0),
         IntField("term", 0),
         LongField("cost", 0),
+        LongField("reach", 0),
         ShortField("hops", 0),
         ByteEnumField("role", 0, _names(Role)),
         *_route("labels"),
@@ -192,6 +197,18 @@ class DiscoRelay(Packet):
 
 class DiscoRefresh(Packet):
     fields_desc = [NameField("origin")]
+
+
+class DiscoTour(Packet):
+    fields_desc = [
+        NameField("flat_name"),
+        ByteField("returning", 0),
+        *_route("trail"),
+        *_list("ahead", NameField("router")),
+        *_list("ahead_costs", LongField("cost", 0)),
+        *_list("behind", NameField("router")),
+        *_list("behind_costs", LongField("cost", 0)),
+    ]
 
 
 class DiscoParcel(Packet):
@@ -243,6 +260,7 @@ class DiscoBinding(Packet):
     fields_desc = [
         NameField("flat_name"),
         LongField("version", 0),
+        ByteField("hops", 0),
         NameField("router"),
         NameField("landmark"),
         *_route("labels"),
@@ -265,6 +283,10 @@ class DiscoStale(Packet):
     fields_desc = [NameField("flat_name")]
 
 
+class DiscoItinerary(Packet):
+    fields_desc = [*_list("stops", NameField("router")), *_list("costs", LongField("cost", 0))]
+
+
 RECORD_LAYERS: dict[int, type[Packet]] = {
     1: DiscoFragment,
     2: DiscoSynopsis,
@@ -273,6 +295,7 @@ RECORD_LAYERS: dict[int, type[Packet]] = {
     5: DiscoSeqnoRequest,
     6: DiscoRelay,
     7: DiscoRefresh,
+    8: DiscoTour,
     16: DiscoParcel,
     17: DiscoReceipt,
     18: DiscoRegister,
@@ -284,6 +307,7 @@ RECORD_LAYERS: dict[int, type[Packet]] = {
     24: DiscoBinding,
     25: DiscoHandshake,
     26: DiscoStale,
+    27: DiscoItinerary,
 }
 
 bind_layers(Ether, Disco, type=ETHERTYPE)

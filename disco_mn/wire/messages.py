@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from disco_mn.wire.records import U8, U16, U32, U64, Blob, Labels, Name, Names, U32s, record
+from disco_mn.wire.records import U8, U16, U32, U64, Blob, Labels, Name, Names, U32s, U64s, record
 
 
 class Role(IntEnum):
@@ -24,8 +24,9 @@ class Fragment(NamedTuple):
 
 @record(2)
 class Synopsis(NamedTuple):
-    """The smallest tokens heard in this epoch of counting routers."""
+    """The smallest tokens heard in this epoch of counting routers, or of ranking their degrees."""
 
+    topic: U8
     epoch: U32
     tokens: U32s
 
@@ -39,6 +40,8 @@ class Announce(NamedTuple):
     term: U32
     """Changes whenever the origin starts as a landmark with an empty database."""
     cost: U64
+    reach: U64
+    """Under S4: how far from the origin this announcement is wanted."""
     hops: U16
     role: U8
     route: Labels
@@ -76,6 +79,20 @@ class Refresh(NamedTuple):
     """Asks a neighbour to repeat its route to ``origin``; or all its routes, if that is 0."""
 
     origin: Name
+
+
+@record(8)
+class Tour(NamedTuple):
+    """Travels a flow's route and back, so that each router on it can shorten it."""
+
+    name: Name
+    returning: U8
+    trail: Labels
+    ahead: Names
+    ahead_costs: U64s
+    behind: Names
+    behind_costs: U64s
+    """Each list of costs counts up along its list of routers."""
 
 
 @record(16)
@@ -152,6 +169,8 @@ class Binding(NamedTuple):
 
     name: Name
     version: U64
+    hops: U8
+    """Over the overlay, so far."""
     router: Name
     landmark: Name
     route: Labels
@@ -188,3 +207,11 @@ class Stale(NamedTuple):
     """Tells a source that its way to ``name`` has broken."""
 
     name: Name
+
+
+@record(27)
+class Itinerary(NamedTuple):
+    """Follows a handshake that a tour will need: the routers passed, and the cost up to each."""
+
+    stops: Names
+    costs: U64s

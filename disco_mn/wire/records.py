@@ -55,6 +55,7 @@ U64 = Annotated[int, "Q"]
 Name = Annotated[int, "Q", "a flat name"]
 Names = Annotated[tuple[int, ...], _list_of("Q")]
 U32s = Annotated[tuple[int, ...], _list_of("I")]
+U64s = Annotated[tuple[int, ...], _list_of("Q")]
 Blob = Annotated[bytes, _Tail(_read_bytes, lambda data: _COUNT.pack(len(data)) + data)]
 Labels = Annotated[Route, _Tail(_read_route, lambda r: _COUNT.pack(r.length) + r.pack())]
 

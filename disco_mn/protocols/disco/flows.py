@@ -8,17 +8,21 @@ by address, measures the forward route, and the source keeps the cheaper. The de
 no state.
 """
 
-from collections.abc import Callable, Container
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 from disco_mn.protocols.clock import Timer
 from disco_mn.protocols.context import Context
 from disco_mn.protocols.disco.address import NO_ADDRESS, Address
+from disco_mn.protocols.disco.shortcuts import Shortcut
+from disco_mn.protocols.disco.tours import Tours, turned
 from disco_mn.protocols.links import Links
+from disco_mn.protocols.vector import Vector
 from disco_mn.wire.frames import FALLBACK, Mode, Packet
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE, Route
-from disco_mn.wire.messages import Handshake, Step
+from disco_mn.wire.messages import Handshake, Itinerary, Step
 from disco_mn.wire.names import NOBODY
 
 MAX_FLOWS = 4096
@@ -28,6 +32,7 @@ RENEW_AFTER = 5.0
 EXPIRE_AFTER = 60.0
 ATTEMPTS = 6
 FIRST_TIMEOUT = 0.25
+TOUR_TIMEOUT = 5.0
 
 
 @dataclass(slots=True)
@@ -37,6 +42,8 @@ class _Flow:
     trail: Route = NO_ROUTE
     confirmed: float = 0.0
     attempts: int = 0
+    tours_out: int = 0
+    toured_cost: float = math.inf
 
 
 class Flows:
@@ -44,15 +51,20 @@ class Flows:
         self,
         context: Context,
         links: Links,
-        emit: Callable[[int, Address, Handshake], None],
-        reverse: bool,
+        vector: Vector,
+        emit: Callable[..., None],
+        shortcut: Shortcut,
     ) -> None:
-        """With ``reverse`` off, a trail is used only if it came from the vicinity."""
+        """``emit`` takes a destination, its address if known, and the records to send."""
         self.address = NO_ADDRESS
+        self.use_trails = True
         self._context = context
         self._links = links
+        self._vector = vector
         self._emit = emit
-        self._reverse = reverse
+        self._reverse = shortcut.reverse
+        self._tours = Tours(context, links, vector, self._on_tour) if shortcut.tours else None
+        self._fresh_lists = [Itinerary((context.me,), (0,))] * shortcut.tours
         self._flows: dict[int, _Flow] = {}
         context.every(EXPIRE_AFTER, self._expire)
 
@@ -88,48 +100,68 @@ class Flows:
         opening = sum(flow.timer.armed for flow in self._flows.values())
         return [f"{opening} handshakes"] if opening else []
 
-    def on_handshake(self, packet: Packet, handshake: Handshake, vicinity: Container[int]) -> None:
+    def on_handshake(self, packet: Packet, handshake: Handshake, lists: list[Itinerary]) -> None:
         address = Address(handshake.landmark, handshake.route)
         if handshake.step >= Step.REPLY:
-            self._on_reply(handshake, address)
+            self._on_reply(handshake, address, lists)
             return
         measured = (
             handshake.step == Step.ASK_BY_ADDRESS
             and not packet.flags & FALLBACK
             and (packet.landmark, packet.route) == self.address
         )
-        step = Step.REPLY_FROM_VICINITY if packet.src in vicinity else Step.REPLY
+        step = Step.REPLY_FROM_VICINITY if packet.src in self._vector.vicinity else Step.REPLY
         cost = handshake.cost if measured else 0
         reply = Handshake(step, handshake.name, 0, cost, *self.address, NO_ROUTE)
-        self._emit(packet.src, address, reply)
+        self._emit(packet.src, address, reply, *lists[:1], *self._fresh_lists)
 
     def _ask(self, name: int) -> None:
         flow = self._flows[name]
+        if flow.tours_out:  # A route too long to tour is used as it is.
+            flow.tours_out = 0
+            return
         if flow.attempts >= ATTEMPTS:
             self.forget(name)
             return
         flow.timer.restart(FIRST_TIMEOUT * 2**flow.attempts + 8 * self._links.round_trip())
         flow.attempts += 1
         step = Step.ASK_BY_ADDRESS if flow.address.usable else Step.ASK_BY_NAME
-        self._emit(name, flow.address, Handshake(step, name, 0, 0, *self.address, NO_ROUTE))
+        question = Handshake(step, name, 0, 0, *self.address, NO_ROUTE)
+        self._emit(name, flow.address, question, *self._fresh_lists)
 
-    def _on_reply(self, reply: Handshake, address: Address) -> None:
+    def _on_reply(self, reply: Handshake, address: Address, lists: list[Itinerary]) -> None:
         flow = self._flows.get(reply.name)
         if flow is None or not address.usable:
             return
         news = not flow.confirmed or address != flow.address
-        allowed = self._reverse or reply.step == Step.REPLY_FROM_VICINITY
-        cheaper = not reply.forward_cost or reply.cost < reply.forward_cost
-        if reply.forward_cost or news:
-            usable = allowed and cheaper and reply.trail.length <= MAX_ROUTE_BITS
-            flow.address, flow.trail = address, reply.trail if usable else NO_ROUTE
-            flow.confirmed = self._context.clock.now
+        shortest = reply.step == Step.REPLY_FROM_VICINITY
+        tours = self._tours if reply.forward_cost and not shortest and len(lists) == 2 else None
+        if news or (reply.forward_cost and not tours):
+            cheaper = not reply.forward_cost or reply.cost < reply.forward_cost
+            wanted = self.use_trails and (self._reverse or shortest) and cheaper
+            flow.trail = (
+                reply.trail if wanted and reply.trail.length <= MAX_ROUTE_BITS else NO_ROUTE
+            )
+        if news or reply.forward_cost:
+            flow.address, flow.confirmed, flow.attempts = address, self._context.clock.now, 0
+            flow.timer.restart(0)
         if reply.forward_cost:
             flow.timer.cancel()
-            flow.attempts = 0
-        elif news:
-            flow.attempts = 0
-            flow.timer.restart(0)
+        if tours:
+            routes = [lists[0], turned(lists[1])][: 1 + self._reverse]
+            flow.tours_out, flow.toured_cost = len(routes), math.inf
+            flow.timer.restart(TOUR_TIMEOUT + 16 * self._links.round_trip())
+            for route in routes:
+                tours.begin(reply.name, route)
+
+    def _on_tour(self, name: int, trail: Route, cost: int) -> None:
+        flow = self._flows.get(name)
+        if flow and flow.tours_out:
+            if cost < flow.toured_cost and trail.length <= MAX_ROUTE_BITS:
+                flow.trail, flow.toured_cost = trail, cost
+            flow.tours_out -= 1
+            if not flow.tours_out:
+                flow.timer.cancel()
 
     def _expire(self) -> None:
         horizon = self._context.clock.now - EXPIRE_AFTER

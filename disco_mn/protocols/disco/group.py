@@ -194,7 +194,10 @@ class Group:
         if not old and len(self.names) >= MAX_ENTRIES:
             self._context.counters["drop.table-full"] += 1
             return
-        routine = old is not None and old.binding._replace(version=binding.version) == binding
+        renewed = (
+            binding._replace(version=old.binding.version, hops=old.binding.hops) if old else None
+        )
+        routine = old is not None and old.binding == renewed
         self.names[name] = _Stored(binding, self._context.clock.now + BINDING_LIFETIME, handed)
         for peer in self.peers:
             if self._flows_to(name, peer):
@@ -202,6 +205,8 @@ class Group:
 
     def _post(self, peer: int, item: Binding | Peer, *, routine: bool = False) -> None:
         key = item.name if isinstance(item, Binding) else None
+        if isinstance(item, Binding):
+            item = item._replace(hops=min(item.hops + 1, 255))
         address = self._hints.get(peer) or self.look_up(peer)
         self._courier.post(peer, key, item, address, routine=routine)
 

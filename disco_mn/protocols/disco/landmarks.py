@@ -7,11 +7,16 @@ one stable outcome, whatever the timing.
 """
 
 from collections.abc import Callable
+from typing import Annotated, Literal
 
-from disco_mn.protocols.context import Context
+import msgspec
+
+from disco_mn.protocols.context import Context, seeded
 from disco_mn.protocols.disco.address import NO_ADDRESS, Address
+from disco_mn.protocols.disco.census import Census
 from disco_mn.protocols.disco.sizes import landmark_probability, vicinity_size
 from disco_mn.protocols.links import Links
+from disco_mn.protocols.shortest import VectorSettings
 from disco_mn.protocols.vector import Vector
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE
 from disco_mn.wire.messages import Role
@@ -21,36 +26,59 @@ WARM_UP = 3.0
 
 PROMOTE_AFTER = 0.15
 PROMOTE_UNSURE_AFTER = 3.0
+_TOP_DEGREE, _CHANCE_BITS = 4095, 20
+
+
+class LandmarkSettings(VectorSettings, frozen=True, kw_only=True):
+    landmarks: Literal["random", "degree", "pinned"] = "random"
+    landmark: bool | None = None
+    """Pins this one router as a landmark, or bars it from being drawn."""
+    n_error: Annotated[float, msgspec.Meta(ge=0, lt=1)] = 0.0
+
+
+def degree_token(seed: int, router: str, degree: int) -> int:
+    """Smaller for a better-connected router. Chance decides among equals."""
+    chance = seeded(seed, router, "rank").getrandbits(_CHANCE_BITS)
+    return max(_TOP_DEGREE - degree, 0) << _CHANCE_BITS | chance
 
 
 class Landmarks:
     def __init__(
-        self, context: Context, links: Links, vector: Vector, on_change: Callable[[], None]
+        self,
+        context: Context,
+        links: Links,
+        vector: Vector,
+        census: Census,
+        settings: LandmarkSettings,
+        on_change: Callable[[], None],
     ) -> None:
         self.role = Role.ORDINARY
         self.term = 0
         self._context = context
         self._links = links
         self._vector = vector
+        self._settings = settings
         self._on_change = on_change
         self._draw = context.random("landmark").random()
         self._drawn = False
+        self._ranking = census.ranking() if settings.landmarks == "degree" else None
+        if self._ranking:
+            entry = context.timer(self._enter_ranking)  # Waits until all ports are in.
+            links.on_ports.append(lambda: entry.restart(0))
+            entry.restart(0)
         self._n = 0
         self._n_since = 0.0
         self._flipped_at: int | None = None
         self._promotion = context.timer(lambda: self._become(Role.PROMOTED))
 
     def set_estimate(self, n: int) -> None:
-        now = self._context.clock.now
-        if self._flipped_at is None and self._n and now - self._n_since >= WARM_UP:
-            self._flipped_at = self._n
-        self._n, self._n_since = n, now
-        drawn = self._draw < landmark_probability(n)
-        last = self._flipped_at
-        if last is None:
-            self._drawn = drawn
-        elif drawn != self._drawn and not last / 2 < n < last * 2:
-            self._drawn, self._flipped_at = drawn, n
+        if self._settings.landmark is not None or self._settings.landmarks == "pinned":
+            self._drawn = bool(self._settings.landmark)
+        elif self._ranking:
+            self._drawn = self._token() in self._ranking.settled[: vicinity_size(n)]
+        elif n != self._n:
+            self._redraw(n)
+        self._n = n
         self.review()
 
     def review(self) -> None:
@@ -75,6 +103,24 @@ class Landmarks:
 
     def pending(self) -> list[str]:
         return ["a landmark in the vicinity"] if self._promotion.armed else []
+
+    def _redraw(self, n: int) -> None:
+        now = self._context.clock.now
+        if self._flipped_at is None and self._n and now - self._n_since >= WARM_UP:
+            self._flipped_at = self._n
+        self._n_since = now
+        drawn, last = self._draw < landmark_probability(n), self._flipped_at
+        if last is None:
+            self._drawn = drawn
+        elif drawn != self._drawn and not last / 2 < n < last * 2:
+            self._drawn, self._flipped_at = drawn, n
+
+    def _token(self) -> int:
+        return degree_token(self._settings.seed, self._context.name, len(self._links.by_port))
+
+    def _enter_ranking(self) -> None:
+        if self._ranking:
+            self._ranking.set_token(self._token())
 
     def _covered(self) -> bool:
         return any(

@@ -91,7 +91,7 @@ class Leases:
             old = self.bindings.get(name)
             if old is None or (old.landmark, old.route) != self._address:
                 stamp = self._context.stamp()
-                self._bind(Binding(name, stamp, self._context.me, *self._address), routine=False)
+                self._bind(Binding(name, stamp, 0, self._context.me, *self._address), routine=False)
         keys = self.bindings.keys() | self._watches if self._ring else set()
         held, self._held = self._held, {key: self._lease(key, self._held.get(key)) for key in keys}
         now = self._context.clock.now

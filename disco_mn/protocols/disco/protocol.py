@@ -10,17 +10,19 @@ from disco_mn.protocols.disco.courier import Courier
 from disco_mn.protocols.disco.database import Database
 from disco_mn.protocols.disco.flows import Flows
 from disco_mn.protocols.disco.group import Group
-from disco_mn.protocols.disco.landmarks import Landmarks
+from disco_mn.protocols.disco.landmarks import Landmarks, LandmarkSettings
 from disco_mn.protocols.disco.leases import Leases
-from disco_mn.protocols.disco.sizes import vicinity_size
+from disco_mn.protocols.disco.shortcuts import SHORTCUTS
+from disco_mn.protocols.disco.sizes import skewed, vicinity_size
+from disco_mn.protocols.disco.tours import extended
 from disco_mn.protocols.links import Link
-from disco_mn.protocols.shortest import PathVector, VectorSettings
+from disco_mn.protocols.shortest import PathVector
 from disco_mn.protocols.vector import MAX_COST
 from disco_mn.wire.frames import FALLBACK, RECORD, Kind, MalformedError, Mode, Packet
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE
-from disco_mn.wire.messages import Handshake, Parcel, Receipt, Stale, Suspect
+from disco_mn.wire.messages import Handshake, Itinerary, Parcel, Receipt, Stale, Suspect
 from disco_mn.wire.names import NAME_BITS
-from disco_mn.wire.records import encode_record
+from disco_mn.wire.records import Record, encode_record
 
 REPORT_GAP = 0.05
 """Seconds between two reports of the same broken flow."""
@@ -32,10 +34,15 @@ _PROBE = int(Kind.PROBE)
 _TOWARD = {_RESOLVE: "toward resolver", _LOOKUP: "toward database", _LANDMARK: "toward landmark"}
 
 
-class NDDiscoSettings(VectorSettings, frozen=True, kw_only=True):
-    shortcut: Literal["none", "to-destination", "shorter-of-both", "no-path-knowledge"] = (
-        "no-path-knowledge"
-    )
+class NDDiscoSettings(LandmarkSettings, frozen=True, kw_only=True):
+    shortcut: Literal[
+        "none",
+        "to-destination",
+        "shorter-of-both",
+        "no-path-knowledge",
+        "up-down-stream",
+        "path-knowledge",
+    ] = "no-path-knowledge"
 
 
 class DiscoSettings(NDDiscoSettings, frozen=True, kw_only=True):
@@ -46,20 +53,24 @@ class NDDisco(PathVector):
     """Landmarks, vicinities and addresses, with first packets sent through the database."""
 
     settings_type: ClassVar[type[Settings]] = NDDiscoSettings
+    landmarks_type: ClassVar[type[Landmarks]] = Landmarks
 
     def build(self) -> None:
         super().build()
-        context, shortcut = self.context, self.settings.shortcut
+        context, shortcut = self.context, SHORTCUTS[self.settings.shortcut]
         self.vector.resize(0)
-        self.census = Census(context, self.links, self.estimate_changed)
-        self.landmarks = Landmarks(context, self.links, self.vector, self._relocate)
+        self.n = 0
+        self.census = Census(context, self.links, self._census_changed)
+        self.landmarks = self.landmarks_type(
+            context, self.links, self.vector, self.census, self.settings, self._relocate
+        )
         self.courier = Courier(context, self.links, self._message)
         self.database = Database(context, self.courier)
         self.leases = Leases(context, self.courier)
-        reverse = shortcut in ("shorter-of-both", "no-path-knowledge")
-        self.flows = Flows(context, self.links, self._handshake, reverse)
+        self.flows = Flows(context, self.links, self.vector, self._handshake, shortcut)
         self.address = NO_ADDRESS
-        self._shortcuts = shortcut in ("to-destination", "no-path-knowledge")
+        self._shortcuts = shortcut.to_destination
+        self._no_shortcut_flags = RECORD if shortcut.tours else 0
         self._terms: dict[int, int] = {}
         self._reported: dict[tuple[int, int], float] = {}
         self.courier.handle(Suspect, self._on_suspect)
@@ -80,12 +91,20 @@ class NDDisco(PathVector):
         return self.database.look_up(name)
 
     def resolve(self, packet: Packet) -> None:
-        """Aim a packet whose destination has no known address."""
+        """Aim a packet for which no flow is known."""
+        if (address := self.known_address(packet.dst)).usable:
+            address.write(packet)
+        else:
+            self._seek(packet)
+
+    def _seek(self, packet: Packet) -> None:
         self._ask_database(packet)
 
     def route(self, packet: Packet) -> tuple[int, str]:
         mode = packet.mode
-        if mode == _DIRECT or (self._shortcuts and mode != _EXPLICIT):
+        if mode == _DIRECT or (
+            self._shortcuts and mode != _EXPLICIT and not packet.flags & self._no_shortcut_flags
+        ):
             port = self.vector.ports.get(packet.dst)
             if port is not None:
                 packet.mode = _DIRECT
@@ -161,19 +180,21 @@ class NDDisco(PathVector):
                 self.resolve(packet)
         self.forward(packet)
 
-    def _handshake(self, dst: int, address: Address, handshake: Handshake) -> None:
-        self._message(dst, address, encode_record(handshake), RECORD)
+    def _handshake(self, dst: int, address: Address, *items: Record) -> None:
+        self._message(dst, address, b"".join(map(encode_record, items)), RECORD)
 
     def transit(self, packet: Packet, ingress: Link) -> None:
         if not packet.flags & RECORD:
             return
         match self.codec.records(packet.payload):
-            case [Handshake(trail=trail, cost=cost) as handshake] if cost <= MAX_COST:
+            case [Handshake(trail=trail) as handshake, *lists] if handshake.cost <= MAX_COST:
+                cost = handshake.cost + ingress.cost
                 if trail.length <= MAX_ROUTE_BITS:
                     trail = self.links.label(ingress).then(trail)
-                packet.payload = encode_record(
-                    handshake._replace(trail=trail, cost=cost + ingress.cost)
-                )
+                if lists and isinstance(lists[-1], Itinerary):
+                    lists[-1] = extended(lists[-1], self.me, cost)
+                items = [handshake._replace(trail=trail, cost=cost), *lists]
+                packet.payload = b"".join(map(encode_record, items))
             case _:
                 raise MalformedError("only a handshake records its route")
 
@@ -183,8 +204,9 @@ class NDDisco(PathVector):
                 self.courier.on_parcel(packet.src, parcel, items)
             case [Receipt() as receipt]:
                 self.courier.on_receipt(packet.src, receipt)
-            case [Handshake() as handshake]:
-                self.flows.on_handshake(packet, handshake, self.vector.vicinity)
+            case [Handshake() as handshake, *items]:
+                lists = [item for item in items[:2] if isinstance(item, Itinerary)]
+                self.flows.on_handshake(packet, handshake, lists)
             case [Stale(name=name)]:
                 self.counters["stale_reports"] += 1
                 self.flows.forget(name)
@@ -199,9 +221,17 @@ class NDDisco(PathVector):
 
     # Keeping the parts in step.
 
+    def _census_changed(self) -> None:
+        if self.census.n:
+            self.estimate_changed(
+                skewed(self.census.n, self.settings.n_error, self.settings.seed, self.context.name)
+            )
+
     def estimate_changed(self, n: int) -> None:
-        self.context.log(f"the estimate of n is now {n}")
-        self.vector.resize(vicinity_size(n))
+        if n != self.n:
+            self.n = n
+            self.context.log(f"the estimate of n is now {n}")
+            self.vector.resize(vicinity_size(n))
         self.landmarks.set_estimate(n)
 
     def routes_changed(self) -> None:
@@ -240,9 +270,13 @@ class NDDisco(PathVector):
             "database": len(self.database.names),
         }
 
+    def overview(self) -> dict[str, Any]:
+        return {"landmark": bool(self.landmarks.role), "vicinity": list(self.vector.vicinity)}
+
     def tables(self) -> dict[str, Any]:
         return super().tables() | {
-            "n": self.census.n,
+            "n": self.n,
+            "clusters": self.vector.clusters,
             "role": self.landmarks.role.name.lower(),
             "landmarks": sorted(self._terms),
             "vicinity": sorted(self.vector.vicinity),
@@ -264,14 +298,11 @@ class Disco(NDDisco):
     def known_address(self, name: int) -> Address:
         return self.group.look_up(name)
 
-    def resolve(self, packet: Packet) -> None:
+    def _seek(self, packet: Packet) -> None:
         """Go by the nearest router whose name shares enough of a prefix with the destination.
 
         Enough is one bit more than our own group's, since that router's may be so much longer.
         """
-        if (address := self.known_address(packet.dst)).usable:
-            address.write(packet)
-            return
         spare_bits, table = NAME_BITS - self.group.bits - 1, self.vector.table
         candidates = [
             (self.me, 0),
@@ -293,6 +324,10 @@ class Disco(NDDisco):
 
     def state(self) -> dict[str, int]:
         return super().state() | {"group": len(self.group.names.keys() - {self.me})}
+
+    def overview(self) -> dict[str, Any]:
+        hops = [s.binding.hops for name, s in self.group.names.items() if name != self.me]
+        return super().overview() | {"overlay_hops": hops}
 
     def tables(self) -> dict[str, Any]:
         return super().tables() | {

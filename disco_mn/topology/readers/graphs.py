@@ -182,6 +182,9 @@ def _add_node(builder: Builder, node: str, known: dict[str, Any]) -> None:
             None if label is None else str(label),
             None if x is None or y is None else (number(str(x)), number(str(y))),
             None if buffer is None else round(SIZE.parse(str(buffer), "B")),
+            {"true": True, "1": True, "false": False, "0": False}.get(
+                str(known.get("landmark")).lower()
+            ),
         )
     )
     builder.hosts |= dict.fromkeys(

@@ -12,7 +12,7 @@ from disco_mn.topology.units import LINK_QUANTITIES, SIZE, number
 
 FORMAT = 1
 _LINK_KEYS = ("cost", *LINK_QUANTITIES, "relation")
-_NODE_KEYS = ("id", "label", "position", "buffer")
+_NODE_KEYS = ("id", "label", "position", "buffer", "landmark")
 _TOP_KEYS = ("format", "name", "geographic", "defaults", "nodes", "hosts", "links")
 
 
@@ -78,6 +78,7 @@ def _node(item: Item, buffer: int | None) -> Node:
         fields["label"].text() if "label" in fields else None,
         position,
         round(fields["buffer"].parse(SIZE.parse)) if "buffer" in fields else buffer,
+        fields["landmark"].truth() if "landmark" in fields else None,
     )
 
 

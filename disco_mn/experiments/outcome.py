@@ -1,0 +1,129 @@
+"""What a stretch run found, in the same form from running routers and from the static model."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from disco_mn.errors import InputError
+from disco_mn.experiments.record import spread, total
+from disco_mn.experiments.setup import Setup, converged
+from disco_mn.router.fleet import Fleet, Hop, Trace
+from disco_mn.topology.graph import distances
+from disco_mn.wire.names import router_name
+
+PROBES_AT_ONCE = 1000
+MAX_MAP_NODES = 1100
+NEXT_HOP_BYTES = 2
+ADDRESS_TABLES = ("database", "group")
+
+Pair = tuple[str, str]
+
+
+class Outcome(NamedTuple):
+    routers: dict[str, list[float]]
+    """Columns of figures, with nodes in the topology's order."""
+    tables: dict[str, list[int]]
+    landmarks: set[str]
+    vicinities: dict[str, list[str]] | None
+    """Only where the network is small enough to draw."""
+    traces: list[tuple[Trace, Trace]]
+    shortest: list[int]
+    fields: dict[str, Any]
+    summary: dict[str, Any]
+
+
+def observe(setup: Setup, pairs: Sequence[Pair]) -> Outcome:
+    nodes = setup.topology.nodes
+    with converged(setup) as (fleet, seconds):
+        spent = total(fleet.ask_all("counts"))
+        convergence = {"seconds": seconds, "counters": spent}
+        states, control, views = (fleet.ask_all(q) for q in ("state", "control_state", "overview"))
+        traces = _probe(fleet, setup, pairs)
+        fields = {"convergence": convergence, "counters": total(fleet.ask_all("counts"))}
+    node_of = {router_name(node): node for node in nodes}
+    vicinities = {
+        n: [node_of[name] for name in view.get("vicinity", ())] for n, view in views.items()
+    }
+    summary: dict[str, Any] = {"updates_a_router": spent.get("updates_sent", 0) / len(nodes)}
+    if hops := [count for view in views.values() for count in view.get("overlay_hops", ())]:
+        summary["overlay_hops"] = spread(hops)
+    return Outcome(
+        {"control_state": [control[node] for node in nodes]},
+        {key: [states[n].get(key, 0) for n in nodes] for key in next(iter(states.values()))},
+        {node for node, view in views.items() if view.get("landmark")},
+        vicinities if len(nodes) <= MAX_MAP_NODES else None,
+        traces,
+        distances(setup.topology, setup.costs, pairs),
+        fields,
+        summary,
+    )
+
+
+def _probe(fleet: Fleet, setup: Setup, pairs: Sequence[Pair]) -> list[tuple[Trace, Trace]]:
+    setup.progress.stage("Probing", len(pairs))
+    # Each batch takes from all sources, so that no one router's queues have to hold it.
+    batches = -(-len(pairs) // PROBES_AT_ONCE)
+    traces: dict[Pair, tuple[Trace, Trace]] = {}
+    for offset in range(batches):
+        batch = pairs[offset::batches]
+        flows = [(source, router_name(target)) for source, target in batch]
+        first = fleet.trace(flows, first=True)
+        fleet.converge(setup.timeout)  # Lets the handshakes finish.
+        traces.update(zip(batch, zip(first, fleet.trace(flows), strict=True), strict=True))
+        setup.progress.reach(len(traces))
+    return [traces[pair] for pair in pairs]
+
+
+def static_model(protocol: str) -> Any:
+    from disco_mn.static import compact, model, vrr
+
+    models = {"disco": compact.Disco, "nddisco": compact.NDDisco, "s4": compact.S4, "vrr": vrr.Vrr}
+    models |= {"path-vector": model.ShortestPaths, "dv": model.ShortestPaths}
+    if protocol not in models:
+        raise InputError(
+            f"{protocol} has no static model; simulate it, or choose from {', '.join(models)}",
+            "backend",
+        )
+    return models[protocol]
+
+
+def compute(setup: Setup, pairs: Sequence[Pair]) -> Outcome:
+    from disco_mn.static.graph import Graph
+
+    graph = Graph(setup.topology, setup.costs, setup.progress)
+    model, ids = static_model(setup.protocol)(graph, setup.settings), graph.ids
+    numbered = [(graph.number[source], graph.number[target]) for source, target in pairs]
+    order = [graph.number[node] for node in setup.topology.nodes]
+
+    def trace(path: list[int], fallback: bool) -> Trace:
+        return Trace(
+            [*(Hop(ids[node], "") for node in path[:-1]), Hop(ids[path[-1]], "delivered")], fallback
+        )
+
+    # As in the paper's Fig. 7: a route is a name and a next hop; an address, two names and labels.
+    addresses = sum(model.tables.get(table, 0) for table in ADDRESS_TABLES)
+    routes = sum(model.tables.values()) - addresses
+    columns = {
+        f"bytes_{family}": routes * (size + NEXT_HOP_BYTES)
+        + addresses * 2 * size
+        + model.stored_route_bits / 8
+        for family, size in (("ipv4", 4), ("ipv6", 16))
+    }
+    summary = {}
+    if model.address_bits is not None:
+        sizes = model.address_bits / 8
+        summary["route_bytes"] = spread(sizes.tolist()) | {"p95": float(np.percentile(sizes, 95))}
+    vicinities = None
+    if graph.n <= MAX_MAP_NODES:
+        vicinities = {ids[node]: [ids[other] for other in model.vicinity(node)] for node in order}
+    return Outcome(
+        {name: column[order].tolist() for name, column in columns.items()},
+        {name: column[order].tolist() for name, column in model.tables.items()},
+        {ids[node] for node in np.flatnonzero(model.is_landmark)},
+        vicinities,
+        [(trace(p.first, p.fallback), trace(p.later, False)) for p in model.route(numbered)],
+        graph.distances(numbered),
+        {"counters": {}},
+        summary,
+    )

@@ -1,0 +1,278 @@
+"""Our results beside Figures 2 to 10 of Singla et al., *Scalable Routing on Flat Names*."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from disco_mn.experiments.papers.disco import AS_MAP, PREFIX, ROUTER_MAP
+from disco_mn.experiments.record import Result, label_of
+from disco_mn.report import plots
+from disco_mn.report.measures import pooled, stretches, summarised
+from disco_mn.report.parts import Section, Table, grouped
+
+# The columns of Fig. 6 as the technical report labels them; the conference text swaps the last two.
+LARGE = (AS_MAP, ROUTER_MAP, "geometric:16384", "gnm:16384")
+FIG_6 = {
+    "none": (1.403, 1.301, 1.051, 1.351),
+    "to-destination": (1.271, 1.191, 1.005, 1.285),
+    "shorter-of-both": (1.327, 1.229, 1.026, 1.266),
+    "no-path-knowledge": (1.153, 1.092, 1.002, 1.179),
+    "up-down-stream": (1.022, 1.041, 1.004, 1.263),
+    "path-knowledge": (1.007, 1.015, 1.002, 1.159),
+}
+# Mean and maximum of entries, and of kilobytes with IPv4-sized and IPv6-sized names.
+FIG_7 = {
+    "s4": (3123.9, 40339, 18.31, 236.36, 54.93, 709.08),
+    "nddisco": (3619.88, 4310, 21.15, 34.06, 63.43, 100.10),
+    "disco": (6592.42, 7309, 53.03, 61.61, 165.31, 188.20),
+}
+ROUTE_BYTES = {"mean": 2.93, "p95": 5.0, "max": 10.625}
+WORST_FIRST = {
+    "geometric:16384": {"disco": "just over 2", "s4": "72"},
+    "geometric:1024": {"disco": "2.4", "s4": "30", "vrr": "39"},
+}
+OVERLAY_HOPS = {"disco, fingers 1": (5.77, 24), "disco, fingers 3": (3.04, 16)}
+MORE_MESSAGES = 0.033
+ERRORS = {"0%": "1.253", "40%": "1.261", "60%": "-"}
+KIB = 1024
+COLUMNS = ("", "Paper", "Ours")
+
+ByLabel = dict[str, list[Result]]
+ByTopology = dict[str, ByLabel]
+
+
+def is_ours(result: Result) -> bool:
+    return result.get("experiment", {}).get("name") in [PREFIX + part for part in _PARTS]
+
+
+def sections(results: Sequence[Result]) -> list[Section]:
+    by_name = grouped(
+        filter(is_ours, results), lambda r: r["experiment"]["name"].removeprefix(PREFIX)
+    )
+    if not by_name:
+        return []
+    used = {run["topology"]["name"] for runs in by_name.values() for run in runs}
+    notes = [
+        "Ours are means over seeds with 95% confidence intervals; a lone figure is from one seed."
+    ]
+    notes += [
+        f"The {name} was left out, and with it {what}. To add it, give {option} FILE."
+        for name, what, option in (
+            (
+                ROUTER_MAP,
+                "Fig. 7, the address sizes and its part of Figs. 2, 3 and 6",
+                "--router-map",
+            ),
+            (AS_MAP, "Fig. 10 and its part of Figs. 2, 3 and 6", "--as-map"),
+        )
+        if name not in used
+    ]
+    found = [Section("Disco beside its paper", notes)]
+    for name, fill in _PARTS.items():
+        if name in by_name:
+            found.append(section := Section(PREFIX + name))
+            by_topology = grouped(by_name[name], lambda run: run["topology"]["name"])
+            fill(section, {key: grouped(runs, label_of) for key, runs in by_topology.items()})
+    return found
+
+
+def _large(section: Section, runs: ByTopology) -> None:
+    names = [name for name in LARGE if name in runs]
+    rows = [
+        [
+            name,
+            label,
+            f"{FIG_6[label][LARGE.index(name)]:.3f}" if label in FIG_6 else "-",
+            f"{summarised(runs[name].get(label, ()), 'later', 'mean'):.3f}",
+        ]
+        for name in names
+        for label in (*FIG_6, "degree landmarks")
+    ]
+    section.tables.append(Table("Fig. 6: mean stretch of later packets", ("", *COLUMNS), rows, 2))
+    rivals = {
+        name: {
+            "disco": runs[name].get("no-path-knowledge", []),
+            **{k: runs[name].get(k, []) for k in ("nddisco", "s4")},
+        }
+        for name in names
+    }
+    if ROUTER_MAP in rivals:
+        section.tables += _router_map(
+            rivals[ROUTER_MAP], runs[ROUTER_MAP].get("degree landmarks", [])
+        )
+    section.tables += _worst_first(rivals)
+    for key, draw in (("fig-2-state", _state), ("fig-3-stretch", _stretch)):
+        section.figures[key], axes = plots.panels(len(names))
+        for panel, name in zip(axes, names, strict=True):
+            draw(panel, rivals[name])
+            panel.set_title(name)
+
+
+def _router_map(runs: ByLabel, by_degree: list[Result]) -> list[Table]:
+    figures = [
+        (f"{what}, {statistic}", key, statistic, unit)
+        for what, key, unit in (
+            ("entries", "state", 1),
+            ("KiB, IPv4", "bytes_ipv4", KIB),
+            ("KiB, IPv6", "bytes_ipv6", KIB),
+        )
+        for statistic in ("mean", "max")
+    ]
+    rows = [
+        [label, what, f"{paper:,.1f}", f"{summarised(runs[label], key, statistic, unit=unit):,.1f}"]
+        for label, values in FIG_7.items()
+        for (what, key, statistic, unit), paper in zip(figures, values, strict=True)
+    ]
+    rows.append(
+        ["degree landmarks", "entries, mean", "-", f"{summarised(by_degree, 'state', 'mean'):,.1f}"]
+    )
+    sizes = [
+        [k, f"{v:.2f}", f"{summarised(runs['disco'], 'route_bytes', k):.2f}"]
+        for k, v in ROUTE_BYTES.items()
+    ]
+    return [
+        Table("Fig. 7: state on the router map", ("", *COLUMNS), rows, 2),
+        Table("Bytes of an address's explicit route, on the router map", COLUMNS, sizes),
+    ]
+
+
+def _worst_first(runs: ByTopology) -> list[Table]:
+    rows = [
+        [name, label, paper, f"{summarised(runs[name].get(label, ()), 'first', 'max'):.1f}"]
+        for name in WORST_FIRST.keys() & runs.keys()
+        for label, paper in WORST_FIRST[name].items()
+    ]
+    return [
+        Table("Worst stretch of a first packet, among the pairs drawn", ("", *COLUMNS), rows, 2)
+    ] * bool(rows)
+
+
+def _state(panel: plots.Axes, runs: ByLabel) -> None:
+    plots.cdf(
+        panel,
+        {k: pooled(v, "state") for k, v in runs.items()},
+        "Entries a router",
+        "Share of routers",
+    )
+
+
+def _stretch(panel: plots.Axes, runs: ByLabel) -> None:
+    shown = [
+        ("disco", "first"),
+        ("disco", "later"),
+        ("s4", "first"),
+        ("s4", "later"),
+        ("vrr", "later"),
+    ]
+    curves = {f"{k} {which}": stretches(runs[k], which) for k, which in shown if k in runs}
+    plots.cdf(panel, curves, "Stretch", "Share of pairs")
+
+
+def _congestion(panel: plots.Axes, runs: ByLabel) -> None:
+    curves = {
+        label: pooled(group, "congestion") for label, group in runs.items() if label != "nddisco"
+    }
+    plots.cdf(panel, curves, "Paths over a link", "Share of links")
+
+
+def _small(section: Section, runs: ByTopology) -> None:
+    section.tables += _worst_first(runs)
+    for name, by_label in runs.items():
+        key = "fig-4" if name.startswith("gnm") else "fig-5"
+        section.figures[key], axes = plots.panels(3)
+        for panel, draw in zip(axes, (_state, _stretch, _congestion), strict=True):
+            draw(panel, by_label)
+            panel.set_title(name)
+
+
+def _by_size(
+    panel: plots.Axes, runs: ByTopology, y: str, curves: Mapping[str, tuple[str, ...]]
+) -> None:
+    """``curves`` gives each line's name, and the label and summary figure that it follows."""
+    lines = {
+        name: {
+            float(by_label[label][0]["topology"]["nodes"]): summarised(by_label[label], *path)
+            for by_label in runs.values()
+            if label in by_label
+        }
+        for name, (label, *path) in curves.items()
+    }
+    plots.lines(panel, lines, "Routers", y)
+
+
+def _labels(runs: ByTopology) -> list[str]:
+    return list(dict.fromkeys(label for by_label in runs.values() for label in by_label))
+
+
+def _messages(section: Section, runs: ByTopology) -> None:
+    section.notes.append(
+        "Simulated. A message is one update queued for one neighbour or peer, until convergence."
+    )
+    section.figures["fig-8"], [panel] = plots.panels(1)
+    _by_size(panel, runs, "Messages a router", {k: (k, "updates_a_router") for k in _labels(runs)})
+
+
+def _scaling(section: Section, runs: ByTopology) -> None:
+    section.figures["fig-9"], (left, right) = plots.panels(2)
+    kinds = {
+        f"{k} {which}": (k, which, "mean") for k in ("disco", "s4") for which in ("first", "later")
+    }
+    _by_size(left, runs, "Mean stretch", kinds)
+    _by_size(right, runs, "Mean entries a router", {k: (k, "state", "mean") for k in _labels(runs)})
+
+
+def _as_congestion(section: Section, runs: ByTopology) -> None:
+    rows = [[k, f"{summarised(v, 'congestion', 'max'):,.0f}"] for k, v in runs[AS_MAP].items()]
+    section.tables.append(Table("Paths over the busiest link", ("", "Ours"), rows))
+    section.notes.append(
+        "The paper finds that 0.05% of links carry much more than under shortest paths."
+    )
+    section.figures["fig-10"], [panel] = plots.panels(1)
+    _congestion(panel, runs[AS_MAP])
+    panel.set_ylim(0.995, 1.0001)
+
+
+def _fingers(section: Section, runs: ByTopology) -> None:
+    [by_label] = runs.values()
+    rows = [
+        [
+            f"{label}: {statistic} hops",
+            f"{paper:g}",
+            f"{summarised(by_label.get(label, ()), 'overlay_hops', statistic):.2f}",
+        ]
+        for label, values in OVERLAY_HOPS.items()
+        for statistic, paper in zip(("mean", "max"), values, strict=True)
+    ]
+    one, three = (
+        summarised(by_label.get(label, ()), "updates_a_router").mean for label in OVERLAY_HOPS
+    )
+    rows.append(["more messages with 3", f"{MORE_MESSAGES:.1%}", f"{three / one - 1:.1%}"])
+    section.tables.append(Table("Overlay hops of an address, simulated", COLUMNS, rows))
+
+
+def _errors(section: Section, runs: ByTopology) -> None:
+    [by_label] = runs.values()
+    rows = [
+        [
+            label,
+            ERRORS[label],
+            *(f"{summarised(group, k, 'mean'):.3f}" for k in ("first", "later")),
+            f"{summarised(group, 'fallbacks', unit=len(group[0]['pairs'])):.2%}",
+        ]
+        for label, group in by_label.items()
+    ]
+    section.notes.append(
+        "The paper does not say which packets its stretch is of. At 40% it reached every node; "
+        "at 60%, one router missed one group in five runs. Our routers fall back to the database."
+    )
+    columns = ("Error in n", "Paper", "Ours, first", "Ours, later", "Missed the group")
+    section.tables.append(Table("Mean stretch", columns, rows))
+
+
+_PARTS: dict[str, Callable[[Section, ByTopology], None]] = {
+    "Figs. 2, 3, 6 and 7": _large,
+    "Figs. 4 and 5": _small,
+    "Fig. 8": _messages,
+    "Fig. 9": _scaling,
+    "Fig. 10": _as_congestion,
+    "fingers": _fingers,
+    "errors in n": _errors,
+}

@@ -1,0 +1,145 @@
+"""A topology as arrays, and searches over it on every core."""
+
+import os
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+
+from disco_mn.progress import Progress
+from disco_mn.static import kernels
+from disco_mn.static.kernels import FAR, Arrays, Horizon, Ints
+from disco_mn.topology.costs import Costs
+from disco_mn.topology.graph import matrix
+from disco_mn.topology.model import Topology
+from disco_mn.wire.labels import label_width
+from disco_mn.wire.names import router_name, tie_break
+
+NO_HORIZON = Horizon(np.empty(0, np.int64), np.empty(0, np.int64))
+NODES_A_TASK = 1024
+
+Path = list[int]
+_T = TypeVar("_T")
+_R = TypeVar("_R")
+
+
+class Search:
+    """Room for one search at a time. Each run replaces the last one's results."""
+
+    def __init__(self, arrays: Arrays) -> None:
+        self._arrays = arrays
+        self.cost: Ints = np.full(len(arrays.names), FAR)
+        self.space: Ints = np.zeros(len(arrays.names), np.int64)
+        self._count = 0
+
+    def reset(self) -> "Search":
+        kernels.clear(self.cost, self.space, self._count)
+        self._count = 0
+        return self
+
+    def run(
+        self, source: int, most: int = FAR, reach: int = FAR - 1, horizon: Horizon = NO_HORIZON
+    ) -> "Search":
+        self.reset()
+        self._count = kernels.spread(
+            self._arrays, source, most, reach, horizon, self.cost, self.space
+        )
+        return self
+
+    @property
+    def found(self) -> Ints:
+        return self.space[: self._count]
+
+    def __contains__(self, node: int) -> bool:
+        return bool(self.cost[node] != FAR)
+
+    def path_from(self, node: int) -> Path:
+        return kernels.descend(self._arrays, self.cost, node)
+
+
+class Graph:
+    def __init__(self, topology: Topology, costs: Costs, progress: Progress) -> None:
+        self.topology = topology
+        self.progress = progress
+        listed = list(topology.nodes)
+        names = list(map(router_name, listed))
+        order = sorted(range(len(listed)), key=lambda at: tie_break(names[at]))
+        self.ids = [listed[at] for at in order]
+        self.number = {node: at for at, node in enumerate(self.ids)}
+        self.n = len(order)
+        links = matrix(topology, costs.values)[order][:, order].tocsr()
+        links.sort_indices()
+        self.names = np.array(names, np.uint64)[order]
+        self.degrees: Ints = np.diff(links.indptr).astype(np.int64)
+        self.widths: Ints = np.array(list(map(label_width, self.degrees.tolist())), np.int64)
+        self.arrays = Arrays(
+            links.indptr.astype(np.int64),
+            links.indices.astype(np.int32),
+            links.data.astype(np.int64),
+            self.names,
+            bool((links.data == 1).all()),
+        )
+        self._local = threading.local()
+
+    def search(self, which: int = 0) -> Search:
+        """One of this thread's two."""
+        if not hasattr(self._local, "searches"):
+            self._local.searches = Search(self.arrays), Search(self.arrays)
+        found: Search = self._local.searches[which]
+        return found
+
+    def neighbours(self, node: int) -> list[int]:
+        return list(
+            map(int, self.arrays.targets[self.arrays.starts[node] : self.arrays.starts[node + 1]])
+        )
+
+    def link_cost(self, a: int, b: int) -> int:
+        start, end = self.arrays.starts[a : a + 2]
+        return int(self.arrays.costs[start + self.arrays.targets[start:end].searchsorted(b)])
+
+    def cost_of(self, path: Path) -> int:
+        return (
+            len(path) - 1
+            if self.arrays.unit
+            else sum(self.link_cost(*hop) for hop in pairwise(path))
+        )
+
+    def each(self, stage: str, work: Callable[[_T], _R], items: Sequence[_T]) -> list[_R]:
+        """Map over items on all cores, with a progress bar."""
+        self.progress.stage(stage, len(items))
+        size, done = max(1, len(items) // 200), []
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            batches = [items[at : at + size] for at in range(0, len(items), size)]
+            for results in pool.map(lambda batch: list(map(work, batch)), batches):
+                done += results
+                self.progress.reach(len(done))
+        return done
+
+    def each_batch(self, stage: str, work: Callable[[Ints, Search], _R], nodes: Ints) -> list[_R]:
+        batches = np.array_split(nodes, min(len(nodes) // NODES_A_TASK + 2, 64))
+        return self.each(stage, lambda batch: work(batch, self.search().reset()), batches)
+
+    def distances(self, pairs: Sequence[tuple[int, int]]) -> list[int]:
+        def measure(pair: tuple[int, int]) -> int:
+            return kernels.distance(
+                self.arrays, *pair, self.search(0).reset().cost, self.search(1).reset().cost
+            )
+
+        return self.each("Finding shortest paths", measure, pairs)
+
+    def paths(self, wanted: Iterable[tuple[int, int]]) -> dict[tuple[int, int], Path]:
+        """The routers' shortest path for each (source, target), by one search for each target."""
+        sources = defaultdict(set)
+        for source, target in wanted:
+            sources[target].add(source)
+
+        def toward(target: int) -> dict[tuple[int, int], Path]:
+            search = self.search().run(target)
+            return {(source, target): search.path_from(source) for source in sources[target]}
+
+        parts = self.each("Following routes", toward, list(sources))
+        return {ends: path for part in parts for ends, path in part.items()}

@@ -1,0 +1,49 @@
+"""What each protocol's static model gives, and the model of shortest-path routing."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from disco_mn.static.graph import Graph, Path
+from disco_mn.static.kernels import Ints
+
+
+class Paths(NamedTuple):
+    first: Path
+    later: Path
+    fallback: bool = False
+
+
+class Model(ABC):
+    tables: dict[str, Ints]
+    """Each node's number of entries, by table, as a running router would report them."""
+
+    def __init__(self, graph: Graph, settings: Any) -> None:
+        self.graph = graph
+        self.settings = settings
+        self.stored_route_bits = np.zeros(graph.n)
+        """The explicit routes in all the addresses that each node stores."""
+        self.address_bits: Ints | None = None
+        self.is_landmark = np.zeros(graph.n, bool)
+        self.build()
+
+    @abstractmethod
+    def build(self) -> None: ...
+
+    @abstractmethod
+    def route(self, pairs: Sequence[tuple[int, int]]) -> list[Paths]: ...
+
+    def vicinity(self, node: int) -> list[int]:
+        return []
+
+
+class ShortestPaths(Model):
+    def build(self) -> None:
+        n = self.graph.n
+        self.tables = {"routes": np.full(n, n - 1), "hosts": np.zeros(n, np.int64)}
+
+    def route(self, pairs: Sequence[tuple[int, int]]) -> list[Paths]:
+        paths = self.graph.paths(pairs)
+        return [Paths(paths[pair], paths[pair]) for pair in pairs]
