@@ -1,60 +1,136 @@
-"""TCP over four routers in a row: each datapath, beside kernel IP forwarding on the same chain."""
+"""Four routers in a row: each datapath beside kernel IP forwarding, and beside Yggdrasil.
 
+Offloads are off and the MTU is 1,500 throughout. Yggdrasil (Debian's package) also encrypts.
+"""
+
+import json
+import re
+import shutil
+import subprocess
+import tempfile
+import time
 from contextlib import ExitStack, contextmanager
 from itertools import pairwise
+from pathlib import Path
 from statistics import median
 
 from common import finish, table, target
 from mininet.net import Mininet
 
 from disco_mn.experiments.setup import converged, prepare
-from disco_mn.progress import Progress
 from disco_mn.router.linux import disable_offloads
-from disco_mn.testbed.iperf import iperf
 from disco_mn.testbed.link import DiscoLink, socket_in
 from disco_mn.testbed.network import tear_down
+from disco_mn.testbed.programs import await_listener, running
 
-RUNS, SECONDS = 5, 3
+RUNS, SECONDS = 5, 2
+SMALL_PAYLOAD = 64 - 4 - 14 - 20 - 8
 
 
 @contextmanager
-def kernel():
+def chain(length):
     net = Mininet(controller=None, link=DiscoLink)
     try:
-        chain = [net.addHost(f"k{at}", ip=None) for at in range(6)]
-        for at, ends in enumerate(pairwise(chain)):
+        nodes = [net.addHost(f"k{at}", ip=None) for at in range(length)]
+        for at, ends in enumerate(pairwise(nodes)):
             link = net.addLink(*ends)
             for side, intf in enumerate((link.intf1, link.intf2), 1):
                 intf.setIP(f"10.0.{at}.{side}/24")
                 with socket_in(intf.node) as sock:
                     disable_offloads(sock, intf.name)
-        for at, node in enumerate(chain):
-            node.cmd("sysctl -w net.ipv4.ip_forward=1")
-            node.cmd(f"ip route add 10.0.4.0/24 via 10.0.{at}.2")
-            node.cmd(f"ip route add 10.0.0.0/24 via 10.0.{at - 1}.1")
-        yield chain[0], chain[-1]
+        yield nodes
     finally:
         tear_down(net)
 
 
 @contextmanager
+def kernel():
+    with chain(6) as nodes:
+        for at, node in enumerate(nodes):
+            node.cmd("sysctl -w net.ipv4.ip_forward=1")
+            node.cmd(f"ip route add 10.0.4.0/24 via 10.0.{at}.2")
+            node.cmd(f"ip route add 10.0.0.0/24 via 10.0.{at - 1}.1")
+        yield nodes[0], nodes[-1], nodes[-1].IP()
+
+
+@contextmanager
 def disco(datapath):
     with converged(prepare("line:4", datapath=datapath), {"h1": "0", "h2": "3"}) as (emulation, _):
-        yield emulation.net.get("h1", "h2")
+        client, server = emulation.net.get("h1", "h2")
+        yield client, server, server.IP()
+
+
+@contextmanager
+def yggdrasil():
+    """Its first and last routers are the hosts too, so its path has two links fewer."""
+    with chain(4) as nodes, tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        for at, node in enumerate(nodes):
+            config = json.loads(subprocess.check_output(["yggdrasil", "-genconf", "-json"]))
+            config |= {"AdminListen": "none", "MulticastInterfaces": [], "IfMTU": 1500}
+            config["Listen"] = [f"tcp://10.0.{at}.1:9000"] * (node is not nodes[-1])
+            config["Peers"] = [f"tcp://10.0.{at - 1}.1:9000"] * (at > 0)
+            (path := Path(folder, node.name)).write_text(json.dumps(config))
+            command = ["yggdrasil", "-useconffile", str(path)]
+            stack.enter_context(running(node, command, stdout=subprocess.DEVNULL))
+            assert node is nodes[-1] or await_listener(node, 9000, 10)
+        address = subprocess.check_output([*command, "-address"], text=True).strip()
+        deadline = time.monotonic() + 60
+        while nodes[0].pexec(["ping", "-c1", "-W1", address])[2]:
+            assert time.monotonic() < deadline, "Yggdrasil did not connect"
+        yield nodes[0], nodes[-1], address
+
+
+def iperf(client, server, address, *options):
+    """The bytes a second that the server received."""
+    with running(server, ["iperf3", "-s", "-1", "-J"]) as listener:
+        assert await_listener(server, 5201, 10)
+        client.pexec(["timeout", "30", "iperf3", "-c", address, "-t", str(SECONDS), *options])
+        periods = [i["sum"] for i in json.loads(listener.communicate(timeout=30)[0])["intervals"]][
+            :SECONDS
+        ]
+    return sum(period["bytes"] for period in periods) / periods[-1]["end"]
+
+
+def measure(client, server, address):
+    until_idle = client.cmd("ping -c1 -W30", address)  # Waits out the last run's queues.
+    assert "1 received" in until_idle
+    pings = client.cmd("ping -c 200 -i 0.002", address)
+    round_trip = median(map(float, re.findall(r"time=([\d.]+)", pings)))
+    tcp = iperf(client, server, address) * 8e-6
+    small = iperf(client, server, address, "-u", "-b0", "-l", str(SMALL_PAYLOAD)) / SMALL_PAYLOAD
+    return tcp, small, round_trip
 
 
 def main():
+    chains = {"kernel": kernel(), **{name: disco(name) for name in ("ebpf", "python", "scapy")}}
+    if shutil.which("yggdrasil"):
+        chains["Yggdrasil"] = yggdrasil()
+    else:
+        print("Leaving out Yggdrasil, which is not installed")
     with ExitStack() as stack:
-        chains = {"kernel": stack.enter_context(kernel())}
-        chains |= {name: stack.enter_context(disco(name)) for name in ("python", "scapy")}
-        rates = {name: [] for name in chains}
-        for _ in range(RUNS):
-            for name, hosts in chains.items():
-                rates[name].append(iperf([hosts], SECONDS, None, Progress())[0].mbit_s)
-    share = {name: median(runs) / median(rates["kernel"]) for name, runs in rates.items()}
-    rows = [(name, f"{median(rates[name]):,.0f}", f"{share[name]:.3f}") for name in rates]
-    table(f"line:4, medians of {RUNS} interleaved runs", ("", "TCP Mbit/s", "of kernel"), rows)
-    target("python TCP, as a share of the kernel's", share["python"], least=0.12)
+        ends = {name: stack.enter_context(chain) for name, chain in chains.items()}
+        runs = [{name: measure(*hosts) for name, hosts in ends.items()} for _ in range(RUNS)]
+    figures = {name: [median(run[name][at] for run in runs) for at in range(3)] for name in ends}
+    ratios = {
+        name: [a / b for a, b in zip(own, figures["kernel"], strict=True)]
+        for name, own in figures.items()
+    }
+    rows = [
+        (
+            name,
+            *(
+                f"{v:{form}} ({r:.3f})"
+                for v, r, form in zip(own, ratios[name], (",.0f", ",.0f", ".3f"), strict=True)
+            ),
+        )
+        for name, own in figures.items()
+    ]
+    columns = ("", "TCP, Mbit/s", "64-byte frames a second", "Round trip, ms")
+    table(f"line:4, medians of {RUNS} interleaved runs, with ratios to the kernel", columns, rows)
+    target("ebpf TCP", ratios["ebpf"][0], least=0.85)
+    target("ebpf small frames", ratios["ebpf"][1], least=0.85)
+    target("ebpf round trip", ratios["ebpf"][2], most=1.3)
+    target("python TCP", ratios["python"][0], least=0.17)
     finish()
 
 

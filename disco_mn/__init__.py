@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         trace as trace,
     )
     from disco_mn.testbed.dynamics import move_host as move_host, set_link as set_link
+    from disco_mn.testbed.link import DiscoLink as DiscoLink
     from disco_mn.testbed.prompt import DiscoCLI as DiscoCLI
     from disco_mn.testbed.switch import DiscoSwitch as DiscoSwitch
     from disco_mn.topology.load import load_topology as load_topology
@@ -35,6 +36,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "DiscoCLI": "testbed.prompt",
     "DiscoError": "errors",
+    "DiscoLink": "testbed.link",
     "DiscoSwitch": "testbed.switch",
     "Drop": "protocols.base",
     "Experiment": "experiments.sweep",

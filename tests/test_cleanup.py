@@ -20,13 +20,13 @@ import json, sys
 from mininet.net import Mininet
 from mininet.topo import LinearTopo
 from disco_mn import DiscoSwitch
-from disco_mn.testbed.process import _Launcher
+from disco_mn.testbed.process import Launcher
 
 net = Mininet(LinearTopo(3), switch=DiscoSwitch, controller=None, waitConnected=True)
 net.start()
 routers = [switch.router.pid for switch in net.switches]
 nodes = [node.pid for node in net.values()]
-print(json.dumps([nodes, routers, _Launcher.current._process.pid]), flush=True)
+print(json.dumps([nodes, routers, Launcher.current._process.pid]), flush=True)
 for order in sys.stdin:
     print(eval(order), flush=True)
 """

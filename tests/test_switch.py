@@ -182,14 +182,6 @@ def test_hook_sees_edits_and_drops_frames(tmp_path):
         assert any("a slip in the hook" in line for _, line in net["s2"].fleet().ask("s2", "log"))
 
 
-def test_datapaths_mix():
-    topo = LinearTopo(3)
-    topo.nodeInfo("s2")["datapath"] = "scapy"
-    with network(topo, datapath="python") as net:
-        assert [switch.datapath for switch in net.switches] == ["python", "scapy", "python"]
-        assert net.pingAll(timeout=3) == 0
-
-
 def test_waiting_fails_in_bounded_time_and_names_the_link():
     topo = Topo()
     topo.addLink(topo.addSwitch("s1"), topo.addSwitch("s2"), cls=TCLink, loss=99.999)

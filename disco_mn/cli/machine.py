@@ -24,6 +24,10 @@ def doctor() -> None:
     able = all(check.passed for check in needed)
     needed += [checks.program(name) for name in ("iperf3", "setpriv")]
     optional = checks.extras() if able else []
+    if able:
+        from disco_mn.testbed.datapaths import why_not_ebpf
+
+        optional.append(checks.Check("the ebpf datapath", not why_not_ebpf(), why_not_ebpf() or ""))
     rows = [
         (check.what, "ok" if check.passed else verdict, "" if check.passed else check.remedy)
         for verdict, group in (("MISSING", needed), ("note", optional))

@@ -52,7 +52,8 @@ def up(
         hosts = topology.hosts or {f"h{s}": node for node, s in short_names(topology).items()}
         with converged(setup, hosts) as (emulation, seconds):
             progress.clear()
-            say(f"{len(topology.nodes)} routers converged in {seconds:.1f} s. Try pingall or help")
+            say(f"{len(topology.nodes)} routers converged in {seconds:.1f} s")
+            say(f"Datapath: {setup.datapath}. Try pingall, trace or help.")
             interact(emulation.net)
 
 

@@ -20,7 +20,7 @@ Protocol = Annotated[
     str, Option(metavar="NAME", help="disco, nddisco, path-vector, dv, rdvrp, s4 or vrr.")
 ]
 Backend = Annotated[str, Option(metavar="NAME", help="emulate, simulate or static.")]
-Datapath = Annotated[str, Option(metavar="NAME", help="auto, scapy or python.")]
+Datapath = Annotated[str, Option(metavar="NAME", help="auto, ebpf, python or scapy.")]
 Metric = Annotated[
     str | None,
     Option(metavar="NAME", help="hops, delay or cost. [default: cost if there are any, else hops]"),

@@ -91,7 +91,7 @@ def static_model(protocol: str) -> Any:
 def compute(setup: Setup, pairs: Sequence[Pair]) -> Outcome:
     from disco_mn.static.graph import Graph
 
-    graph = Graph(setup.topology, setup.costs, setup.progress)
+    graph = Graph.of(setup.topology, setup.costs, setup.progress)
     model, ids = static_model(setup.protocol)(graph, setup.settings), graph.ids
     numbered = [(graph.number[source], graph.number[target]) for source, target in pairs]
     order = [graph.number[node] for node in setup.topology.nodes]

@@ -31,6 +31,7 @@ def header(kind: str, setup: Setup) -> Result:
         "backend": setup.backend,
         "protocol": setup.protocol,
         "datapath": setup.datapath,
+        "datapath_reason": setup.datapath_choice[1],
         "seed": setup.settings.seed,
         "metric": setup.costs.metric,
         "settings": msgspec.structs.asdict(setup.settings),

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -36,11 +37,30 @@ class Setup:
     backend: str
     protocol: str
     settings: Settings
-    datapath: str | None
+    wanted_datapath: str
     timeout: float
     overrides: dict[str, float]
     capture: Path | None
     progress: Progress
+
+    @cached_property
+    def datapath_choice(self) -> tuple[str | None, str | None]:
+        """The datapath and the reason for it. Only emulation has one, and finding it takes root."""
+        if self.backend != "emulate":
+            return None, None
+        from disco_mn.testbed.datapaths import choose_datapath
+
+        delay_lines = impairment_method(self) == "delay line"
+        choice = choose_datapath(
+            self.wanted_datapath, find_protocol(self.protocol), self.settings, delay_lines
+        )
+        if self.wanted_datapath == "auto" and choice.datapath != "ebpf":
+            self.progress.notice(f"using the {choice.datapath} datapath: {choice.reason}")
+        return choice
+
+    @property
+    def datapath(self) -> str | None:
+        return self.datapath_choice[0]
 
 
 def prepare(
@@ -92,11 +112,8 @@ def prepare(
             raise ValueError("the timeout must be above zero")
     for notice in graph.notices:
         progress.notice(f"{graph.name}: {notice}")
-    chosen = None
-    if backend == "emulate":
-        chosen = "python" if datapath == "auto" else datapath
     return Setup(
-        graph, costs, backend, protocol, settings, chosen, seconds, shaping, folder, progress
+        graph, costs, backend, protocol, settings, datapath, seconds, shaping, folder, progress
     )
 
 

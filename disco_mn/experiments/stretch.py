@@ -7,6 +7,7 @@ from itertools import pairwise
 from random import Random
 from typing import Any
 
+from disco_mn.collector import collector_paused
 from disco_mn.errors import InputError
 from disco_mn.experiments.outcome import Outcome, Pair, compute, observe, static_model
 from disco_mn.experiments.record import Result, header, spread
@@ -59,6 +60,7 @@ def choose_pairs(nodes: Sequence[str], pairs: int | str, seed: int) -> list[Pair
     return [(nodes[a], nodes[b + (b >= a)]) for a, b in places]
 
 
+@collector_paused()
 def _run(setup: Setup, pairs: list[Pair], full: bool) -> Result:
     result: Result = header("stretch", setup)
     found = (compute if setup.backend == "static" else observe)(setup, pairs)

@@ -24,6 +24,7 @@ from disco_mn.experiments.tidy import write_tables
 from disco_mn.files import make_directory, slug, write_text
 from disco_mn.progress import Progress
 from disco_mn.protocols.registry import make_settings, option_names
+from disco_mn.topology.graph import largest_component
 from disco_mn.topology.load import TopologyLike, load_topology
 from disco_mn.topology.model import Topology
 
@@ -89,7 +90,7 @@ def plan(experiment: Experiment, progress: Progress) -> list[Run]:
     # Seeds vary slowest, so an unfinished sweep already covers every point once.
     for seed, spec in product(seeds, topologies):
         with blaming("topologies", spec):
-            topology = load_topology(spec, seed)
+            topology = largest_component(load_topology(spec, seed))
         for values, (label, own) in product(product(*axes.values()), variants):
             applies = {*general, *option_names(own["protocol"])} - own.keys()
             point = {key: value for key, value in zip(axes, values, strict=True) if key in applies}

@@ -31,6 +31,10 @@ class PathVector(Protocol):
     def route(self, packet: Packet) -> tuple[int, str]:
         return self.port_to(packet.dst), "shortest path"
 
+    def direct_cause(self, name: int) -> str:
+        """Why a probe follows the table to ``name``."""
+        return "shortest path"
+
     def port_to(self, name: int) -> int:
         try:
             return self.vector.ports[name]

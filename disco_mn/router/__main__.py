@@ -9,6 +9,7 @@ import signal
 import socket
 import sys
 import traceback
+from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any, NoReturn
 
@@ -19,19 +20,22 @@ from disco_mn.wire.records import declare_records
 
 
 def serve(owner: socket.socket) -> None:
-    """Each request is the pid of a node, with the router's control socket attached."""
+    """Each request is a node's pid and its datapath, with the router's control socket attached."""
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     set_process_name("disco-launcher")
     preload()
-    gc.freeze()  # The collector would touch, and so copy, every shared page.
     launcher = os.getpid()
     while True:
         request, fds, _, _ = socket.recv_fds(owner, 32, 1)
         if not request:
             return
+        node, _, datapath = request.decode().partition(" ")
+        if datapath == "scapy":
+            import_module("disco_mn.wire.scapy_codec")
+        gc.freeze()  # The collector would touch, and so copy, every shared page.
         if (pid := os.fork()) == 0:
             owner.close()
-            _become_router(launcher, int(request), Connection(fds[0]))
+            _become_router(launcher, int(node), Connection(fds[0]))
         os.close(fds[0])
         owner.send(b"%d" % pid)
 

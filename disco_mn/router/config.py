@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from disco_mn.protocols.base import Protocol, Settings
 
-DATAPATHS = ("auto", "scapy", "python")
+DATAPATHS = ("auto", "scapy", "python", "ebpf")
 
 CONTROL_CLASS = 0x0001_0010
 """Control frames carry this priority, which names their class (1:10) on a shaped link."""
@@ -43,3 +43,5 @@ class RouterConfig(NamedTuple):
     settings: Settings
     datapath: str
     hook: Hook | None = None
+    program: bytes = b""
+    """For the ebpf datapath, its compiled code."""

@@ -9,8 +9,6 @@ import struct
 from collections.abc import Callable
 from functools import lru_cache
 
-from scapy.utils import checksum
-
 from disco_mn.protocols.base import Protocol
 from disco_mn.protocols.vector import MAX_RESIDENTS
 from disco_mn.wire.frames import ETHERNET_SIZE, Kind, Packet
@@ -37,6 +35,8 @@ class Edge:
         self.hosts: dict[int, tuple[int, bytes]] = {}
         """For each resident name: its port, and the Ethernet header that reaches it."""
         self.addresses: dict[int, set[bytes]] = {}
+        self.on_change: list[Callable[[], None]] = []
+        self.on_sent: Callable[[bytes, int, int], None] | None = None
         self._protocol = protocol
         self._counters = protocol.counters
         self._send = send
@@ -53,6 +53,8 @@ class Edge:
             ethertype = _IPV4_TYPE if len(address) == 4 else _IPV6_TYPE
             self.hosts[host_name(address)] = (port, mac + GATEWAY_MAC + ethertype)
         self._protocol.set_hosts(self.hosts)
+        for listener in self.on_change:
+            listener()
 
     def deliver(self, packet: Packet) -> None:
         if host := self.hosts.get(packet.dst):
@@ -80,7 +82,9 @@ class Edge:
         if frame[0] & 1:
             self._counters["drop.multicast"] += 1
         else:
-            self._protocol.send(_name_of(destination), kind, frame[ETHERNET_SIZE:])
+            self._protocol.send(name := _name_of(destination), kind, frame[ETHERNET_SIZE:])
+            if self.on_sent:
+                self.on_sent(destination, name, kind)
 
     def _should_answer(self, port: int, asker: bytes, target: bytes) -> bool:
         """Not if the host is checking or announcing an address of its own."""
@@ -101,6 +105,11 @@ class Edge:
             body += _TARGET_MAC_OPTION + GATEWAY_MAC
             size, start = 4 + len(body), bytes([_ADVERTISEMENT, 0])
             pseudo_header = target + asker + struct.pack("!II", size, _ICMPV6)
-            icmp = start + struct.pack("!H", checksum(pseudo_header + start + body)) + body
+            icmp = start + struct.pack("!H", _checksum(pseudo_header + start + body)) + body
             ipv6 = struct.pack("!IHBB", 6 << 28, size, _ICMPV6, 255) + target + asker
             self._send(port, mac + GATEWAY_MAC + _IPV6_TYPE + ipv6 + icmp)
+
+
+def _checksum(data: bytes) -> int:
+    """The Internet checksum of an even number of bytes, not all zero."""
+    return -int.from_bytes(data, "big") % 0xFFFF

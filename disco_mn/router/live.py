@@ -6,17 +6,20 @@ from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
+from disco_mn.protocols.base import Sighting, Status
 from disco_mn.router.config import HostEnd, PortConfig, RouterConfig
+from disco_mn.router.datapath import Datapath, Wiring, why_not_repeatable
+from disco_mn.router.ebpf.datapath import KernelDatapath
 from disco_mn.router.edge import Edge
 from disco_mn.router.linux import disable_offloads, inside_namespace
 from disco_mn.router.loop import Loop
+from disco_mn.router.memo import MemoDatapath
 from disco_mn.router.netlink import Monitor
 from disco_mn.router.ports import Port
 from disco_mn.router.tap import Tap
 from disco_mn.wire.codec import Codec
 from disco_mn.wire.frames import Packet
 from disco_mn.wire.names import router_name
-from disco_mn.wire.scapy_codec import ScapyCodec
 
 
 class LiveRouter:
@@ -31,9 +34,21 @@ class LiveRouter:
         me = router_name(config.name)
         codec = Codec(me)
         if config.datapath == "scapy":
+            from disco_mn.wire.scapy_codec import ScapyCodec
+
             codec = ScapyCodec(me, self._run_hook if config.hook else None)
         self.protocol = config.protocol(config.name, config.settings, loop.clock, self, codec)
-        self._edge = Edge(self.protocol, lambda port, frame: self._ports[port].send(frame))
+        self._edge = Edge(self.protocol, partial(self.transmit, control=False))
+        wiring = Wiring(self.protocol, self._edge, self._ports)
+        self._memo: MemoDatapath | None = None
+        self._datapath = Datapath(wiring)
+        if config.datapath == "ebpf":
+            self._datapath = KernelDatapath(wiring, config.program)
+        elif config.datapath == "python" and not why_not_repeatable(
+            config.protocol, config.settings
+        ):
+            self._datapath = self._memo = MemoDatapath(wiring)
+        self._sightings: list[Sighting] = []
         self._monitor = Monitor()
         loop.watch(self._monitor.events, self._check_carriers)
         loop.watch(owner, self._obey)
@@ -54,6 +69,8 @@ class LiveRouter:
             out.send_control(frame)
         else:
             out.send(frame)
+            if self._memo:
+                self._memo.last_sent = (port, frame)
 
     def deliver(self, packet: Packet) -> None:
         self._edge.deliver(packet)
@@ -88,7 +105,18 @@ class LiveRouter:
     def counts(self) -> dict[str, int]:
         for port in self._ports.values():
             port.count_overruns()
-        return self.protocol.counts()
+        self._sightings += self._datapath.collect()
+        counts = self.protocol.counts()
+        if self._config.datapath == "ebpf" and any(p.config.rate for p in self._ports.values()):
+            # The program never learns that a queue refused its frame. The qdiscs count them all.
+            counts["drop.queue-full"] = max(
+                counts.get("drop.queue-full", 0), self._monitor.queue_drops()
+            )
+        return counts
+
+    def sightings(self) -> list[Sighting]:
+        seen, self._sightings = self._sightings, []
+        return seen + self._datapath.collect() + self.protocol.sightings()
 
     def bytes_sent(self) -> dict[int, int]:
         """By port, as the kernel counts what left it."""
@@ -98,10 +126,11 @@ class LiveRouter:
             number: interfaces[name].sent for number, name in names.items() if name in interfaces
         }
 
-    def status(self) -> Any:
+    def status(self) -> Status:
         # A change that the owner has just made must not hide in a socket that we have yet to read.
         for monitor in (*self._host_monitors.values(), self._monitor):
             self._loop.poke(monitor.events)
+        self._datapath.flush()
         return self.protocol.status()
 
     def _obey(self) -> None:
@@ -111,9 +140,10 @@ class LiveRouter:
 
     def _add_port(self, number: int, config: PortConfig) -> None:
         protocol = self.protocol
-        sink = partial(self._edge.receive if config.host else protocol.receive, number)
+        sink = self._datapath.sink(number, from_host=bool(config.host))
         random = protocol.context.random(f"loss/{number}")
         self._ports[number] = Port(config, self._loop, protocol.counters, random, sink)
+        self._datapath.add_port(number)
         if config.host:
             with inside_namespace(config.host.pid):
                 monitor = self._host_monitors[number] = Monitor(addresses=True)
@@ -129,6 +159,7 @@ class LiveRouter:
             self._edge.set_host(number, b"", set())
         else:
             self.protocol.links.remove(number)
+        self._datapath.remove_port(number)
         self._ports.pop(number).close()
         if tap := self._taps.pop(number, None):
             tap.close()

@@ -9,6 +9,7 @@ from pyroute2.netlink import NLM_F_DUMP, NLM_F_REQUEST, NLMSG_DONE, NLMSG_ERROR,
 from pyroute2.netlink.rtnl.ifaddrmsg import ifaddrmsg
 from pyroute2.netlink.rtnl.ifinfmsg import IFF_LOWER_UP, ifinfmsg
 from pyroute2.netlink.rtnl.marshal import MarshalRtnl
+from pyroute2.netlink.rtnl.tcmsg import tcmsg
 
 _BUFFER = 1 << 16
 
@@ -64,6 +65,11 @@ class Monitor:
             for m in self._dump(ifaddrmsg(), rtnl.RTM_GETADDR)
             if m["index"] == ifindex and m["family"] in (socket.AF_INET, socket.AF_INET6)
         }
+
+    def queue_drops(self) -> int:
+        """What the root qdiscs have dropped, and so all those beneath them."""
+        roots = [m for m in self._dump(tcmsg(), rtnl.RTM_GETQDISC) if m["parent"] == rtnl.TC_H_ROOT]
+        return sum(root.get_attr("TCA_STATS")["drop"] for root in roots)
 
     def close(self) -> None:
         self.events.close()

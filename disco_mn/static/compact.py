@@ -6,7 +6,6 @@ found by one search from t that stops at the horizons.
 """
 
 from collections.abc import Mapping, Sequence
-from hashlib import sha256
 from itertools import pairwise
 
 import numpy as np
@@ -21,24 +20,17 @@ from disco_mn.static.kernels import FAR, Horizon, Ints
 from disco_mn.static.model import Model, Paths
 from disco_mn.wire.names import NAME_BITS
 
-_last_horizon: dict[bytes, Horizon] = {}
-
 
 def _horizon(graph: Graph, vicinity_sizes: Ints) -> Horizon:
-    """This is most of the work, and a sweep asks for the same again with each protocol and seed."""
-    key = sha256(b"".join(a.tobytes() for a in (*graph.arrays[:3], vicinity_sizes))).digest()
-    if key not in _last_horizon:
-        found = Horizon(np.zeros(graph.n, np.int64), np.zeros(graph.n, np.int64))
-        graph.each_batch(
-            "Finding vicinities",
-            lambda nodes, s: kernels.horizons(
-                graph.arrays, nodes, vicinity_sizes, found, s.cost, s.space
-            ),
-            np.arange(graph.n),
-        )
-        _last_horizon.clear()
-        _last_horizon[key] = found
-    return _last_horizon[key]
+    found = Horizon(np.zeros(graph.n, np.int64), np.zeros(graph.n, np.int64))
+    graph.each_batch(
+        "Finding vicinities",
+        lambda nodes, s: kernels.horizons(
+            graph.arrays, nodes, vicinity_sizes, found, s.cost, s.space
+        ),
+        np.arange(graph.n),
+    )
+    return found
 
 
 class NDDisco(Model):
@@ -89,7 +81,11 @@ class NDDisco(Model):
         nodes = range(graph.n)
         drawn: set[int] = set()
         if settings.landmarks == "random":
-            draws = [seeded(settings.seed, node, "landmark").random() for node in graph.ids]
+            draws = graph.remember(
+                "draws",
+                settings.seed,
+                lambda: [seeded(settings.seed, node, "landmark").random() for node in graph.ids],
+            )
             drawn = {v for v in nodes if draws[v] < sizes.landmark_probability(self.estimates[v])}
         elif settings.landmarks == "degree":
             tokens = [
@@ -104,7 +100,9 @@ class NDDisco(Model):
         """Also promotes, in order of name, each router whose vicinity still has no landmark."""
         graph = self.graph
         self.sizes: Ints = np.minimum(list(map(sizes.vicinity_size, self.estimates)), graph.n - 1)
-        self.horizon = _horizon(graph, self.sizes)
+        self.horizon = graph.remember(
+            "horizon", self.sizes.tobytes(), lambda: _horizon(graph, self.sizes)
+        )
         covered = self.is_landmark | (self._coverage(np.flatnonzero(self.is_landmark)) > 0)
         for node in sorted(np.flatnonzero(~covered).tolist(), key=graph.names.__getitem__):
             if not covered[node]:
@@ -196,7 +194,10 @@ class NDDisco(Model):
         stops, taken = [(v, sum(costs[at:])) for at, v in enumerate(path)][1:], [path[0]]
         while taken[-1] != path[-1]:
             around = self._around(here := taken[-1])
-            known = {v: int(around.cost[v]) for v, _ in stops if v in around}
+            ahead = [v for v, _ in stops]
+            known = {
+                v: c for v, c in zip(ahead, around.cost[ahead].tolist(), strict=True) if c != FAR
+            }
             nearby = known.copy()
             if stops[0][0] not in known:
                 known[stops[0][0]] = self.graph.link_cost(here, stops[0][0])

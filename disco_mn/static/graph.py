@@ -3,10 +3,11 @@
 import os
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from disco_mn.wire.names import router_name, tie_break
 
 NO_HORIZON = Horizon(np.empty(0, np.int64), np.empty(0, np.int64))
 NODES_A_TASK = 1024
+MAX_PATHS = 200_000
 
 Path = list[int]
 _T = TypeVar("_T")
@@ -62,8 +64,22 @@ class Search:
 
 
 class Graph:
+    """It remembers what it has worked out, since a sweep asks the same with each protocol."""
+
+    _latest: ClassVar["Graph | None"] = None
+
+    @classmethod
+    def of(cls, topology: Topology, costs: Costs, progress: Progress) -> "Graph":
+        graph = cls._latest
+        if graph is None or graph.topology is not topology or graph.costs != costs:
+            cls._latest = None  # Make room first.
+            cls._latest = graph = cls(topology, costs, progress)
+        graph.progress = progress
+        return graph
+
     def __init__(self, topology: Topology, costs: Costs, progress: Progress) -> None:
         self.topology = topology
+        self.costs = costs
         self.progress = progress
         listed = list(topology.nodes)
         names = list(map(router_name, listed))
@@ -84,6 +100,15 @@ class Graph:
             bool((links.data == 1).all()),
         )
         self._local = threading.local()
+        self._remembered: dict[str, tuple[Hashable, Any]] = {}
+        self._paths: dict[tuple[int, int], Path] = {}
+
+    def remember(self, what: str, key: Hashable, work: Callable[[], _R]) -> _R:
+        """Do ``work``, unless the last call for this ``what`` had the same key."""
+        if what not in self._remembered or self._remembered[what][0] != key:
+            self._remembered[what] = (key, work())
+        found: _R = self._remembered[what][1]
+        return found
 
     def search(self, which: int = 0) -> Search:
         """One of this thread's two."""
@@ -129,17 +154,21 @@ class Graph:
                 self.arrays, *pair, self.search(0).reset().cost, self.search(1).reset().cost
             )
 
-        return self.each("Finding shortest paths", measure, pairs)
+        work = partial(self.each, "Finding shortest paths", measure, pairs)
+        return self.remember("distances", tuple(pairs), work)
 
     def paths(self, wanted: Iterable[tuple[int, int]]) -> dict[tuple[int, int], Path]:
         """The routers' shortest path for each (source, target), by one search for each target."""
+        if len(self._paths) > MAX_PATHS:
+            self._paths.clear()
         sources = defaultdict(set)
-        for source, target in wanted:
+        for source, target in set(wanted) - self._paths.keys():
             sources[target].add(source)
 
         def toward(target: int) -> dict[tuple[int, int], Path]:
             search = self.search().run(target)
             return {(source, target): search.path_from(source) for source in sources[target]}
 
-        parts = self.each("Following routes", toward, list(sources))
-        return {ends: path for part in parts for ends, path in part.items()}
+        for part in self.each("Following routes", toward, list(sources)):
+            self._paths |= part
+        return self._paths

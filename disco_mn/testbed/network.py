@@ -109,8 +109,8 @@ def emulate(
     progress: Progress,
 ) -> Iterator[Emulation]:
     """Boot a network, with each of ``hosts`` at its node. ``options`` go to every switch."""
-    names = {node: f"s{short}" for node, short in short_names(topology).items()}
-    if taken := hosts.keys() & names.values():
+    names = {f"s{short}" for short in short_names(topology).values()}
+    if taken := hosts.keys() & names:
         raise InputError(f"{min(taken)} names both a host and a switch; rename the host")
     require_essentials()
     if any(link.rate for link in topology.links):
@@ -120,22 +120,7 @@ def emulate(
     require_room(len(names), len(topology.links), len(hosts), routes)
     net = Mininet(switch=DiscoSwitch, link=DiscoLink, controller=None, build=False)
     try:
-        progress.stage("Making namespaces", len(names))
-        for node, name in names.items():
-            pin = topology.nodes[node].landmark
-            own = {"landmark": pin} if pin is not None and "landmark" in options else {}
-            net.addSwitch(name, node=node, batch=True, **{**options, **own})
-            progress.reach(len(net.switches))
-        progress.stage("Making links", len(topology.links) + len(hosts))
-        with IPRoute() as netlink:
-            for link, cost in zip(topology.links, costs.values, strict=True):
-                there, back = ({"shaping": shaping_of(topology, link, n)} for n in (link.a, link.b))
-                ends = names[link.a], names[link.b]
-                net.addLink(*ends, cost=cost, params1=there, params2=back, netlink=netlink)
-                progress.reach(len(net.links))
-            for host, node in hosts.items():
-                net.addLink(net.addHost(host), names[node], netlink=netlink)
-                progress.reach(len(net.links))
+        build(net, topology, costs, hosts, options, progress)
         progress.stage("Starting routers")
         net.start()
         with closing(Emulation(net, options)) as emulation:
@@ -143,6 +128,33 @@ def emulate(
     finally:
         progress.stage("Cleaning up")
         tear_down(net)
+
+
+def build(
+    net: Mininet,
+    topology: Topology,
+    costs: Costs,
+    hosts: Mapping[str, str],
+    options: Mapping[str, Any],
+    progress: Progress,
+) -> None:
+    names = {node: f"s{short}" for node, short in short_names(topology).items()}
+    progress.stage("Making namespaces", len(names))
+    for node, name in names.items():
+        pin = topology.nodes[node].landmark
+        own = {"landmark": pin} if pin is not None and "landmark" in options else {}
+        net.addSwitch(name, node=node, batch=True, **{**options, **own})
+        progress.reach(len(net.switches))
+    progress.stage("Making links", len(topology.links) + len(hosts))
+    with IPRoute() as netlink:
+        add_link = partial(net.addLink, cls=DiscoLink, netlink=netlink)
+        for link, cost in zip(topology.links, costs.values, strict=True):
+            there, back = ({"shaping": shaping_of(topology, link, n)} for n in (link.a, link.b))
+            add_link(names[link.a], names[link.b], cost=cost, params1=there, params2=back)
+            progress.reach(len(net.links))
+        for host, node in hosts.items():
+            add_link(net.addHost(host), names[node])
+            progress.reach(len(net.links))
 
 
 def tear_down(net: Mininet) -> None:

@@ -26,10 +26,10 @@ STOP_TIMEOUT = 30.0
 _serials = count()
 
 
-class _Launcher:
-    """The process that forks routers. It runs while any router does."""
+class Launcher:
+    """The process that forks routers. It runs while any switch or router holds it."""
 
-    current: ClassVar["_Launcher | None"] = None
+    current: ClassVar["Launcher | None"] = None
 
     def __init__(self) -> None:
         self.users = 0
@@ -47,7 +47,7 @@ class _Launcher:
         ledger.note(self._process.pid, "launcher")
 
     @classmethod
-    def acquire(cls) -> "_Launcher":
+    def acquire(cls) -> "Launcher":
         if cls.current is None or cls.current._process.poll() is not None:
             cls.current = cls()
         cls.current.users += 1
@@ -60,9 +60,9 @@ class _Launcher:
             self._process.kill()
             self._process.wait()
 
-    def fork(self, node_pid: int, control: socket.socket) -> int:
+    def fork(self, node_pid: int, datapath: str, control: socket.socket) -> int:
         with suppress(ConnectionError):
-            socket.send_fds(self._socket, [b"%d" % node_pid], [control.fileno()])
+            socket.send_fds(self._socket, [f"{node_pid} {datapath}".encode()], [control.fileno()])
             if reply := self._socket.recv(32):
                 return int(reply)
         raise RunError("the router launcher has died; its own error is printed above")
@@ -78,10 +78,10 @@ class RouterProcess:
                 f"the hook or protocol cannot be copied to a router's process ({error}); "
                 "it must not refer to the network, sockets or open files"
             ) from None
-        self._launcher = _Launcher.acquire()
+        self._launcher = Launcher.acquire()
         ours, theirs = socket.socketpair()
         with theirs:
-            self.pid = self._launcher.fork(node_pid, theirs)
+            self.pid = self._launcher.fork(node_pid, config.datapath, theirs)
         self._handle = os.pidfd_open(self.pid)
         self._ended = select.poll()
         self._ended.register(self._handle, select.POLLIN)

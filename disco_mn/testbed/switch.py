@@ -4,23 +4,26 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from difflib import get_close_matches
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+from mininet.log import info, output
 from mininet.node import Switch
 
 from disco_mn.errors import InputError, RunError, unknown
 from disco_mn.protocols.registry import find_protocol, make_settings, option_names
-from disco_mn.router.config import DATAPATHS, Hook, HostEnd, PortConfig, RouterConfig
+from disco_mn.router.config import Hook, HostEnd, Impairment, PortConfig, RouterConfig
 from disco_mn.router.fleet import CONVERGENCE_TIMEOUT
 from disco_mn.router.linux import inside_namespace, is_up, set_up
 from disco_mn.testbed import ledger
 from disco_mn.testbed.capture import capture_folder, create_file
 from disco_mn.testbed.checks import require_essentials
 from disco_mn.testbed.compat import repair_iperf
+from disco_mn.testbed.datapaths import Choice, check_datapath, choose_datapath, kernel_program
 from disco_mn.testbed.fleet import LiveFleet, Verdict
 from disco_mn.testbed.link import left_to_routers, other_end, requested, socket_in
-from disco_mn.testbed.process import RouterProcess
+from disco_mn.testbed.process import Launcher, RouterProcess
 from disco_mn.topology.costs import MAX_LINK_COST, METRICS
 
 _OWN_KEYWORDS = ("protocol", "datapath", "hook", "metric", "node", "timeout", "capture")
@@ -60,11 +63,11 @@ class DiscoSwitch(Switch):
         if not isinstance(timeout, int | float) or not timeout > 0:
             raise InputError(f"the timeout {timeout!r} is not a number of seconds above zero")
         self.node = name if node is None else str(node)
-        self.datapath = choose_datapath(datapath, hook)
+        check_datapath(datapath, hook)
+        self.wanted_datapath = self.datapath = datapath
+        """Once the switch has started, ``datapath`` is the one in use."""
         self.router: RouterProcess | None = None
-        self._config = RouterConfig(
-            self.node, find_protocol(protocol), settings, self.datapath, hook
-        )
+        self._config = RouterConfig(self.node, find_protocol(protocol), settings, datapath, hook)
         self._metric = metric
         self._timeout = timeout
         self._ports_sent: dict[int, PortConfig] = {}
@@ -84,6 +87,7 @@ class DiscoSwitch(Switch):
             Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
         self.controlIntf = None
         self._socket = socket_in(self)
+        self._launcher: Launcher | None = Launcher.acquire()  # It does its imports while we build.
 
     # Mininet's interface.
 
@@ -95,7 +99,7 @@ class DiscoSwitch(Switch):
         ports = self._port_configs()
         for interface in self._ports_lowered.intersection(self.intfNames()):
             set_up(self._socket, interface, True)
-        self.router = RouterProcess(self._config, self.pid)
+        self.router = RouterProcess(self._choose_datapath(ports), self.pid)
         self._powered, self._ports_lowered, self._ports_sent = True, set(), {}
         self._send_ports(ports)
         if self._started or not self.params.get("batch"):
@@ -140,6 +144,9 @@ class DiscoSwitch(Switch):
     def terminate(self) -> None:
         self.kill()
         self._socket.close()
+        if self._launcher:
+            self._launcher.release()
+            self._launcher = None
         super().terminate()
 
     def connected(self) -> bool:
@@ -230,6 +237,18 @@ class DiscoSwitch(Switch):
                     ledger.note(config.host.pid, "host")
             self._ports_sent = ports
 
+    def _choose_datapath(self, ports: dict[int, PortConfig]) -> RouterConfig:
+        config = self._config
+        delay_lines = any((p.inbound, p.outbound) != (Impairment(),) * 2 for p in ports.values())
+        choice = choose_datapath(
+            self.wanted_datapath, config.protocol, config.settings, delay_lines, bool(config.hook)
+        )
+        if self.wanted_datapath == "auto":
+            _announce(choice)
+        self.datapath = choice.datapath
+        program = kernel_program() if self.datapath == "ebpf" else b""
+        return config._replace(datapath=self.datapath, program=program)
+
     def _capture_paths(self) -> dict[int, str]:
         """Of two routers that both capture, the end with the first name records their link."""
         paths, routers = {}, None
@@ -289,16 +308,10 @@ class DiscoSwitch(Switch):
         return int(cost)
 
 
-def choose_datapath(datapath: str, hook: Hook | None = None) -> str:
-    if datapath not in DATAPATHS:
-        raise InputError(unknown("datapath", datapath, DATAPATHS))
-    if hook is not None and not callable(hook):
-        raise InputError("a hook must be a function: hook(node, frame)")
-    if hook and datapath not in ("auto", "scapy"):
-        raise InputError(f"the {datapath} datapath runs no hooks; use datapath='scapy'")
-    if datapath == "auto":
-        return "scapy" if hook else "python"
-    return datapath
+@cache
+def _announce(choice: Choice) -> None:
+    say = output if choice.datapath == "python" else info
+    say(f"*** Using the {choice.datapath} datapath: {choice.reason}\n")
 
 
 def _take_options(protocol: str, params: dict[str, Any]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from disco_mn.experiments.sweep import Experiment
 from disco_mn.protocols.disco.shortcuts import SHORTCUTS
+from disco_mn.topology.graph import largest_component
 from disco_mn.topology.load import TopologyLike, load_topology
 
 PREFIX = "Disco, "
@@ -27,7 +28,11 @@ def experiments(full: bool, router_map: Path | None, as_map: Path | None) -> lis
         return Experiment(PREFIX + name, topologies, protocols, parameters, seeds)
 
     files = {ROUTER_MAP: router_map, AS_MAP: as_map}
-    maps = {name: replace(load_topology(file), name=name) for name, file in files.items() if file}
+    maps = {
+        name: replace(largest_component(load_topology(file)), name=name)
+        for name, file in files.items()
+        if file
+    }
     strategies = [{"protocol": "disco", "shortcut": name, "label": name} for name in SHORTCUTS]
     by_degree = {"protocol": "disco", "landmarks": "degree", "label": "degree landmarks"}
     fingers = [{"protocol": "disco", "fingers": n, "label": f"disco, fingers {n}"} for n in (1, 3)]

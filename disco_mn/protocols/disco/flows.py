@@ -58,6 +58,7 @@ class Flows:
         """``emit`` takes a destination, its address if known, and the records to send."""
         self.address = NO_ADDRESS
         self.use_trails = True
+        self.on_change: list[Callable[[], None]] = []
         self._context = context
         self._links = links
         self._vector = vector
@@ -95,6 +96,7 @@ class Flows:
     def forget(self, name: int) -> None:
         if flow := self._flows.pop(name, None):
             flow.timer.cancel()
+            self._changed()
 
     def pending(self) -> list[str]:
         opening = sum(flow.timer.armed for flow in self._flows.values())
@@ -145,6 +147,7 @@ class Flows:
         if news or reply.forward_cost:
             flow.address, flow.confirmed, flow.attempts = address, self._context.clock.now, 0
             flow.timer.restart(0)
+            self._changed()
         if reply.forward_cost:
             flow.timer.cancel()
         if tours:
@@ -159,9 +162,14 @@ class Flows:
         if flow and flow.tours_out:
             if cost < flow.toured_cost and trail.length <= MAX_ROUTE_BITS:
                 flow.trail, flow.toured_cost = trail, cost
+                self._changed()
             flow.tours_out -= 1
             if not flow.tours_out:
                 flow.timer.cancel()
+
+    def _changed(self) -> None:
+        for listener in self.on_change:
+            listener()
 
     def _expire(self) -> None:
         horizon = self._context.clock.now - EXPIRE_AFTER

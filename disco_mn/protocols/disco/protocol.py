@@ -69,8 +69,8 @@ class NDDisco(PathVector):
         self.leases = Leases(context, self.courier)
         self.flows = Flows(context, self.links, self.vector, self._handshake, shortcut)
         self.address = NO_ADDRESS
-        self._shortcuts = shortcut.to_destination
-        self._no_shortcut_flags = RECORD if shortcut.tours else 0
+        self.shortcuts = shortcut.to_destination
+        self.no_shortcut_flags = RECORD if shortcut.tours else 0
         self._terms: dict[int, int] = {}
         self._reported: dict[tuple[int, int], float] = {}
         self.courier.handle(Suspect, self._on_suspect)
@@ -103,15 +103,14 @@ class NDDisco(PathVector):
     def route(self, packet: Packet) -> tuple[int, str]:
         mode = packet.mode
         if mode == _DIRECT or (
-            self._shortcuts and mode != _EXPLICIT and not packet.flags & self._no_shortcut_flags
+            self.shortcuts and mode != _EXPLICIT and not packet.flags & self.no_shortcut_flags
         ):
             port = self.vector.ports.get(packet.dst)
             if port is not None:
                 packet.mode = _DIRECT
                 if mode != _DIRECT:
                     return port, "shortcut"
-                far = packet.kind == _PROBE and not self._in_vicinity(packet.dst)
-                return port, _TOWARD[_LANDMARK] if far else "vicinity"
+                return port, self.direct_cause(packet.dst) if packet.kind == _PROBE else ""
         if mode in _TOWARD:
             if packet.landmark == self.me:
                 return self._at_waypoint(packet)
@@ -130,8 +129,9 @@ class NDDisco(PathVector):
             return link.port, "label"
         return self._salvage(packet, "no-route")
 
-    def _in_vicinity(self, name: int) -> bool:
-        return self.vector.home_of(name) in self.vector.vicinity
+    def direct_cause(self, name: int) -> str:
+        near = self.vector.home_of(name) in self.vector.vicinity
+        return "vicinity" if near else _TOWARD[_LANDMARK]
 
     def _at_waypoint(self, packet: Packet) -> tuple[int, str]:
         if packet.mode == _LANDMARK:

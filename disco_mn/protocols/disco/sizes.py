@@ -1,10 +1,12 @@
 """The quantities that Disco derives from n. Logarithms are to base 2."""
 
 import math
+from functools import lru_cache
 
 from disco_mn.protocols.context import seeded
 
 
+@lru_cache(maxsize=64)
 def vicinity_size(n: int) -> int:
     """How many other routers a router keeps routes to: ⌈√(n log n)⌉."""
     return math.ceil(math.sqrt(n * math.log2(n)))

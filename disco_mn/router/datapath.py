@@ -1,0 +1,85 @@
+"""What stands between the ports and the protocol: nothing, or something that repeats its
+decisions faster."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import NamedTuple
+
+from disco_mn.protocols.base import Protocol, Settings, Sighting
+from disco_mn.protocols.disco.protocol import NDDisco
+from disco_mn.protocols.rdvrp import Rdvrp
+from disco_mn.protocols.shortest import PathVector
+from disco_mn.router.edge import Edge
+from disco_mn.router.ports import Port, Sink
+from disco_mn.wire.frames import Packet
+
+
+class Wiring(NamedTuple):
+    protocol: Protocol
+    edge: Edge
+    ports: Mapping[int, Port]
+
+
+def why_not_repeatable(protocol: type[Protocol], settings: Settings) -> str | None:
+    """Why a protocol's forwarding is not a known function of its tables, if it is not."""
+    rules = [(known.launch, known.route) for known in (PathVector, NDDisco, Rdvrp)]
+    if (protocol.launch, protocol.route) not in rules:
+        return "this protocol has forwarding rules of its own"
+    if getattr(settings, "adaptive", False) or getattr(settings, "per_flow", False):
+        return "adaptive and per-flow RDVRP choose their way in Python"
+    return None
+
+
+class Datapath:
+    """Hands every frame to the protocol."""
+
+    def __init__(self, wiring: Wiring) -> None:
+        self.edge, self.ports = wiring.edge, wiring.ports
+        self._receive = wiring.protocol.receive
+
+    def sink(self, number: int, from_host: bool) -> Sink:
+        """What takes the frames of a port."""
+        return partial(self.edge.receive if from_host else self._receive, number)
+
+    def add_port(self, number: int) -> None:
+        pass
+
+    def remove_port(self, number: int) -> None:
+        pass
+
+    def flush(self) -> None:
+        """Catch up with the protocol's tables now."""
+
+    def collect(self) -> list[Sighting]:
+        """Bring the protocol's counters up to date, and hand over the probes seen."""
+        return []
+
+
+class Accelerated(Datapath):
+    """Holds a copy of the protocol's decisions, and is told when any might change."""
+
+    def __init__(self, wiring: Wiring) -> None:
+        super().__init__(wiring)
+        assert isinstance(wiring.protocol, PathVector)
+        self.protocol = protocol = wiring.protocol
+        for listeners in (protocol.vector.on_change, protocol.links.on_ports, self.edge.on_change):
+            listeners.append(self.changed)
+        for link_listeners in (protocol.links.on_up, protocol.links.on_down):
+            link_listeners.append(lambda _: self.changed())
+        if isinstance(protocol, NDDisco):
+            protocol.flows.on_change.append(self.changed)
+        self.edge.on_sent = self.sent_by_host
+
+    def changed(self) -> None:
+        raise NotImplementedError
+
+    def sent_by_host(self, address: bytes, name: int, kind: int) -> None:
+        """The protocol has just been handed a host's packet for this destination."""
+
+    def header_for(self, name: int, kind: int) -> bytes | None:
+        """The headers with which every packet for ``name`` starts out; None before a handshake."""
+        protocol = self.protocol
+        packet = Packet(kind, name, protocol.me, b"", protocol.hop_limit)
+        known = name in protocol.residents or name in protocol.vector.ports
+        steered = not known and isinstance(protocol, NDDisco) and protocol.flows.steer(packet)
+        return protocol.codec.encode(packet) if known or steered else None

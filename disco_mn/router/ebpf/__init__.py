@@ -1,0 +1,1 @@
+"""The ``ebpf`` datapath: a tc program forwards, and the router keeps its maps filled."""

@@ -1,0 +1,327 @@
+// SPDX-License-Identifier: BSD-3-Clause
+// Forwarding in the kernel, at the ingress of every port. docs/wire-format.md gives the header.
+//
+// This handles only the plain cases. Whatever else arrives (link frames, first packets, misses,
+// anything malformed) goes on untouched to the router's packet sockets, where the same rules in
+// Python decide. So no frame is changed until its way is known.
+
+#include <linux/bpf.h>
+#include <linux/if_ether.h>
+#include <linux/pkt_cls.h>
+
+#include <bpf/bpf_endian.h>
+#include <bpf/bpf_helpers.h>
+
+#define TO_ROUTER TC_ACT_OK
+#define ETHERTYPE 0x88B5
+#define MAX_ROUTE_BITS 512
+#define MAX_ROUTE_BYTES (MAX_ROUTE_BITS / 8)
+#define HOST_FRAME 1514
+
+enum { IPV4 = 0x12, IPV6 = 0x13, PROBE = 0x14 };  // Version and kind.
+enum { DIRECT, RESOLVE, LOOKUP, LANDMARK, LABELS, EXPLICIT, DETOUR };
+enum { SHORTEST, COMPACT, RANDOMIZED };
+enum { BY_TABLE = 8, BY_SHORTCUT, DELIVERED };  // Causes; below these, the mode is the cause.
+enum { COUNT_FORWARDED, COUNT_DELIVERED, COUNTERS };
+
+struct header {
+	__u8 version_kind;
+	__u8 mode_flags;
+	__be16 hop_limit, route_bits, cursor;
+	__be64 dst, src, landmark;
+	__u8 route[MAX_ROUTE_BYTES + 8];  // Room to read four bytes from any cursor.
+};
+#define FIXED_SIZE __builtin_offsetof(struct header, route)
+
+// The structures below are mirrored in datapath.py.
+struct config {
+	__be64 me;
+	__u32 intermediates;
+	__u8 rules, label_width, shortcuts, no_shortcut_flags;
+	struct ethhdr ethernet;
+};
+
+struct host {
+	__u32 ifindex;
+	struct ethhdr ethernet;
+};
+
+struct flow {
+	struct header header;
+	__u64 used;
+};
+
+struct sighting {
+	__be64 probe, dst;
+	__u16 hop_limit;
+	__u8 flags, cause;
+	__u32 padding;
+};
+
+struct address {
+	__u32 words[4];  // IPv4 is mapped, as ::ffff:a.b.c.d.
+};
+
+#define MAP(name, kind, key_type, value_type, size, flags) \
+	struct {                                               \
+		__uint(type, BPF_MAP_TYPE_##kind);                 \
+		__type(key, key_type);                             \
+		__type(value, value_type);                         \
+		__uint(max_entries, size);                         \
+		__uint(map_flags, flags);                          \
+	} name SEC(".maps")
+
+MAP(config, ARRAY, __u32, struct config, 1, 0);
+MAP(routes, HASH, __be64, __u32, 8192, BPF_F_NO_PREALLOC);
+MAP(labels, HASH, __u32, __u32, 1024, BPF_F_NO_PREALLOC);
+MAP(intermediates, HASH, __u32, __be64, 4096, BPF_F_NO_PREALLOC);
+MAP(hosts, HASH, __be64, struct host, 2048, BPF_F_NO_PREALLOC);
+MAP(flows, HASH, struct address, struct flow, 1024, BPF_F_NO_PREALLOC);
+MAP(counters, PERCPU_ARRAY, __u32, __u64, COUNTERS, 0);
+MAP(programs, PROG_ARRAY, __u32, __u32, 2, 0);
+
+struct {
+	__uint(type, BPF_MAP_TYPE_QUEUE);
+	__type(value, struct sighting);
+	__uint(max_entries, 4096);
+} sightings SEC(".maps");
+
+static __always_inline void count(__u32 which)
+{
+	__u64 *counter = bpf_map_lookup_elem(&counters, &which);
+
+	if (counter)
+		*counter += 1;
+}
+
+static __always_inline __u32 route_bytes(const struct header *h)
+{
+	return (bpf_ntohs(h->route_bits) + 31) / 32 * 4;
+}
+
+static __always_inline void set_mode(struct header *h, __u8 mode)
+{
+	h->mode_flags = mode << 4 | (h->mode_flags & 15);
+}
+
+// The 32 bits of the route that start in the byte where bit `at` is.
+static __always_inline __u32 word_at(const struct header *h, __u32 at)
+{
+	__u64 index = at / 8;
+
+	barrier_var(index);
+	const __u8 *bytes = &h->route[index & (MAX_ROUTE_BYTES - 1)];
+
+	return bytes[0] << 24 | bytes[1] << 16 | bytes[2] << 8 | bytes[3];
+}
+
+static __always_inline __u32 *pop_label(struct header *h, __u32 width)
+{
+	__u32 cursor = bpf_ntohs(h->cursor), label;
+
+	if (cursor + width > bpf_ntohs(h->route_bits))
+		return NULL;
+	label = word_at(h, cursor) << cursor % 8 >> (32 - width);
+	h->cursor = bpf_htons(cursor + width);
+	return bpf_map_lookup_elem(&labels, &label);
+}
+
+static __always_inline __u32 *route_compact(struct header *h, const struct config *c, __u8 *cause)
+{
+	__u8 mode = h->mode_flags >> 4;
+	int may_cut = c->shortcuts && mode != EXPLICIT && !(h->mode_flags & c->no_shortcut_flags);
+	__u32 *port;
+
+	if ((mode == DIRECT || may_cut) && (port = bpf_map_lookup_elem(&routes, &h->dst))) {
+		*cause = mode == DIRECT ? BY_TABLE : BY_SHORTCUT;
+		set_mode(h, DIRECT);
+		return port;
+	}
+	if (mode == LANDMARK && h->landmark == c->me)
+		set_mode(h, mode = LABELS);
+	*cause = mode;
+	if (mode == LABELS || mode == EXPLICIT)
+		return pop_label(h, c->label_width);
+	if (mode >= RESOLVE && mode <= LANDMARK && h->landmark != c->me)
+		return bpf_map_lookup_elem(&routes, &h->landmark);
+	return NULL;
+}
+
+// Edits the header, and returns the interface that it should leave by; or 0.
+static __always_inline __u32 route(struct header *h, const struct config *c, __u8 *cause)
+{
+	int detour = c->rules == RANDOMIZED && h->mode_flags >> 4 == DETOUR;
+	__u32 *port;
+
+	if (!h->hop_limit)
+		return 0;
+	if (c->rules == COMPACT) {
+		port = route_compact(h, c, cause);
+	} else if (detour && h->landmark != c->me) {
+		*cause = DETOUR;
+		port = bpf_map_lookup_elem(&routes, &h->landmark);
+	} else {
+		if (detour)
+			set_mode(h, DIRECT);
+		*cause = BY_TABLE;
+		port = bpf_map_lookup_elem(&routes, &h->dst);
+	}
+	h->hop_limit = bpf_htons(bpf_ntohs(h->hop_limit) - 1);
+	return port ? *port : 0;
+}
+
+static __always_inline int send(struct __sk_buff *skb, const struct ethhdr *ethernet, __u32 ifindex,
+				__u32 counter)
+{
+	if (bpf_skb_store_bytes(skb, 0, ethernet, ETH_HLEN, 0))
+		return TC_ACT_SHOT;
+	count(counter);
+	return bpf_redirect(ifindex, 0);
+}
+
+// The kernel removes a header only from what it takes for IP. It looks at the EtherType afresh
+// when it takes a VLAN tag out of a frame, and the first tag pushed is held outside the frame.
+static __always_inline int remove_header(struct __sk_buff *skb, __u32 size)
+{
+	__be16 ip = bpf_htons(ETH_P_IP), vlan = bpf_htons(ETH_P_8021Q);
+
+	return bpf_skb_store_bytes(skb, 2 * ETH_ALEN, &ip, sizeof(ip), 0) ||
+	       bpf_skb_vlan_push(skb, vlan, 0) || bpf_skb_vlan_push(skb, vlan, 0) ||
+	       bpf_skb_vlan_pop(skb) || bpf_skb_vlan_pop(skb) ||
+	       bpf_skb_adjust_room(skb, -size, BPF_ADJ_ROOM_MAC, 0);
+}
+
+// Returns the header's size, or 0 unless it is exactly as a router would write it.
+static __always_inline __u32 read_header(struct __sk_buff *skb, struct header *h)
+{
+	if (skb->protocol != bpf_htons(ETHERTYPE) || skb->vlan_present ||
+	    bpf_skb_load_bytes(skb, ETH_HLEN, h, FIXED_SIZE))
+		return 0;
+
+	__u32 bits = bpf_ntohs(h->route_bits);
+	__u64 size = route_bytes(h);
+
+	barrier_var(size);
+	if (h->version_kind < IPV4 || h->version_kind > PROBE || h->mode_flags >> 4 > DETOUR ||
+	    bpf_ntohs(h->cursor) > bits || size > MAX_ROUTE_BYTES)
+		return 0;
+	if (size >= 4 && bpf_skb_load_bytes(skb, ETH_HLEN + FIXED_SIZE, h->route, size))
+		return 0;
+	if (bits % 32 && word_at(h, bits & ~31) << bits % 32)
+		return 0;
+	return FIXED_SIZE + size;
+}
+
+SEC("tc")
+int from_router(struct __sk_buff *skb)
+{
+	struct header h = {};
+	__u32 zero = 0, size = read_header(skb, &h), ifindex;
+	const struct config *c = bpf_map_lookup_elem(&config, &zero);
+
+	if (!size || !c)
+		return TO_ROUTER;
+
+	struct sighting seen = { .dst = h.dst, .hop_limit = bpf_ntohs(h.hop_limit) };
+	const struct host *host = bpf_map_lookup_elem(&hosts, &h.dst);
+	int probe = h.version_kind == PROBE;
+
+	seen.flags = h.mode_flags & 15;
+	if (probe && bpf_skb_load_bytes(skb, ETH_HLEN + size, &seen.probe, sizeof(seen.probe)))
+		return TO_ROUTER;
+	if (probe && (host || h.dst == c->me)) {
+		seen.cause = DELIVERED;
+		return bpf_map_push_elem(&sightings, &seen, 0) ? TO_ROUTER : TC_ACT_STOLEN;
+	}
+	if (host || h.dst == c->me) {
+		__u32 payload = skb->len - ETH_HLEN - size;
+
+		if (!host || !host->ifindex || payload <= 20 || payload > HOST_FRAME - ETH_HLEN)
+			return TO_ROUTER;
+		if (remove_header(skb, size))
+			return TC_ACT_SHOT;
+		return send(skb, &host->ethernet, host->ifindex, COUNT_DELIVERED);
+	}
+	if (!(ifindex = route(&h, c, &seen.cause)) || (probe && bpf_map_push_elem(&sightings, &seen, 0)))
+		return TO_ROUTER;
+	if (bpf_skb_store_bytes(skb, ETH_HLEN, &h, __builtin_offsetof(struct header, dst), 0))
+		return TC_ACT_SHOT;
+	return send(skb, &c->ethernet, ifindex, COUNT_FORWARDED);
+}
+
+// Returns the kind of a unicast IP packet that the router need not see, or 0.
+static __always_inline __u8 read_destination(struct __sk_buff *skb, struct address *to)
+{
+	const __u8 icmpv6 = 58, solicitation = 135;
+	__u8 first, next, type = 0;
+
+	if (skb->len > HOST_FRAME || skb->vlan_present || bpf_skb_load_bytes(skb, 0, &first, 1) || first & 1)
+		return 0;
+	if (skb->protocol == bpf_htons(ETH_P_IP)) {
+		to->words[2] = bpf_htonl(0xFFFF);
+		return bpf_skb_load_bytes(skb, ETH_HLEN + 16, &to->words[3], 4) ? 0 : IPV4;
+	}
+	if (skb->protocol != bpf_htons(ETH_P_IPV6) || bpf_skb_load_bytes(skb, ETH_HLEN + 6, &next, 1) ||
+	    bpf_skb_load_bytes(skb, ETH_HLEN + 24, to, sizeof(*to)))
+		return 0;
+	if (next == icmpv6)
+		bpf_skb_load_bytes(skb, ETH_HLEN + 40, &type, 1);
+	return type == solicitation ? 0 : IPV6;
+}
+
+SEC("tc")
+int from_host(struct __sk_buff *skb)
+{
+	struct address to = {};
+	__u32 zero = 0, ifindex;
+	__u8 kind = read_destination(skb, &to), cause;
+	const struct config *c = bpf_map_lookup_elem(&config, &zero);
+	struct flow *flow = bpf_map_lookup_elem(&flows, &to);
+
+	if (!c || !flow || kind != flow->header.version_kind)
+		return TO_ROUTER;
+	if (!flow->used)
+		flow->used = 1;
+
+	struct header h = flow->header;
+	const struct host *host = bpf_map_lookup_elem(&hosts, &h.dst);
+
+	if (host)
+		return host->ifindex ? send(skb, &host->ethernet, host->ifindex, COUNT_DELIVERED) : TO_ROUTER;
+	if (c->rules == RANDOMIZED) {
+		__u32 draw = c->intermediates ? bpf_get_prandom_u32() % c->intermediates : 0;
+		const __be64 *intermediate = bpf_map_lookup_elem(&intermediates, &draw);
+
+		if (!intermediate)
+			return TO_ROUTER;
+		h.landmark = *intermediate;
+		set_mode(&h, DETOUR);
+	}
+
+	__u64 size = FIXED_SIZE + route_bytes(&h);
+
+	if (!(ifindex = route(&h, c, &cause)) || bpf_skb_adjust_room(skb, size, BPF_ADJ_ROOM_MAC, 0))
+		return TO_ROUTER;
+	barrier_var(size);
+	if (size < FIXED_SIZE || size > sizeof(h) || bpf_skb_store_bytes(skb, ETH_HLEN, &h, size, 0))
+		return TC_ACT_SHOT;
+	return send(skb, &c->ethernet, ifindex, COUNT_FORWARDED);
+}
+
+// Filters outlive the process that attached them, but a program array is emptied when its last
+// descriptor closes. Going by way of one makes a dead router stop forwarding.
+SEC("tc")
+int router_port(struct __sk_buff *skb)
+{
+	bpf_tail_call(skb, &programs, 0);
+	return TO_ROUTER;
+}
+
+SEC("tc")
+int host_port(struct __sk_buff *skb)
+{
+	bpf_tail_call(skb, &programs, 1);
+	return TO_ROUTER;
+}
+
+char LICENSE[] SEC("license") = "BSD-3-Clause";

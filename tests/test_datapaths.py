@@ -1,0 +1,171 @@
+"""All datapaths do the same with the same frames, and work side by side."""
+
+import os
+import signal
+import socket
+from contextlib import ExitStack, suppress
+from random import Random
+
+import pytest
+from mininet.topo import LinearTopo
+
+from disco_mn import InputError, inspect_router, measure_stretch, measure_throughput
+from disco_mn.experiments.setup import converged, prepare
+from disco_mn.router.linux import inside_namespace
+from disco_mn.testbed import datapaths
+from disco_mn.wire.codec import Codec
+from disco_mn.wire.frames import Kind, Mode, Packet
+from disco_mn.wire.labels import Route
+from disco_mn.wire.names import host_name, router_name
+from tests.emulation import counters, network, pings, until
+from tests.fuzzing import mutate
+
+pytestmark = pytest.mark.emulation
+DATAPATHS = ("scapy", "python", "ebpf")
+VICTIM, NEIGHBOURS = "6", ("1", "5", "7", "11")
+
+
+def generated_frames():
+    """Every kind and mode, to near, far, resident and unknown names. Half of them are damaged."""
+    random, codec, frames = Random(5), Codec(1), []
+    routers = [router_name(str(node)) for node in range(25)]
+    special = [router_name(VICTIM), host_name("10.0.0.1"), host_name("10.0.0.2"), 99]
+    for number in range(700):
+        length = random.choice([0, 1, 2, 5, 31, 32, 33, 64, 511, 512])
+        packet = Packet(
+            kind=random.choice([Kind.IPV4, Kind.IPV6, Kind.PROBE]),
+            dst=random.choice(routers + special * 2),
+            src=random.choice(routers),
+            payload=number.to_bytes(8, "big")
+            + random.randbytes(random.choice([0, 12, 13, 99, 1492])),
+            hop_limit=random.choice([0, 1, 64, 256, 65535]),
+            mode=random.choice(list(Mode)),
+            flags=random.randrange(16),
+            landmark=random.choice(routers + special[:1] * 9 + special),
+            route=Route(random.getrandbits(length), length),
+            cursor=random.choice([0, length, max(length - 2, 0), random.randint(0, length)]),
+        )
+        frame = codec.encode(packet)
+        if number % 2:
+            frame = bytes(mutate(random, frame[:54], 14)) + frame[54:1590]
+        if frame[14:15] != b"\x10":
+            frames += [frame, frame]  # The second may take a remembered way.
+    return frames
+
+
+def packet_socket(node, interface):
+    with inside_namespace(node.pid):
+        sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, 0)
+        sock.setsockopt(socket.SOL_SOCKET, 33, 1 << 24)  # SO_RCVBUFFORCE
+        sock.bind((interface, 3))
+    return sock
+
+
+def outcome(datapath, options):
+    """What leaves one router, by port, while its neighbours are frozen."""
+    setup = prepare("grid:5x5", datapath="python", hello=60, **options)
+    with converged(setup, {"h1": VICTIM, "h2": "24"}) as (fleet, _), ExitStack() as stack:
+        switch = fleet.switches[VICTIM]
+        switch.stop(deleteIntfs=False)
+        switch.wanted_datapath = datapath
+        switch.start()
+        fleet.converge()
+        assert switch.datapath == datapath
+        for node in NEIGHBOURS:
+            os.kill(fleet.switches[node].router.pid, signal.SIGSTOP)
+        taps = {
+            i.name: stack.enter_context(packet_socket(switch, i.name)) for i in switch.intfList()
+        }
+        [(far, _)] = fleet.switches["1"].connectionsTo(switch)
+        injector = stack.enter_context(packet_socket(far.node, far.name))
+        before, seen, frames = counters(switch), [], generated_frames()
+
+        def fates():
+            seen.extend(fleet.ask(VICTIM, "sightings"))
+            now = counters(switch)
+            keys = {"forwarded", "delivered", *(k for k in now if k.startswith("drop."))}
+            found = {key: now.get(key, 0) - before.get(key, 0) for key in keys - {"drop.multicast"}}
+            return {k: n for k, n in found.items() if n} | {
+                "probes": sum(s.cause == "delivered" for s in seen)
+            }
+
+        for frame in frames:
+            injector.send(frame)
+        until(lambda: sum(fates().values()) >= len(frames))
+        sent = []
+        for name, tap in taps.items():
+            with suppress(BlockingIOError):
+                while True:
+                    frame, (_, _, direction, _, _) = tap.recvfrom(2000)
+                    if direction == socket.PACKET_OUTGOING and frame[12:15] != b"\x88\xb5\x10":
+                        sent.append((name, frame[6:]))  # Mininet draws the host's MAC at random.
+        return sorted(sent), fates(), sorted(seen), counters(switch).get("in_kernel", 0)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"shortcut": "none"}, {"protocol": "rdvrp"}, {"protocol": "dv"}]
+)
+def test_same_frames_in_same_ports_and_bytes_out(options):
+    scapy, python, ebpf = (outcome(datapath, options) for datapath in DATAPATHS)
+    assert scapy[:3] == python[:3] == ebpf[:3]
+    sent, fates, _, in_kernel = ebpf
+    assert len({port for port, _ in sent}) == 5
+    assert fates["drop.malformed"] > 20
+    assert in_kernel > len(sent) / 2
+
+
+def test_datapaths_mix_and_ping_both_ways():
+    topo = LinearTopo(4)
+    for name, datapath in zip(topo.switches(), ("ebpf", "scapy", "python", "ebpf"), strict=True):
+        topo.nodeInfo(name)["datapath"] = datapath
+    with network(topo) as net:
+        assert [switch.datapath for switch in net.switches] == ["ebpf", "scapy", "python", "ebpf"]
+        assert net.pingAll(timeout=3) == net.pingAll(timeout=3) == 0
+
+
+@pytest.mark.parametrize("datapath", ["python", "ebpf"])
+def test_paths_are_those_of_the_simulator(datapath):
+    emulated = measure_stretch("geometric:40", datapath=datapath, pairs=500)
+    assert (
+        emulated["pairs"] == measure_stretch("geometric:40", backend="simulate", pairs=500)["pairs"]
+    )
+    assert ("in_kernel" in emulated["counters"]) == (datapath == "ebpf")
+
+
+@pytest.mark.parametrize("protocol", ["disco", "nddisco", "path-vector", "rdvrp"])
+def test_established_flows_stay_in_the_kernel(protocol):
+    result = measure_throughput("ring:24", protocol=protocol, flows=[(0, 11)], seconds=1)
+    counted = result["counters"]
+    assert result["datapath"] == "ebpf"
+    assert counted["in_kernel"] > 0.98 * (counted["forwarded"] + counted["delivered"]) > 1000
+
+
+def test_the_kernel_path_is_shaped_and_its_drops_are_counted():
+    result = measure_throughput(
+        "line:3", rate="1 Mbit/s", queue="10 kB", interval="1 ms", seconds=1
+    )
+    assert result["datapath"] == "ebpf"
+    assert 0.4 < result["summary"]["mbit_s"] < 0.9
+    assert result["counters"]["drop.queue-full"] > 300
+
+
+def test_a_killed_router_stops_forwarding():
+    with network(LinearTopo(3), datapath="ebpf") as net:
+        until(
+            lambda: (
+                pings(net["h1"], "10.0.0.3")
+                and "in_kernel" in inspect_router(net["s2"])["counters"]
+            )
+        )
+        net["s2"].kill()
+        until(lambda: not pings(net["h1"], "10.0.0.3", "-W0.2"), timeout=5)
+
+
+def test_auto_says_why_it_chose_python(monkeypatch):
+    with pytest.warns(UserWarning, match="python datapath: adaptive"):
+        assert prepare("line:2", protocol="rdvrp", adaptive=True).datapath == "python"
+    monkeypatch.setattr(datapaths, "why_not_ebpf", lambda: "clang is missing")
+    with pytest.warns(UserWarning, match="python datapath: clang is missing"):
+        assert prepare("line:2").datapath == "python"
+    with pytest.raises(InputError, match="clang is missing; use auto or python"):
+        measure_stretch("line:2", datapath="ebpf")
