@@ -23,6 +23,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Emulations take turns on one worker, while the other runs the rest."""
+    for item in items:
+        item.add_marker(
+            pytest.mark.xdist_group("real" if item.get_closest_marker("emulation") else "pure")
+        )
+
+
 def pytest_runtest_setup(item):
     """Emulation tests fail, and never skip, where a prerequisite is missing."""
     if item.get_closest_marker("emulation"):
