@@ -9,5 +9,11 @@ Vagrant.configure("2") do |config|
     vm.memory = 4096
   end
 
-  config.vm.provision "shell", inline: "/vagrant/scripts/setup"
+  # A virtual environment needs links that a synced folder cannot hold, so it stays in the VM.
+  config.vm.provision "shell", run: "always", inline: <<-SHELL
+    set -e
+    mkdir -p /opt/disco-mn /vagrant/.venv
+    mountpoint -q /vagrant/.venv || mount --bind /opt/disco-mn /vagrant/.venv
+    /vagrant/scripts/setup
+  SHELL
 end

@@ -39,13 +39,14 @@ def disco():
 
 
 @contextmanager
-def babel(hello):
+def babel(hello, dad=0):
+    """Timed until every kernel has every route. With ``dad``, babeld meets tentative addresses."""
     net = Mininet(controller=None, link=DiscoLink)
     names = {node: {"0": "a", "48": "b"}.get(node, f"r{node}") for node in GRID.nodes}
     with ExitStack() as stack:
         stack.callback(tear_down, net)
         for name in names.values():
-            net.addHost(name).cmd("sysctl -w net.ipv6.conf.default.accept_dad=0")
+            net.addHost(name).cmd(f"sysctl -w net.ipv6.conf.default.accept_dad={dad}")
         for link in GRID.links:
             net.addLink(names[link.a], names[link.b])
         for number, host in enumerate(net.hosts, 1):
@@ -59,7 +60,9 @@ def babel(hello):
         while any(len(routes(host)) < len(net.hosts) - 1 for host in net.hosts):
             assert time.monotonic() < started + PATIENCE, "babeld did not converge"
             time.sleep(0.05)
-        yield stack.enter_context(closing(Emulation(net, {}))), time.monotonic() - started
+        seconds = time.monotonic() - started
+        assert "1 received" in net["a"].cmd("ping -c1 -W1", net["b"].IP())
+        yield stack.enter_context(closing(Emulation(net, {}))), seconds
 
 
 def routes(host):
@@ -89,7 +92,7 @@ def outages(emulation, movable):
     stream.start(emulation.now(), Random(2))
     links, cuts = emulation.net.links[: len(GRID.links)], []
     for _ in range(FAULTS):
-        emulation.wait(4)
+        emulation.wait(2)
         before = [frames_sent(link.intf1) for link in links]
         emulation.wait(0.5)
         used = [k for k, old in zip(links, before, strict=True) if frames_sent(k.intf1) - old > 150]
@@ -109,6 +112,7 @@ def main():
         "Disco": disco,
         "babeld, hello 4 s (its default)": lambda: babel(4),
         f"babeld, hello {ours:g} s (ours)": lambda: babel(ours),
+        "babeld, hello 4 s, addresses still tentative": lambda: babel(4, dad=1),
     }
     starts, repairs = {name: [] for name in contenders}, {}
     for _ in range(STARTS):
@@ -125,7 +129,7 @@ def main():
         for name in contenders
     ]
     table("grid:7x7, medians", ("", "Cold start, s", "Carrier loss, ms", "Host move, ms"), rows)
-    own, default, tuned = map(median, starts.values())
+    own, default, tuned, _ = map(median, starts.values())
     target("cold start, times faster than babeld's default", default / own, least=5)
     target("cold start, times faster than babeld at our hello", tuned / own, least=1)
     target("outage after carrier loss, ms", 1000 * repairs["Disco"][0], most=100)

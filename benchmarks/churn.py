@@ -3,7 +3,7 @@
 from random import Random
 from statistics import fmean
 
-from common import finish, private_megabytes, target
+from common import finish, megabytes, target
 
 from disco_mn.experiments.setup import converged, prepare
 from disco_mn.experiments.stretch import choose_pairs
@@ -41,8 +41,13 @@ def main():
             )
             net.wait(GAP)
             if int(minute) >= len(memory):
-                memory.append(fmean(private_megabytes(net.switches[n].router.pid) for n in lasting))
-                print(f"minute {int(minute)}: {memory[-1]:.2f} MB a router", flush=True)
+                sizes = [megabytes(net.switches[node].router.pid) for node in lasting]
+                held, private = map(fmean, zip(*sizes, strict=True))
+                memory.append(held)
+                print(
+                    f"minute {int(minute)}: {held:.2f} MB a router, {private:.2f} private",
+                    flush=True,
+                )
         for call, *arguments in repairs:
             call(*arguments)
         net.converge()

@@ -38,10 +38,11 @@ def cpu_seconds(pid):
     return int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) / 1e9
 
 
-def private_megabytes(pid):
-    """What a process holds beyond the pages that it shares."""
-    rows = Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines()
-    return sum(int(row.split()[1]) for row in rows if row.startswith("Private_")) / 1024
+def megabytes(pid):
+    """What a process holds, and how much of that it no longer shares with its parent."""
+    rows = [row.split() for row in Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines()]
+    sizes = {row[0]: int(row[1]) / 1024 for row in rows[1:]}
+    return sizes["Anonymous:"], sizes["Private_Dirty:"]
 
 
 def measured(*arguments):

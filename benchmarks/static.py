@@ -10,7 +10,6 @@ def main():
     rows = []
     for topology in (
         *(f"gnm:{n}" for n in (2000, 20_000, 200_000)),
-        "geometric:200000",
         sys.argv[1],
     ):
         result, seconds, megabytes = measured(

@@ -7,7 +7,7 @@ from typer import Option
 from typer.core import TyperCommand
 
 from disco_mn.cli import options as o
-from disco_mn.errors import RunError
+from disco_mn.errors import InputError, RunError
 
 
 class FlowCommand(TyperCommand):
@@ -22,30 +22,19 @@ class FlowCommand(TyperCommand):
         return super().parse_args(ctx, joined)
 
 
+@o.with_network_options
 def up(
     topo: o.Topo,
-    protocol: o.Protocol = "disco",
-    datapath: o.Datapath = "auto",
-    metric: o.Metric = None,
-    seed: o.Seed = 0,
-    shortcut: o.Shortcut = None,
-    landmarks: o.Landmarks = None,
-    fingers: o.Fingers = None,
-    settings: o.Set = None,
-    rate: o.Rate = None,
-    delay: o.Delay = None,
-    loss: o.Loss = None,
-    queue: o.Queue = None,
-    timeout: o.Timeout = None,
-    capture: o.Capture = None,
+    network: dict[str, Any],
 ) -> None:
     """Open Mininet's prompt on a converged network, with one host a router."""
-    network = o.network_options(locals())
     from disco_mn.cli.display import say, showing_progress
     from disco_mn.experiments.setup import converged, prepare
     from disco_mn.testbed.network import short_names
     from disco_mn.testbed.prompt import interact
 
+    if network["backend"] != "emulate":
+        raise InputError("only emulation has a prompt; leave --backend out")
     with showing_progress() as progress:
         setup = prepare(topo, progress=progress, **network)
         topology = setup.topology
@@ -57,29 +46,15 @@ def up(
             interact(emulation.net)
 
 
+@o.with_network_options
 def stretch(
     topo: o.Topo,
+    network: dict[str, Any],
     pairs: Annotated[str, Option(metavar="N|all|each", help="How many pairs to probe.")] = "2000",
-    protocol: o.Protocol = "disco",
-    backend: o.Backend = "emulate",
-    datapath: o.Datapath = "auto",
-    metric: o.Metric = None,
-    seed: o.Seed = 0,
-    shortcut: o.Shortcut = None,
-    landmarks: o.Landmarks = None,
-    fingers: o.Fingers = None,
-    settings: o.Set = None,
-    rate: o.Rate = None,
-    delay: o.Delay = None,
-    loss: o.Loss = None,
-    queue: o.Queue = None,
-    timeout: o.Timeout = None,
-    capture: o.Capture = None,
     out: o.Out = None,
     as_json: o.Json = False,
 ) -> None:
     """Measure path stretch and routing state."""
-    network = o.network_options(locals())
     from disco_mn.cli.display import showing_progress
     from disco_mn.cli.results import emit
     from disco_mn.experiments.stretch import measure_stretch
@@ -95,8 +70,10 @@ def stretch(
         raise RunError(f"probes were lost on links without loss; the routers counted {drops}")
 
 
+@o.with_network_options
 def throughput(
     topo: o.Topo,
+    network: dict[str, Any],
     flow: Annotated[
         list[str] | None,
         Option(metavar="SRC DST", help="Two nodes or hosts; repeatable. [default: two far apart]"),
@@ -108,26 +85,10 @@ def throughput(
     ] = None,
     connections: Annotated[int | None, Option(help="Draw this many flows at random.")] = None,
     seconds: Annotated[int, Option(help="How long to send.")] = 5,
-    protocol: o.Protocol = "disco",
-    backend: o.Backend = "emulate",
-    datapath: o.Datapath = "auto",
-    metric: o.Metric = None,
-    seed: o.Seed = 0,
-    shortcut: o.Shortcut = None,
-    landmarks: o.Landmarks = None,
-    fingers: o.Fingers = None,
-    settings: o.Set = None,
-    rate: o.Rate = None,
-    delay: o.Delay = None,
-    loss: o.Loss = None,
-    queue: o.Queue = None,
-    timeout: o.Timeout = None,
-    capture: o.Capture = None,
     out: o.Out = None,
     as_json: o.Json = False,
 ) -> None:
     """Measure throughput between hosts, with iperf3."""
-    network = o.network_options(locals())
     from disco_mn.cli.display import showing_progress
     from disco_mn.cli.results import emit
     from disco_mn.experiments.throughput import measure_throughput

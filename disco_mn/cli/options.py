@@ -1,6 +1,8 @@
 """The options that commands share."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
+from functools import wraps
+from inspect import Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -48,18 +50,43 @@ Capture = Annotated[Path | None, Option(metavar="DIR", help="Write a pcapng file
 Out = Annotated[Path | None, Option(metavar="DIR", help="Also save the result in this folder.")]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 
-_NETWORK_OPTIONS = (
-    *("protocol", "backend", "datapath", "metric", "seed", "shortcut", "fingers", "landmarks"),
-    *("rate", "delay", "loss", "queue", "timeout", "capture"),
-)
+
+def _network(
+    protocol: Protocol = "disco",
+    backend: Backend = "emulate",
+    datapath: Datapath = "auto",
+    metric: Metric = None,
+    seed: Seed = 0,
+    shortcut: Shortcut = None,
+    landmarks: Landmarks = None,
+    fingers: Fingers = None,
+    settings: Set = None,
+    rate: Rate = None,
+    delay: Delay = None,
+    loss: Loss = None,
+    queue: Queue = None,
+    timeout: Timeout = None,
+    capture: Capture = None,
+) -> None:
+    """Lends its signature to the commands that boot a network."""
 
 
-def network_options(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Pick, from a command's arguments, those that describe the network."""
-    options = {key: given[key] for key in _NETWORK_OPTIONS if given.get(key) is not None}
-    for setting in given.get("settings") or ():
-        key, equals, value = setting.partition("=")
-        if not equals:
-            raise InputError(f"--set takes KEY=VALUE, as in --set hello=0.5; not {setting!r}")
-        options[key.replace("-", "_")] = value
-    return options
+def with_network_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the shared options. It gets those that are set as its argument ``network``."""
+    shared = signature(_network).parameters
+    own = [p for p in signature(command).parameters.values() if p.name != "network"]
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        network = {key: value for key in shared if (value := given.pop(key)) is not None}
+        for setting in network.pop("settings", ()):
+            key, equals, value = setting.partition("=")
+            if not equals:
+                raise InputError(f"--set takes KEY=VALUE, as in --set hello=0.5; not {setting!r}")
+            network[key.replace("-", "_")] = value
+        command(network=network, **given)
+
+    parameters = [*own, *shared.values()]
+    vars(run)["__signature__"] = Signature(parameters)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run

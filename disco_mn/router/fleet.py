@@ -15,6 +15,7 @@ from disco_mn.protocols.clock import Clock
 from disco_mn.wire.frames import FALLBACK
 
 CONVERGENCE_TIMEOUT = 120.0
+WITNESSES = 4
 PROBE_PATIENCE = 2.0
 """Seconds without any news of probes, after which those still out count as lost."""
 
@@ -108,6 +109,12 @@ class Fleet(ABC):
             if self.now() - start > timeout:
                 raise not_converged(waiting, timeout)
             self.wait(self.poll_interval)
+            # A survey wakes every router, so hold the next while a few are known to be busy.
+            witnesses = dict.fromkeys(list(waiting)[:WITNESSES], ())
+            for _ in range(WITNESSES):
+                if not any(status.pending for status in self.call("status", witnesses).values()):
+                    break
+                self.wait(self.poll_interval)
         return self.now() - start
 
     def trace(self, flows: Sequence[tuple[str, int]], first: bool = False) -> list[Trace]:
