@@ -1,6 +1,9 @@
 """Faults, churn and moving hosts."""
 
+import os
 import random
+import signal
+import time
 
 import networkx as nx
 import pytest
@@ -15,7 +18,7 @@ from disco_mn.testbed.network import tear_down
 from disco_mn.testbed.programs import running
 from disco_mn.wire.frames import Kind
 from disco_mn.wire.names import router_name
-from tests.emulation import network, pings, until, web_server
+from tests.emulation import counters, network, pings, until, web_server
 from tests.fuzzing import Fuzzer
 from tests.oracle import (
     all_pairs,
@@ -281,3 +284,16 @@ def test_mininets_own_calls_and_two_networks_at_once():
         assert path() == ["s1x1", "s1x2"]
         tear_down(net)
         assert other.pingAll(timeout=3) == 0
+
+
+@pytest.mark.emulation
+def test_a_stalled_machine_loses_no_neighbour():
+    with network(TorusTopo(3, 3), hello=0.2) as net:
+        for switch in net.switches:
+            os.kill(switch.router.pid, signal.SIGSTOP)
+        time.sleep(2)  # The stall itself: ten hellos long.
+        for switch in net.switches:
+            os.kill(switch.router.pid, signal.SIGCONT)
+        sent = counters(net["s1x1"])["control_frames"]
+        until(lambda: counters(net["s1x1"])["control_frames"] > sent + 16)
+        assert not any("neighbours_lost" in counters(switch) for switch in net.switches)

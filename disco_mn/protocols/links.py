@@ -149,6 +149,10 @@ class Links:
         """The slowest neighbour's. It grows with link delay and with load on the machine."""
         return max((link.channel.round_trip for link in self.by_port.values()), default=0.0)
 
+    def pace(self) -> float:
+        """The gap between rounds of updates. Where neighbours are slow, more can coalesce."""
+        return max(BATCH, self.round_trip() - 2 * ACK_DELAY)
+
     def greeting(self) -> bool:
         """Whether a link has just come up, and its neighbour may yet answer."""
         return any(not link.adjacent and link.retry.armed for link in self.by_port.values())

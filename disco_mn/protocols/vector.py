@@ -160,7 +160,7 @@ class Vector:
             offers = self._offers[origin] = {}
         offers[link] = offer
         if not self._dirty:
-            self._timer.throttle(BATCH)
+            self._timer.throttle(self._links.pace())
         self._dirty.add(origin)
 
     def _on_withdraw(self, link: Link, withdraw: Withdraw) -> None:

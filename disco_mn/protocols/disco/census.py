@@ -74,7 +74,7 @@ class Gossip:
             self._begin(synopsis.epoch)
         if synopsis.epoch == self._epoch:
             self._heard.update(synopsis.tokens)
-            self._gossip.throttle(BATCH)
+            self._gossip.throttle(self._links.pace())
 
     def _greet(self, link: Link) -> None:
         self._links.send(link, (Synopsis, self._topic), self._synopsis())

@@ -84,8 +84,8 @@ class Courier:
         if not routine:
             shipment.awaited.add(type(item))
             self._context.activity += 1
-        if not shipment.in_flight:
-            shipment.timer.within(BATCH)
+        if not shipment.timer.armed:
+            shipment.timer.within(self._links.pace())
 
     def recall(self, peer: int, kind: type, key: Hashable) -> None:
         """Take back a record that has not left yet."""

@@ -14,6 +14,8 @@ from disco_mn.router.datapath import Accelerated, Wiring
 from disco_mn.router.ebpf.libbpf import Object, possible_cpus
 from disco_mn.wire.frames import ETHERNET_SIZE, Kind, Mode
 
+FIRST_FILL = 0.5
+FILL_BY = 300.0
 FLOW_CHECK = 1.0
 FLOW_IDLE_CHECKS = 5
 MAX_FLOWS = 1024
@@ -65,6 +67,8 @@ class KernelDatapath(Accelerated):
         self._flows: dict[bytes, tuple[int, int, int]] = {}
         """For each destination: its name, its kind, and for how many checks it has been idle."""
         self._counted = dict.fromkeys(_COUNTERS, 0)
+        self._filled = False
+        self._fill_by = self.protocol.context.clock.now + FILL_BY
         self._sync = self.protocol.context.timer(self._write_maps)
         self._check = self.protocol.context.timer(self._age_flows)
 
@@ -83,7 +87,7 @@ class KernelDatapath(Accelerated):
         self.changed()
 
     def changed(self) -> None:
-        self._sync.throttle(BATCH)
+        self._sync.throttle(BATCH if self._filled else FIRST_FILL)
 
     def flush(self) -> None:
         if self._sync.armed:
@@ -92,7 +96,7 @@ class KernelDatapath(Accelerated):
 
     def sent_by_host(self, address: bytes, name: int, kind: int) -> None:
         key = _IPV4_MAPPED + address if kind == Kind.IPV4 else address
-        if key not in self._flows and len(self._flows) < MAX_FLOWS:
+        if self._filled and key not in self._flows and len(self._flows) < MAX_FLOWS:
             self._flows[key] = (name, kind, 0)
             self._write_flows()
             self._check.within(FLOW_CHECK)
@@ -113,6 +117,11 @@ class KernelDatapath(Accelerated):
 
     def _write_maps(self) -> None:
         protocol, links = self.protocol, self.protocol.links
+        # Empty maps leave everything to the router, so the churn of a cold start can be sat out.
+        if not self._filled and protocol.pending() and protocol.context.clock.now < self._fill_by:
+            self._sync.restart(FIRST_FILL)
+            return
+        self._filled = True
         indices = {port: _U32.pack(index) for port, index in self._indices.items()}
         rules, shortcuts, intermediates = _SHORTEST, (0, 0), []
         if isinstance(protocol, NDDisco):
