@@ -24,6 +24,9 @@ from disco_mn.topology.model import Topology
 from disco_mn.topology.units import DURATION, link_value
 
 BACKENDS = ("emulate", "simulate", "static")
+HELLO_LINKS = 64
+"""By default, an emulation sends hellos on at most about this many links a second."""
+
 MAX_SIMULATED = 8192
 SHAPING_OPTIONS = ("rate", "delay", "loss", "queue")
 
@@ -95,6 +98,13 @@ def prepare(
     graph = largest_component(load_topology(topology, settings.seed)).shaped(**shaping)
     if backend != "static":
         find_protocol(protocol)
+    # Hellos at the usual rate would alone keep two cores busy at a thousand routers.
+    hello = len(graph.links) // HELLO_LINKS
+    if backend == "emulate" and "hello" not in options and hello > settings.hello:
+        settings = msgspec.structs.replace(settings, hello=float(hello))
+        progress.notice(
+            f"hellos are {hello} s apart, to spare the machine; the option hello sets it"
+        )
     unchosen = hasattr(settings, "landmarks") and "landmarks" not in options
     if unchosen and any(node.landmark for node in graph.nodes.values()):
         settings = msgspec.structs.replace(settings, landmarks="pinned")

@@ -20,7 +20,7 @@ from disco_mn.wire.records import Record, encode_record
 MISSED_HELLOS = 4
 """Silence is counted in our own hellos, not in seconds, so a stalled machine drops nobody."""
 
-FIRST_RETRY = 0.05
+FIRST_RETRY, LAST_RETRY = 0.05, 4.0
 ACK_DELAY = 0.02
 MAX_BACKLOG = 1 << 14
 _R = TypeVar("_R", bound=Record)
@@ -224,7 +224,7 @@ class Links:
         if not link.adjacent:
             self._emit(link)
             link.greetings += 1
-            if (wait := FIRST_RETRY * 2**link.greetings) < self._hello:
+            if (wait := FIRST_RETRY * 2**link.greetings) < min(self._hello, LAST_RETRY):
                 link.retry.restart(wait)
         elif overdue := link.channel.overdue():
             self._context.counters["retransmissions"] += 1

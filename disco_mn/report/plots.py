@@ -28,7 +28,7 @@ STYLE: dict[Any, Any] = {
 }
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-PANEL = (3.3, 2.4)
+PANEL = (3.3, 2.8)
 
 
 def panels(count: int) -> tuple[Figure, list[Axes]]:
@@ -69,7 +69,7 @@ def lines(axes: Axes, series: Mapping[str, Mapping[float, Estimate]], x: str, y:
             xs, means - margins, means + margins, color=style["color"], alpha=0.12, lw=0
         )
     if all(at == int(at) for points in series.values() for at in points):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.set(xlabel=x, ylabel=y, ylim=(0, None))
     legend(axes)
 
@@ -84,4 +84,5 @@ def bars(axes: Axes, values: Mapping[str, Estimate], x: str) -> None:
 
 def legend(axes: Axes) -> None:
     if axes.get_legend_handles_labels()[0]:
-        axes.legend()
+        # Curves may run anywhere, so the key goes beneath the axes, never over them.
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22), ncols=2, fontsize=7)
