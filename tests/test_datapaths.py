@@ -22,6 +22,8 @@ from tests.fuzzing import mutate
 
 pytestmark = pytest.mark.emulation
 DATAPATHS = ("scapy", "python", "ebpf")
+# Hosts send multicast of their own accord, and a frame too big was already counted as delivered.
+NOT_A_FATE = {"drop.multicast", "drop.too-big"}
 VICTIM, NEIGHBOURS = "6", ("1", "5", "7", "11")
 
 
@@ -84,7 +86,7 @@ def outcome(datapath, options):
             seen.extend(fleet.ask(VICTIM, "sightings"))
             now = counters(switch)
             keys = {"forwarded", "delivered", *(k for k in now if k.startswith("drop."))}
-            found = {key: now.get(key, 0) - before.get(key, 0) for key in keys - {"drop.multicast"}}
+            found = {key: now.get(key, 0) - before.get(key, 0) for key in keys - NOT_A_FATE}
             return {k: n for k, n in found.items() if n} | {
                 "probes": sum(s.cause == "delivered" for s in seen)
             }

@@ -17,6 +17,8 @@ from disco_mn.simulator.wire import Wire
 from disco_mn.testbed.network import tear_down
 from disco_mn.testbed.programs import running
 from disco_mn.wire.frames import Kind
+from disco_mn.wire.labels import Route
+from disco_mn.wire.messages import Announce, Withdraw
 from disco_mn.wire.names import router_name
 from tests.emulation import counters, network, pings, until, web_server
 from tests.fuzzing import Fuzzer
@@ -122,6 +124,20 @@ class Faults(RuleBasedStateMachine):
 
 TestFaults = Faults.TestCase
 TestFaults.settings = settings(max_examples=40, stateful_step_count=14, phases=[Phase.generate])
+
+
+def test_a_forgetful_s4_router_lets_go_of_a_node_whose_reach_has_shrunk():
+    net = simulate(nx.Graph([("a", "b"), ("a", "c")]), "s4", forgetful=True)
+    net.converge()
+    router = net.routers["a"].protocol
+    vector, (near, far) = router.vector, router.links.adjacent()
+    offer = Announce(7, 0, 0, 1, 0, 1, 0, Route(), (7,), ())
+    vector._on_announce(near, offer)
+    vector._on_announce(far, offer._replace(cost=3, reach=9))
+    net.wait(1)
+    vector._on_withdraw(far, Withdraw(7))
+    net.wait(1)
+    assert 7 not in vector.vicinity
 
 
 def test_a_dead_landmark_is_withdrawn_without_path_hunting():

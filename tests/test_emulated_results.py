@@ -11,7 +11,7 @@ from scapy.layers.l2 import Ether
 from scapy.utils import rdpcap
 
 from disco_mn import measure_stretch
-from disco_mn.experiments import stretch
+from disco_mn.experiments import outcome
 from disco_mn.testbed.programs import running
 from disco_mn.wire.codec import source_mac
 from disco_mn.wire.frames import Mode
@@ -44,7 +44,7 @@ def test_cogent_keeps_the_bounds(cli, shared):
 
 
 def test_tcpdump_sees_the_paths_that_stretch_reports(tmp_path, monkeypatch):
-    tables, real_converged = {}, stretch.converged
+    tables, real_converged = {}, outcome.converged
 
     @contextmanager
     def under_tcpdump(setup):
@@ -74,7 +74,7 @@ def test_tcpdump_sees_the_paths_that_stretch_reports(tmp_path, monkeypatch):
                 dump.send_signal(signal.SIGINT)
                 dump.wait()
 
-    monkeypatch.setattr(stretch, "converged", under_tcpdump)
+    monkeypatch.setattr(outcome, "converged", under_tcpdump)
     result = measure_stretch("ring:40", pairs=30)
 
     node_of = {source_mac(router_name(node)).hex(":"): node for node in tables}
@@ -116,7 +116,7 @@ def test_throughput_of_several_udp_flows(cli):
     done = cli("throughput", "line:3", *flows, "--udp", "2Mbit/s", "--seconds", "2", "--json")
     result = json.loads(done.stdout)
     assert [(flow["src"], flow["dst"]) for flow in result["flows"]] == [("0", "2"), ("1", "2")]
-    assert result["summary"] == {"mbit_s": pytest.approx(4, rel=0.2), "loss": 0}
+    assert result["summary"] == {"mbit_s": pytest.approx(4, rel=0.2), "loss": 0, "lost": 0}
 
 
 def test_up_gives_a_prompt_with_the_files_hosts(cli, tmp_path):

@@ -49,6 +49,10 @@ class Channel:
     def waiting(self) -> bool:
         return bool(self.outbox or self._fragments)
 
+    @property
+    def in_flight(self) -> bool:
+        return bool(self._unacked)
+
     def fresh(self, now: float) -> list[tuple[int, bytes]]:
         """New payloads with their sequence numbers, as many as the window allows."""
         segments = []
@@ -76,7 +80,7 @@ class Channel:
             return False
         for _ in range(done):
             self._unacked.popleft()
-        self.updating = self.updating and (self.waiting or bool(self._unacked))
+        self.updating = self.updating and (self.waiting or self.in_flight)
         floor = self.timeout / 2
         if self._timed and ack > self._timed[0]:
             sample = min(now - self._timed[1], MAX_TIMEOUT)

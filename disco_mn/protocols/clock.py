@@ -20,8 +20,16 @@ class Clock:
 
     @property
     def deadline(self) -> float:
-        """When the next call is due."""
-        return self._queue[0][0] if self._queue else math.inf
+        """When the next call is due. A timer that was cancelled or put off wakes nobody."""
+        queue = self._queue
+        while queue:
+            when, _, call, args = queue[0]
+            timer = getattr(call, "__self__", None)
+            if not isinstance(timer, Timer) or timer.fires_at(when):
+                return when
+            heappop(queue)
+            call(*args)
+        return math.inf
 
     def run_until(self, end: float) -> None:
         """Make every call due by ``end``. Time never runs backwards for a call that is late."""
@@ -48,6 +56,9 @@ class Timer:
     @property
     def armed(self) -> bool:
         return self._due != math.inf
+
+    def fires_at(self, when: float) -> bool:
+        return self._due == self._queued == when
 
     def restart(self, delay: float) -> None:
         """Fire after ``delay``, whatever was asked before."""

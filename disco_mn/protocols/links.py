@@ -61,6 +61,8 @@ class Links:
         self.by_port: dict[int, Link] = {}
         self.by_label: dict[int, Link] = {}
         self.width = 1
+        self.farthest = 0
+        """The most hops of any route, as the protocol reports it."""
         self.on_up: list[Callable[[Link], None]] = []
         self.on_down: list[Callable[[Link], None]] = []
         self.on_relabel: list[Callable[[Link], None]] = []
@@ -149,6 +151,10 @@ class Links:
         """The slowest neighbour's. It grows with link delay and with load on the machine."""
         return max((link.channel.round_trip for link in self.by_port.values()), default=0.0)
 
+    def crossing(self) -> float:
+        """Ample time for a message to cross the network and be answered, at the present pace."""
+        return max(8, 2 * self.farthest) * self.round_trip()
+
     def pace(self) -> float:
         """The gap between rounds of updates. Where neighbours are slow, more can coalesce."""
         return max(BATCH, self.round_trip() - 2 * ACK_DELAY)
@@ -180,7 +186,9 @@ class Links:
         elif relabelled:
             self._tell(self.on_relabel, link)
         if link.channel.acknowledge(segment.ack, self._context.clock.now):
-            link.retry.restart(link.channel.timeout)
+            link.retry.cancel()
+            if link.channel.in_flight:
+                link.retry.restart(link.channel.timeout)
             if link.channel.waiting:
                 self._flush_timer.within(0)
         if segment.payload:

@@ -26,7 +26,9 @@ class PathVector(Protocol):
         self.vector.on_change.append(self.routes_changed)
 
     def routes_changed(self) -> None:
-        self.hop_limit = self.vector.hop_limit()
+        self.links.farthest = self.vector.farthest()
+        # Ample for the few legs of any path, yet small where the network is.
+        self.hop_limit = 64 + 8 * self.links.farthest
 
     def route(self, packet: Packet) -> tuple[int, str]:
         return self.port_to(packet.dst), "shortest path"

@@ -48,6 +48,10 @@ class _Source:
         return offer.seqno > self.seqno or (offer.seqno == self.seqno and offer.cost < self.cost)
 
 
+def _rank(link: Link, offer: Announce) -> tuple[int, int, int, Link, Announce]:
+    return offer.cost + link.cost, link.neighbour, link.port, link, offer
+
+
 class Vector:
     """Shortest paths to every landmark and to the ``size`` nearest routers."""
 
@@ -105,9 +109,8 @@ class Vector:
         homes = self._homes.get(name)
         return min(homes, key=lambda r: (self.table[r].announce.cost, r)) if homes else None
 
-    def hop_limit(self) -> int:
-        """Ample for the few legs of any path, yet small where the network is."""
-        return 64 + 8 * max((entry.announce.hops for entry in self.table.values()), default=0)
+    def farthest(self) -> int:
+        return max((entry.announce.hops for entry in self.table.values()), default=0)
 
     def offers_held(self) -> int:
         """The size of the control plane: every announcement kept, chosen or not."""
@@ -204,12 +207,13 @@ class Vector:
         return {origin for _, _, origin in sorted(self._ranks.values())[: self.size]}
 
     def _cluster(self, changed: set[int]) -> set[int]:
-        return (self.vicinity - changed) | {
-            origin
-            for origin in changed
-            for link, offer in self._offers.get(origin, {}).items()
-            if offer.cost + link.cost <= offer.reach
-        }
+        """Only the best offer counts. A worse one may carry an old reach, and be forgotten."""
+        members = self.vicinity - changed
+        for origin in changed & self._offers.keys():
+            cost, *_, best = min(_rank(link, offer) for link, offer in self._offers[origin].items())
+            if cost <= best.reach:
+                members.add(origin)
+        return members
 
     def _reviewed(self, origins: set[int]) -> None:
         """The routes to these origins have just been chosen."""
@@ -218,7 +222,7 @@ class Vector:
         """The offers that could enter the table, best first."""
         near = origin in self.vicinity
         offers = [
-            (offer.cost + link.cost, link.neighbour, link.port, link, offer)
+            _rank(link, offer)
             for link, offer in self._offers.get(origin, {}).items()
             if near or offer.role
         ]

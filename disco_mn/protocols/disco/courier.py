@@ -150,7 +150,7 @@ class Courier:
         # The address may be why the last attempt failed, so every other one goes by name.
         address = NO_ADDRESS if shipment.attempts % 2 else shipment.address
         backoff = min(FIRST_TIMEOUT * 1.5**shipment.attempts, MAX_TIMEOUT)
-        slack = max(min(2 * self._round_trip, MAX_TIMEOUT), 8 * self._links.round_trip())
+        slack = max(min(2 * self._round_trip, MAX_TIMEOUT), self._links.crossing())
         shipment.timer.restart(backoff + slack)
         shipment.attempts += 1
         parcel = encode_record(Parcel(shipment.serial, *self.address))

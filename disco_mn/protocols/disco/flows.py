@@ -125,7 +125,7 @@ class Flows:
         if flow.attempts >= ATTEMPTS:
             self.forget(name)
             return
-        flow.timer.restart(FIRST_TIMEOUT * 2**flow.attempts + 8 * self._links.round_trip())
+        flow.timer.restart(FIRST_TIMEOUT * 2**flow.attempts + self._links.crossing())
         flow.attempts += 1
         step = Step.ASK_BY_ADDRESS if flow.address.usable else Step.ASK_BY_NAME
         question = Handshake(step, name, 0, 0, *self.address, NO_ROUTE)
@@ -153,7 +153,7 @@ class Flows:
         if tours:
             routes = [lists[0], turned(lists[1])][: 1 + self._reverse]
             flow.tours_out, flow.toured_cost = len(routes), math.inf
-            flow.timer.restart(TOUR_TIMEOUT + 16 * self._links.round_trip())
+            flow.timer.restart(TOUR_TIMEOUT + 2 * self._links.crossing())
             for route in routes:
                 tours.begin(reply.name, route)
 
