@@ -16,12 +16,13 @@ from tests.emulation import is_alive, until
 pytestmark = pytest.mark.emulation
 
 SCRIPT = """
-import json, sys
+import json, signal, sys
 from mininet.net import Mininet
 from mininet.topo import LinearTopo
 from disco_mn import DiscoSwitch
 from disco_mn.testbed.process import Launcher
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits it ignored.
 net = Mininet(LinearTopo(3), switch=DiscoSwitch, controller=None, waitConnected=True)
 net.start()
 routers = [switch.router.pid for switch in net.switches]
