@@ -16,6 +16,8 @@ if TYPE_CHECKING:
         run_experiment as run_experiment,
     )
     from disco_mn.experiments.throughput import measure_throughput as measure_throughput
+    from disco_mn.mtree.build import build_mtree as build_mtree
+    from disco_mn.mtree.store import MTree as MTree
     from disco_mn.protocols.base import Drop as Drop, Protocol as Protocol, Settings as Settings
     from disco_mn.protocols.registry import register_protocol as register_protocol
     from disco_mn.report.build import write_report as write_report
@@ -41,9 +43,11 @@ _HOMES = {
     "Drop": "protocols.base",
     "Experiment": "experiments.sweep",
     "InputError": "errors",
+    "MTree": "mtree.store",
     "Protocol": "protocols.base",
     "RunError": "errors",
     "Settings": "protocols.base",
+    "build_mtree": "mtree.build",
     "capture": "testbed.debug",
     "inspect_router": "testbed.debug",
     "load_topology": "topology.load",

@@ -4,6 +4,7 @@ import contextlib
 import struct
 from random import Random
 
+from disco_mn.protocols.registry import option_names
 from disco_mn.router.edge import Edge
 from disco_mn.simulator.network import SimulatedRouter
 from disco_mn.wire.describe import Describer, Directory
@@ -36,7 +37,8 @@ def busy_network(protocol="disco", **options):
         frames.append(frame)
         transmit(router, port, frame, control)
 
-    network = simulate(as_graph("ring:20"), protocol, forgetful=True, **options)
+    options |= {"forgetful": True} if "forgetful" in option_names(protocol) else {}
+    network = simulate(as_graph("ring:20"), protocol, **options)
     for router in network.routers.values():
         router.transmit = record.__get__(router)
     for number in range(200):

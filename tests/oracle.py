@@ -1,10 +1,13 @@
 """What converged routers must hold, worked out centrally with NetworkX."""
 
+import hmac
 import math
 from bisect import bisect_left
+from hashlib import sha256
 from itertools import pairwise
 
 import networkx as nx
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from hypothesis import strategies as st
 
 from disco_mn.protocols.registry import find_protocol, make_settings
@@ -87,6 +90,28 @@ def check_names(tables):
             members = {n for n in names if (n ^ me) >> 64 - table["group_bits"] == 0}
             assert members <= set(table["group"])
             assert not (set(table["group"]) - members) & {t["name"] for t in tables.values()}
+
+
+def ring_id(name, seed):
+    """ROFL's ID for a flat name, worked out as docs/rofl.md says."""
+    private = hmac.digest(f"{seed}/".encode(), name.to_bytes(8, "big"), "sha256")
+    key = Ed25519PrivateKey.from_private_bytes(private).public_key().public_bytes_raw()
+    return int.from_bytes(sha256(key).digest()[:8], "big")
+
+
+def check_ring(fleet, nodes):
+    """The names at these routers form one ring, each joined to the two on either side."""
+    tables = fleet.call("tables", dict.fromkeys(nodes, ()))
+    settings = fleet.routers[next(iter(nodes))].protocol.settings
+    members = [table["name"] for table in tables.values()]
+    if not getattr(settings, "ephemeral", False):
+        members += [name for table in tables.values() for name in table["residents"]]
+    order = sorted(ring_id(m, settings.seed) if hasattr(settings, "secret") else m for m in members)
+    expected = {
+        member: sorted({order[(at + step) % len(order)] for step in (-2, -1, 1, 2)} - {member})
+        for at, member in enumerate(order)
+    }
+    assert {m: near for t in tables.values() for m, near in t["ring"].items()} == expected
 
 
 def stretches(fleet, graph, flows):

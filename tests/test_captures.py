@@ -57,8 +57,13 @@ def tshark(cli, capture, fields):
 
 def test_tshark_reads_every_message_as_scapy_does(cli, tmp_path):
     by_content = {}
-    for frame in busy_network(shortcut="path-knowledge")[1]:
-        by_content.setdefault((frame[14:16], frame[46:47], frame[83:84], len(frame) // 4), frame)
+    for options in (
+        {"shortcut": "path-knowledge"},
+        *({"protocol": p} for p in ("rofl", "vrr", "mtree")),
+    ):
+        for frame in busy_network(**options)[1]:
+            size = len(frame) // 4 if "shortcut" in options else len(frame) // 64
+            by_content.setdefault((frame[14:16], frame[46:47], frame[83:84], size), frame)
     frames = list(by_content.values())
     frames += [
         bytes(ETHER / layers.Disco(labels="101") / inner)

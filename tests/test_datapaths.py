@@ -24,7 +24,12 @@ pytestmark = pytest.mark.emulation
 DATAPATHS = ("scapy", "python", "ebpf")
 # Hosts send multicast of their own accord, and a frame too big was already counted as delivered.
 NOT_A_FATE = {"drop.multicast", "drop.too-big"}
+SENT_ON = ("forwarded", "delivered", "control_forwarded")
 VICTIM, NEIGHBOURS = "6", ("1", "5", "7", "11")
+LAST_PROBE = 1 << 40
+LAST_FRAME = Codec(1).encode(
+    Packet(Kind.PROBE, router_name(VICTIM), 1, LAST_PROBE.to_bytes(8, "big"))
+)
 
 
 def generated_frames():
@@ -35,7 +40,7 @@ def generated_frames():
     for number in range(700):
         length = random.choice([0, 1, 2, 5, 31, 32, 33, 64, 511, 512])
         packet = Packet(
-            kind=random.choice([Kind.IPV4, Kind.IPV6, Kind.PROBE]),
+            kind=random.choice([Kind.IPV4, Kind.IPV6, Kind.PROBE, Kind.MESSAGE]),
             dst=random.choice(routers + special * 2),
             src=random.choice(routers),
             payload=number.to_bytes(8, "big")
@@ -85,15 +90,16 @@ def outcome(datapath, options):
         def fates():
             seen.extend(fleet.ask(VICTIM, "sightings"))
             now = counters(switch)
-            keys = {"forwarded", "delivered", *(k for k in now if k.startswith("drop."))}
+            keys = {*SENT_ON, *(k for k in now if k.startswith("drop."))}
             found = {key: now.get(key, 0) - before.get(key, 0) for key in keys - NOT_A_FATE}
             return {k: n for k, n in found.items() if n} | {
                 "probes": sum(s.cause == "delivered" for s in seen)
             }
 
-        for frame in frames:
+        for frame in [*frames, LAST_FRAME]:
             injector.send(frame)
-        until(lambda: sum(fates().values()) >= len(frames))
+        until(lambda: fates() == fates() and LAST_PROBE in (sighting.probe for sighting in seen))
+        assert sum(fates().values()) > len(frames)
         sent = []
         for name, tap in taps.items():
             with suppress(BlockingIOError):
@@ -113,7 +119,7 @@ def test_same_frames_in_same_ports_and_bytes_out(options):
     sent, fates, _, in_kernel = ebpf
     assert len({port for port, _ in sent}) == 5
     assert fates["drop.malformed"] > 20
-    assert in_kernel > len(sent) / 2
+    assert in_kernel > (fates["forwarded"] + fates["delivered"]) / 2
 
 
 def test_datapaths_mix_and_ping_both_ways():

@@ -13,6 +13,7 @@ from mininet.topolib import TorusTopo
 
 from disco_mn import InputError, inspect_router, measure_faults, move_host, set_link, trace
 from disco_mn.experiments.setup import converged, prepare
+from disco_mn.protocols.registry import option_names
 from disco_mn.simulator.wire import Wire
 from disco_mn.testbed.network import tear_down
 from disco_mn.testbed.programs import running
@@ -26,6 +27,7 @@ from tests.oracle import (
     all_pairs,
     as_graph,
     check_names,
+    check_ring,
     check_tables,
     connected_graphs,
     simulate,
@@ -44,6 +46,7 @@ class Faults(RuleBasedStateMachine):
     """Random faults, some in quick succession, while a tenth of all control frames is lost."""
 
     protocols = ("disco", "disco", "nddisco", "s4", "path-vector", "dv")
+    check = staticmethod(check_tables)
 
     @initialize(graph=connected_graphs(20), choice=index, seed=index, forgetful=st.booleans())
     def boot(self, graph, choice, seed, forgetful):
@@ -55,7 +58,8 @@ class Faults(RuleBasedStateMachine):
             lambda w, f, control, c: (control and draw.random() < 0.1) or send(w, f, control, c),
         )
         protocol = self.protocols[choice % len(self.protocols)]
-        self.graph, self.net = graph, simulate(graph, protocol, seed=seed, forgetful=forgetful)
+        options = {"forgetful": forgetful} if "forgetful" in option_names(protocol) else {}
+        self.graph, self.net = graph, simulate(graph, protocol, seed=seed, **options)
         self.broken = set()
         for number in range(3):
             self.net.add_host(f"h{number}", pick(graph, seed + number))
@@ -106,7 +110,7 @@ class Faults(RuleBasedStateMachine):
         alive = nx.Graph(self.graph.subgraph(self.net.expected_ports()))
         alive.remove_edges_from(map(tuple, self.broken))
         for part in map(alive.subgraph, nx.connected_components(alive)):
-            check_tables(self.net, part)
+            self.check(self.net, part)
             hosts = [host for host in self.net.hosts.values() if host.router in part]
             flows = [(a, h.name, h.router) for a in part for h in hosts if a != h.router]
             stretches(self.net, part, all_pairs(part) + flows)
@@ -122,8 +126,19 @@ class Faults(RuleBasedStateMachine):
                 self.patch.undo()
 
 
-TestFaults = Faults.TestCase
-TestFaults.settings = settings(max_examples=40, stateful_step_count=14, phases=[Phase.generate])
+class RoflFaults(Faults):
+    protocols, check = ("rofl",), staticmethod(check_ring)
+
+
+class VrrFaults(Faults):
+    protocols, check = ("vrr",), staticmethod(check_ring)
+
+
+TestFaults, TestRoflFaults, TestVrrFaults = Faults.TestCase, RoflFaults.TestCase, VrrFaults.TestCase
+EXAMPLES = int(os.environ.get("DISCO_MN_FAULT_EXAMPLES", "40"))
+for case in (TestFaults, TestRoflFaults, TestVrrFaults):
+    case.settings = settings(max_examples=EXAMPLES, stateful_step_count=14, phases=[Phase.generate])
+del case
 
 
 def test_a_forgetful_s4_router_lets_go_of_a_node_whose_reach_has_shrunk():
@@ -188,7 +203,12 @@ def test_forgetful_routers_reach_the_same_tables_and_keep_one_announcement_a_rou
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"shortcut": "path-knowledge", "landmarks": "degree"}, {"protocol": "rdvrp"}]
+    "options",
+    [
+        {},
+        {"shortcut": "path-knowledge", "landmarks": "degree"},
+        *({"protocol": name} for name in ("rdvrp", "rofl", "vrr", "mtree")),
+    ],
 )
 def test_mutated_frames_crash_nothing(options):
     fuzzer = Fuzzer(seed=1, **options)

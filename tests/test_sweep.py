@@ -83,8 +83,8 @@ def test_mistakes_are_placed_before_any_run(tmp_path, text, message):
 def test_the_nsfnet_reproduction_reports_beside_the_paper(tmp_path):
     from disco_mn.report.build import build
 
-    assert all(plan(sweep, Progress()) for sweep in nsfnet.experiments("simulate", full=True))
-    sweep = nsfnet.experiments("simulate", full=False)[0]
+    assert all(plan(sweep, Progress()) for sweep in nsfnet.experiments(True, "simulate"))
+    sweep = nsfnet.experiments(False, "simulate")[0]
     parameters = sweep.parameters | {"connections": [1, 7], "seconds": 1}
     run_experiment(
         Experiment(**vars(sweep) | {"parameters": parameters, "seeds": [1, 2]}), tmp_path

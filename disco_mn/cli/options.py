@@ -19,7 +19,8 @@ Topo = Annotated[
     ),
 ]
 Protocol = Annotated[
-    str, Option(metavar="NAME", help="disco, nddisco, path-vector, dv, rdvrp, s4 or vrr.")
+    str,
+    Option(metavar="NAME", help="disco, nddisco, path-vector, dv, rdvrp, s4, vrr, rofl or mtree."),
 ]
 Backend = Annotated[str, Option(metavar="NAME", help="emulate, simulate or static.")]
 Datapath = Annotated[str, Option(metavar="NAME", help="auto, ebpf, python or scapy.")]

@@ -34,7 +34,7 @@ def _print_stretch(result: Result) -> None:
     summary = result["summary"]
     heading = (
         f"{title(result)}\n{summary['delivered']:.1%} of probes delivered between "
-        f"{len(result['pairs']):,} pairs, {summary['fallbacks']:,} by way of the database; "
+        f"{len(result['pairs']):,} pairs, {summary['fallbacks']:,} by a fallback; "
         f"metric: {result['metric']}"
     )
     rows = [
@@ -42,6 +42,7 @@ def _print_stretch(result: Result) -> None:
         for label, key, mean, most in (
             ("Stretch, first packet", "first", ".3f", ".3f"),
             ("Stretch, later packets", "later", ".3f", ".3f"),
+            ("Stretch over the best valley-free path", "policy_stretch", ".3f", ".3f"),
             ("Entries a router", "state", ",.1f", ",.0f"),
             ("Announcements kept", "control_state", ",.1f", ",.0f"),
             ("Bytes a router, 4-byte names", "bytes_ipv4", ",.0f", ",.0f"),
@@ -50,6 +51,8 @@ def _print_stretch(result: Result) -> None:
         )
         if key in summary
     ]
+    shares = {"isolated": "Paths that keep to the lowest level", "saving": "Space saved"}
+    rows += [(label, f"{summary[key]:.1%}", "") for key, label in shares.items() if key in summary]
     print_table(heading, ("", "Mean", "Max"), rows)
 
 

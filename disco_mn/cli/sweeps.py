@@ -1,5 +1,7 @@
 """The commands that work on a folder of results."""
 
+from importlib import import_module
+from inspect import signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,6 +16,9 @@ if TYPE_CHECKING:
 PAPERS = {
     "disco": "Figures 2 to 10 of Scalable Routing on Flat Names (Singla et al.)",
     "nsfnet": "RDVRP against shortest paths on NSFNET (Bak and Cobb)",
+    "mtree": "MTree's space, look-up cost and throughput",
+    "rofl": "ROFL's stretch against cache size, join cost and repair cost (Caesar et al.)",
+    "rivals": "Every protocol on one chart of state against stretch",
 }
 
 Folder = Annotated[Path | None, Option(metavar="DIR", help="[default: results/NAME]")]
@@ -42,19 +47,25 @@ def reproduce(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="Leave out to list them.")] = None,
     full: Annotated[bool, Option("--full", help="Run at the paper's own length.")] = False,
     backend: Annotated[
-        str | None, Option(metavar="NAME", help="For nsfnet: emulate or simulate.")
+        str | None,
+        Option(metavar="NAME", help="For nsfnet, mtree and rivals: emulate or simulate."),
     ] = None,
     router_map: Annotated[
         Path | None, Option(metavar="FILE", help="For disco: CAIDA's router map.")
     ] = None,
-    as_map: Annotated[Path | None, Option(metavar="FILE", help="For disco: an AS map.")] = None,
+    as_map: Annotated[
+        Path | None, Option(metavar="FILE", help="For disco and rofl: an AS map.")
+    ] = None,
+    rocketfuel: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="For mtree and rofl: an ISP's map; repeatable."),
+    ] = None,
     capture: o.Capture = None,
     out: Folder = None,
     as_json: o.Json = False,
 ) -> None:
     """Repeat a paper's evaluation, and report ours beside it. Run it again to resume."""
     from disco_mn.cli.display import print_table, showing_progress
-    from disco_mn.experiments.papers import disco, nsfnet
     from disco_mn.experiments.sweep import perform, plan
 
     if name is None:
@@ -62,15 +73,22 @@ def reproduce(
         return
     if name not in PAPERS:
         raise InputError(unknown("paper", name, PAPERS))
-    if backend if name == "disco" else router_map or as_map:
-        raise InputError("--backend is for nsfnet; --router-map and --as-map are for disco")
+    experiments = import_module(f"disco_mn.experiments.papers.{name}").experiments
+    given = {
+        "backend": backend,
+        "router_map": router_map,
+        "as_map": as_map,
+        "rocketfuel": rocketfuel,
+    }
+    given = {key: value for key, value in given.items() if value}
+    if spare := given.keys() - signature(experiments).parameters.keys():
+        raise InputError(f"{name} takes no --{min(spare).replace('_', '-')}; leave it out")
+    if backend not in (None, "emulate", "simulate"):
+        raise InputError(unknown("backend", str(backend), ("emulate", "simulate")))
     folder = out or Path("results", name + "-full" * full)
     with showing_progress() as progress:
         progress.stage("Checking the runs")
-        if name == "disco":
-            sweeps = disco.experiments(full, router_map, as_map)
-        else:
-            sweeps = nsfnet.experiments(backend or "emulate", full)
+        sweeps = experiments(full, **given)
         runs = [run for sweep in sweeps for run in plan(sweep, progress)]
         results = perform(_capturing(runs, capture), folder, progress)
     _write_report(folder, tables=not as_json)

@@ -8,7 +8,7 @@ from typing import Any
 from disco_mn.errors import InputError, blaming
 from disco_mn.experiments.events import Event, check_events
 from disco_mn.experiments.fidelity import Fidelity
-from disco_mn.experiments.record import Result, growth, header, spread, total
+from disco_mn.experiments.record import Result, header, spent, spread, total
 from disco_mn.experiments.setup import Setup, converged, prepare
 from disco_mn.experiments.throughput import Flow, check_flows, place_hosts
 from disco_mn.experiments.traffic import WatchedStream
@@ -72,11 +72,11 @@ def _run(setup: Setup, events: list[Event], flows: list[Flow], interval: float) 
             end = zero + following.at if following else network.now() + setup.timeout
             repaired = _await_convergence(network, end)
             network.wait(end - network.now() if following else RUN_OUT)
-            spent = _spent(before, network.ask_all("counts"))
+            cost = spent(before, network.ask_all("counts"))
             rows.append(
                 {"at": event.at, "action": event.action, "targets": event.targets}
                 | {"converged_seconds": repaired and repaired - starts[-1]}
-                | {key: spent.get(key, 0) for key in ("control_frames", "control_bytes")}
+                | {key: cost.get(key, 0) for key in ("control_frames", "control_bytes")}
             )
             setup.progress.reach(len(rows))
         starts.append(network.now())
@@ -109,8 +109,3 @@ def _await_convergence(network: Network, deadline: float) -> float | None:
         if not network.missing():
             return network.now()
     return None
-
-
-def _spent(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, int]:
-    """Router by router, since one that stops takes its counters with it."""
-    return total({name: growth(before.get(name, {}), counts) for name, counts in after.items()})

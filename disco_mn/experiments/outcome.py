@@ -76,10 +76,11 @@ def _probe(fleet: Fleet, setup: Setup, pairs: Sequence[Pair]) -> list[tuple[Trac
 
 
 def static_model(protocol: str) -> Any:
-    from disco_mn.static import compact, model, vrr
+    from disco_mn.static import compact, model, mtree, rofl, vrr
 
     models = {"disco": compact.Disco, "nddisco": compact.NDDisco, "s4": compact.S4, "vrr": vrr.Vrr}
     models |= {"path-vector": model.ShortestPaths, "dv": model.ShortestPaths}
+    models |= {"rofl": rofl.Rofl, "mtree": mtree.MTree}
     if protocol not in models:
         raise InputError(
             f"{protocol} has no static model; simulate it, or choose from {', '.join(models)}",
@@ -125,5 +126,5 @@ def compute(setup: Setup, pairs: Sequence[Pair]) -> Outcome:
         [(trace(p.first, p.fallback), trace(p.later, False)) for p in model.route(numbered)],
         graph.distances(numbered),
         {"counters": {}},
-        summary,
+        summary | model.summary,
     )

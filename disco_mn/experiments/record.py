@@ -72,6 +72,11 @@ def growth(before: Mapping[str, int], after: Mapping[str, int]) -> dict[str, int
     return dict(Counter(after) - Counter(before))
 
 
+def spent(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, int]:
+    """The growth of all routers' counters; one by one, since a router that stops loses its own."""
+    return total({name: growth(before.get(name, {}), counts) for name, counts in after.items()})
+
+
 def label_of(result: Result) -> str:
     return str(result.get("experiment", {}).get("label", result["protocol"]))
 

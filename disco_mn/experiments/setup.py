@@ -17,7 +17,7 @@ from disco_mn.protocols.registry import find_protocol, make_settings
 from disco_mn.router.config import DATAPATHS
 from disco_mn.router.fleet import CONVERGENCE_TIMEOUT, Network
 from disco_mn.simulator.network import Simulation
-from disco_mn.topology.costs import Costs, link_costs
+from disco_mn.topology.costs import METRICS, Costs, link_costs
 from disco_mn.topology.graph import largest_component
 from disco_mn.topology.load import TopologyLike, load_topology
 from disco_mn.topology.model import Topology
@@ -96,8 +96,12 @@ def prepare(
             shaping[key] = link_value(key, str(options.pop(key)))
     settings = make_settings(protocol, options)
     graph = largest_component(load_topology(topology, settings.seed)).shaped(**shaping)
-    if backend != "static":
-        find_protocol(protocol)
+    if find_protocol(protocol).hops_only:
+        if metric in METRICS and metric != "hops":
+            raise InputError(f"{protocol} counts hops; leave the metric {metric} out", "metric")
+        if metric is None and any(link.cost is not None for link in graph.links):
+            progress.notice(f"{protocol} counts hops, so the costs of {graph.name} are not used")
+        metric = metric or "hops"
     # Hellos at the usual rate would alone keep two cores busy at a thousand routers.
     hello = len(graph.links) // HELLO_LINKS
     if backend == "emulate" and "hello" not in options and hello > settings.hello:

@@ -12,6 +12,7 @@ from disco_mn.errors import InputError
 from disco_mn.experiments.outcome import Outcome, Pair, compute, observe, static_model
 from disco_mn.experiments.record import Result, header, spread
 from disco_mn.experiments.setup import Setup, prepare, whole
+from disco_mn.topology.graph import path_coster
 from disco_mn.topology.load import TopologyLike
 
 DEFAULT_PAIRS = 2000
@@ -128,7 +129,7 @@ def _describe_map(
 
 def _describe_pairs(setup: Setup, pairs: Sequence[Pair], found: Outcome) -> list[dict[str, Any]]:
     costs = setup.costs
-    cost_of = {(k.a, k.b): cost for k, cost in zip(setup.topology.links, costs.values, strict=True)}
+    cost_of = path_coster(setup.topology, costs)
     rows = []
     for (source, target), shortest, both in zip(pairs, found.shortest, found.traces, strict=True):
         row: dict[str, Any] = {"src": source, "dst": target}
@@ -136,7 +137,6 @@ def _describe_pairs(setup: Setup, pairs: Sequence[Pair], found: Outcome) -> list
         for which, trace in zip(("first", "later"), both, strict=True):
             row[which], row[f"{which}_stretch"] = trace.path, None
             if trace.delivered:
-                cost = sum(cost_of.get((a, b)) or cost_of[b, a] for a, b in pairwise(trace.path))
-                row[f"{which}_stretch"] = cost / shortest
+                row[f"{which}_stretch"] = cost_of(trace.path) / shortest
         rows.append(row | {"fallback": both[0].fallback})
     return rows

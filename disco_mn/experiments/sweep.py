@@ -16,8 +16,10 @@ import msgspec
 
 from disco_mn.errors import InputError, RunError, blaming, unknown
 from disco_mn.experiments.faults import plan_faults
+from disco_mn.experiments.membership import plan_membership
 from disco_mn.experiments.record import Result, load_result, to_json
 from disco_mn.experiments.setup import SHAPING_OPTIONS, prepare
+from disco_mn.experiments.store import plan_store
 from disco_mn.experiments.stretch import plan_stretch
 from disco_mn.experiments.throughput import plan_throughput
 from disco_mn.experiments.tidy import write_tables
@@ -32,6 +34,8 @@ MEASURES: dict[str, Callable[..., Callable[[], Result]]] = {
     "stretch": plan_stretch,
     "throughput": plan_throughput,
     "faults": plan_faults,
+    "membership": plan_membership,
+    "store": plan_store,
 }
 LIST_PARAMETERS = ("flows", "sources", "sinks", "events")
 """For these a list is one value. For all others it is an axis of the sweep."""

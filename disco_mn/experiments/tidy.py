@@ -9,7 +9,7 @@ from typing import Any
 from disco_mn.experiments.record import Result, label_of, load_results
 from disco_mn.files import replacing
 
-DETAILS = ("pairs", "routers", "flows", "link_load", "faults")
+DETAILS = ("pairs", "routers", "flows", "link_load", "faults", "changes", "lookups")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 

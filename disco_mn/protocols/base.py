@@ -7,7 +7,7 @@ simulated, feeds it frames and runs its clock.
 import typing
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 import msgspec
@@ -16,7 +16,7 @@ from disco_mn.protocols.clock import Clock
 from disco_mn.protocols.context import Context
 from disco_mn.protocols.links import Link, Links
 from disco_mn.wire.codec import Codec
-from disco_mn.wire.frames import ETHERNET_SIZE, Kind, MalformedError, Packet
+from disco_mn.wire.frames import ETHERNET_SIZE, RECORD, Kind, MalformedError, Packet
 from disco_mn.wire.messages import Relay
 
 MAX_SIGHTINGS = 1 << 16
@@ -68,6 +68,11 @@ class Protocol(ABC):
     """One router. It is told its name, its ports and its hosts, and learns all else from frames."""
 
     settings_type: ClassVar[type[Settings]] = Settings
+    hops_only: ClassVar[bool] = False
+    """Whether it must refuse any other metric."""
+    overseer: ClassVar[Callable[..., Any] | None] = None
+    """For a centralised protocol: given the settings, all nodes and all links, it works out what
+    every router is then told through :meth:`brief`."""
 
     def __init__(self, name: str, settings: Any, clock: Clock, shell: Shell, codec: Codec) -> None:
         self.settings = settings
@@ -107,11 +112,14 @@ class Protocol(ABC):
         """Fill in the header of a packet that enters the network here."""
 
     def transit(self, packet: Packet, ingress: Link) -> None:  # noqa: B027
-        """See a routed control message arrive, before it is forwarded or consumed."""
+        """See a relayed control message arrive, before it is forwarded or consumed."""
 
     def consume(self, packet: Packet) -> None:
         """Take a routed control message that is meant for this router."""
         self.counters["drop.unexpected-record"] += 1
+
+    def brief(self, briefing: Any) -> None:  # noqa: B027
+        """Take the result of ``overseer``."""
 
     def forget(self, name: int) -> None:  # noqa: B027
         """Discard what traffic taught about ``name``, so that the next packet is a first one."""
@@ -143,8 +151,8 @@ class Protocol(ABC):
         try:
             item = self.codec.decode(frame)
             if isinstance(item, Packet):
-                if item.kind == _MESSAGE:
-                    raise MalformedError("a message outside a link frame")
+                if item.kind == _MESSAGE and item.flags & RECORD:
+                    raise MalformedError("a handshake outside a link frame")
                 self.forward(item)
             elif item is None:
                 self.counters["drop.hook"] += 1
@@ -183,13 +191,28 @@ class Protocol(ABC):
         if kind == _PROBE:
             self._note(packet, cause)
         packet.hop_limit -= 1
-        if kind == _MESSAGE:
+        if packet.relayed:
             relay = Relay(self.codec.encode(packet)[ETHERNET_SIZE:])
             if not self.links.pass_on(port, relay):
                 self.counters["drop.relay"] += 1
+        elif kind == _MESSAGE:
+            self.counters["control_forwarded"] += 1
+            self._transmit_control(port, self.codec.encode(packet))
         else:
             self.counters["forwarded"] += 1
             self.shell.transmit(port, self.codec.encode(packet), False)
+
+    def follow_label(self, packet: Packet) -> int:
+        """The port that the label at a packet's cursor names. The cursor moves past it."""
+        links = self.links
+        label = packet.route.label_at(packet.cursor, links.width)
+        if label is None:
+            raise Drop("stale-address")
+        link = links.by_label.get(label)
+        if link is None or not link.adjacent:
+            raise Drop("dead-label")
+        packet.cursor += links.width
+        return link.port
 
     # What an observer may ask, in either backend.
 

@@ -90,9 +90,9 @@ class Links:
         """Queue a record for one neighbour, in place of any unsent record with the same key."""
         self._queue([link], key, item)
 
-    def broadcast(self, key: Hashable, item: Record) -> None:
+    def broadcast(self, key: Hashable, item: Record, but: Link | None = None) -> None:
         """As :meth:`send`, to every neighbour."""
-        self._queue(self.adjacent(), key, item)
+        self._queue([link for link in self.adjacent() if link is not but], key, item)
 
     def pass_on(self, port: int, item: Record) -> bool:
         """Queue a record that is passing through, if there is room. It is no update of ours."""

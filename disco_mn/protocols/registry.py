@@ -11,52 +11,43 @@ from disco_mn.protocols.base import Protocol, Settings
 
 GROUP = "disco_mn.protocols"
 
-_BUILT_IN = {
+BUILT_IN = {
     "disco": "disco_mn.protocols.disco.protocol:Disco",
     "nddisco": "disco_mn.protocols.disco.protocol:NDDisco",
     "path-vector": "disco_mn.protocols.shortest:PathVector",
     "s4": "disco_mn.protocols.s4:S4",
     "dv": "disco_mn.protocols.rdvrp:DistanceVector",
     "rdvrp": "disco_mn.protocols.rdvrp:Rdvrp",
+    "vrr": "disco_mn.protocols.vrr.protocol:Vrr",
+    "rofl": "disco_mn.protocols.rofl.protocol:Rofl",
+    "mtree": "disco_mn.protocols.mtree:MTreeRouter",
 }
-_STATIC_ONLY = ("vrr",)
 _TRUTH = {"yes": True, "on": True, "no": False, "off": False}
 _registered: dict[str, type[Protocol]] = {}
 
 
 def register_protocol(name: str, protocol: type[Protocol]) -> None:
     """Make a protocol known to this process, for every backend."""
-    if name in _BUILT_IN:
+    if name in BUILT_IN:
         raise InputError(f"{name!r} is a built-in protocol; choose another name")
     _registered[name] = protocol
 
 
 def protocol_names() -> list[str]:
-    return list(
-        dict.fromkeys([*_BUILT_IN, *_STATIC_ONLY, *_registered, *entry_points(group=GROUP).names])
-    )
+    return list(dict.fromkeys([*BUILT_IN, *_registered, *entry_points(group=GROUP).names]))
 
 
 def find_protocol(name: str) -> type[Protocol]:
     found: type[Protocol]
     if name in _registered:
         found = _registered[name]
-    elif name in _BUILT_IN:
-        found = EntryPoint(name, _BUILT_IN[name], GROUP).load()
+    elif name in BUILT_IN:
+        found = EntryPoint(name, BUILT_IN[name], GROUP).load()
     elif name in (plugins := entry_points(group=GROUP)).names:
         found = plugins[name].load()
-    elif name in _STATIC_ONLY:
-        raise InputError(
-            f"{name} does not run on routers; use the backend static", "protocol", name
-        )
     else:
         raise InputError(unknown("protocol", name, protocol_names()), "protocol", name)
     return found
-
-
-def _settings_type(protocol: str) -> type[Settings]:
-    static = protocol in _STATIC_ONLY and protocol not in _registered
-    return Settings if static else find_protocol(protocol).settings_type
 
 
 def pinned(settings: Settings, landmark: bool | None) -> Settings:
@@ -66,12 +57,12 @@ def pinned(settings: Settings, landmark: bool | None) -> Settings:
 
 
 def option_names(protocol: str) -> tuple[str, ...]:
-    return _settings_type(protocol).__struct_fields__
+    return find_protocol(protocol).settings_type.__struct_fields__
 
 
 def make_settings(protocol: str, options: Mapping[str, Any]) -> Settings:
     """Check a protocol's options. Values may be text, as they are on mn's command line."""
-    settings_type = _settings_type(protocol)
+    settings_type = find_protocol(protocol).settings_type
     types = {field.name: field.type for field in msgspec.structs.fields(settings_type)}
     values = {}
     for key, value in options.items():
@@ -98,5 +89,5 @@ def _convert(key: str, value: Any, kind: Any) -> Any:
 
 def preload() -> None:
     """Import the built-in protocols, so that forked routers share them."""
-    for name in _BUILT_IN:
+    for name in BUILT_IN:
         find_protocol(name)

@@ -7,8 +7,8 @@ and an address needs no route. The price is that nothing bounds a cluster.
 
 from typing import ClassVar
 
+from disco_mn.protocols.address import Address
 from disco_mn.protocols.base import Settings
-from disco_mn.protocols.disco.address import Address
 from disco_mn.protocols.disco.landmarks import Landmarks, LandmarkSettings
 from disco_mn.protocols.disco.protocol import NDDisco
 from disco_mn.wire.labels import NO_ROUTE

@@ -9,7 +9,7 @@ import matplotlib
 from disco_mn.experiments.record import load_results
 from disco_mn.experiments.tidy import write_tables
 from disco_mn.files import replacing, slug, write_text
-from disco_mn.report import disco, measures, nsfnet, page, plots
+from disco_mn.report import disco, measures, mtree, nsfnet, page, plots
 from disco_mn.report.parts import Section
 
 
@@ -19,17 +19,22 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
 
 
 def build(folder: Path) -> tuple[Path, list[Section]]:
-    """Returns the page, and the sections that compare the results with a paper's."""
+    """Returns the page, and the sections that compare the results with a paper's; or else all."""
     results = sorted(load_results(folder).values(), key=lambda r: r["environment"]["started"])
     write_tables(folder)
     with matplotlib.rc_context(plots.STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The page has the name in full.
-        comparisons = [*disco.sections(results), *nsfnet.sections(results)]
-        sections = [*comparisons, *measures.sections([r for r in results if not disco.is_ours(r)])]
+        comparisons = [
+            *disco.sections(results),
+            *mtree.sections(results),
+            *nsfnet.sections(results),
+        ]
+        others = [r for r in results if not disco.is_ours(r) and not mtree.is_ours(r)]
+        sections = [*comparisons, *measures.sections(others)]
         drawn = [(s, _save(s, folder / "figures", number)) for number, s in enumerate(sections, 1)]
     path = folder / "report.html"
     write_text(path, page.render(f"disco-mn: {folder.resolve().name}", drawn, results))
-    return path, comparisons
+    return path, comparisons or sections
 
 
 def _save(section: Section, folder: Path, number: int) -> dict[str, Path]:

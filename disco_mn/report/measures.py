@@ -1,12 +1,17 @@
 """The tables and figures that suit each kind of result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any
 
 from disco_mn.experiments.record import BACKEND_WORDS, Result, label_of
 from disco_mn.report import plots
 from disco_mn.report.parts import Estimate, Section, Table, grouped
+
+_TRADE_OFFS = (
+    ("later", "mean", "Entries a router: mean", "Mean stretch of later packets"),
+    ("first", "max", "Entries a router: most", "Mean stretch of first packets"),
+)
 
 
 def sections(results: Sequence[Result]) -> list[Section]:
@@ -99,6 +104,28 @@ def _stretch(section: Section, runs: list[Result]) -> None:
         "max",
     ]
     section.tables.append(Table("Stretch and state", columns, rows))
+    if confined := {
+        name: g for name, g in groups.items() if all("isolated" in r["summary"] for r in g)
+    }:
+        figures = [
+            [
+                name,
+                f"{summarised(g, 'isolated'):.1%}",
+                f"{summarised(g, 'policy_stretch', 'mean'):.2f}",
+                f"{summarised(g, 'fallbacks'):,.0f}",
+            ]
+            for name, g in confined.items()
+        ]
+        heads = ["", "Isolated", "Stretch over the best valley-free path", "Pairs without one"]
+        section.tables.append(Table("Between domains", heads, figures))
+    if len(groups) > 2:
+        section.figures["state-against-stretch"], axes = plots.panels(2)
+        for panel, (which, statistic, x, y) in zip(axes, _TRADE_OFFS, strict=True):
+            points = {
+                name: (summarised(g, "state", statistic).mean, summarised(g, which, "mean").mean)
+                for name, g in groups.items()
+            }
+            plots.scatter(panel, points, x, y)
     section.figures["stretch"], axes = plots.panels(2)
     for panel, key, x in zip(
         axes, ("first", "later"), ("first packet", "later packets"), strict=True
@@ -131,19 +158,13 @@ def _throughput(section: Section, runs: list[Result]) -> None:
         for name, group in series(runs).items()
     ]
     section.tables.append(Table("Throughput", ["", "Runs", "Mbit/s", "Loss"], rows))
-    x = next(
-        (k for k in _varying(runs) if all(_is_number(_parameters(r).get(k)) for r in runs)), None
-    )
+    x = _numeric_axis(runs)
     section.figures["throughput"], axes = plots.panels(2)
     for panel, key, y in zip(
         axes, ("mbit_s", "loss"), ("Throughput, Mbit/s", "Share lost"), strict=True
     ):
         if x:
-            curves = {
-                name: {at: summarised(same, key) for at, same in _along(group, x).items()}
-                for name, group in series(runs, x).items()
-            }
-            plots.lines(panel, curves, x.capitalize(), y)
+            plots.lines(panel, _curves(runs, x, key), x.capitalize(), y)
         else:
             plots.bars(panel, {name: summarised(g, key) for name, g in series(runs).items()}, y)
     title = ""
@@ -163,6 +184,19 @@ def _throughput(section: Section, runs: list[Result]) -> None:
     loads_of = {n: [k[key] for run in g for k in run["link_load"]] for n, g in series(runs).items()}
     plots.cdf(panel, loads_of, unit, "Share of link directions")
     panel.set_title(title)
+
+
+def _numeric_axis(runs: Sequence[Result]) -> str | None:
+    return next(
+        (k for k in _varying(runs) if all(_is_number(_parameters(r).get(k)) for r in runs)), None
+    )
+
+
+def _curves(runs: Sequence[Result], x: str, *path: str) -> dict[str, dict[float, Estimate]]:
+    return {
+        name: {at: summarised(same, *path) for at, same in _along(group, x).items()}
+        for name, group in series(runs, x).items()
+    }
 
 
 def _is_number(value: Any) -> bool:
@@ -205,8 +239,53 @@ def _faults(section: Section, runs: list[Result]) -> None:
     plots.bars(panel, outages, "Outage, s")
 
 
+def _membership(section: Section, runs: list[Result]) -> None:
+    groups, changes = series(runs), list(dict.fromkeys(row["change"] for row in runs[0]["changes"]))
+    rows = [
+        [name, f"{summarised(g, 'delivered').mean:.1%}", f"{summarised(g, 'first', 'mean'):.2f}"]
+        + [f"{summarised(g, 'state', statistic):,.0f}" for statistic in ("mean", "max")]
+        for name, g in groups.items()
+    ]
+    columns = ["", "Delivered", "Stretch", "State: mean", "max"]
+    section.tables.append(Table(f"First packets to {runs[0]['hosts']:,} hosts", columns, rows))
+    if x := _numeric_axis(runs):
+        section.figures["stretch"], axes = plots.panels(2)
+        for panel, key, y in zip(
+            axes, ("first", "state"), ("Mean stretch", "Entries a router"), strict=True
+        ):
+            plots.lines(panel, _curves(runs, x, key, "mean"), x.capitalize(), y)
+            plots.by_powers(panel)
+        return
+    titles = [change.replace("_", " ").capitalize() for change in changes]
+    rows = [[n, *(f"{summarised(g, c, 'mean'):,.0f}" for c in changes)] for n, g in groups.items()]
+    section.tables.append(Table("Control frames for one change", ["", *titles], rows))
+    section.figures["costs"], axes = plots.panels(2)
+    for panel, change in zip(axes, ("host_join", "router_failure"), strict=True):
+        costs = {name: summarised(g, change, "mean") for name, g in groups.items()}
+        plots.bars(panel, costs, f"Control frames for a {change.replace('_', ' ')}")
+
+
+def store_table(groups: Mapping[str, Sequence[Result]]) -> Table:
+    forms = {"best_saving": ".1%", "trees_needed": ".0f", "saving": ".1%", "trees": ".0f"}
+    rows = [
+        [n, *(f"{summarised(g, k):{form}}" for k, form in forms.items())] for n, g in groups.items()
+    ]
+    return Table(
+        "Space saved", ["", "At best", "Trees to come within 1%", "With all", "Trees"], rows
+    )
+
+
+def _store(section: Section, runs: list[Result]) -> None:
+    groups = series(runs)
+    section.tables.append(store_table(groups))
+    section.figures["saving"], [panel] = plots.panels(1)
+    plots.savings(panel, {name: [run["savings"] for run in g] for name, g in groups.items()})
+
+
 KINDS: dict[str, Callable[[Section, list[Result]], None]] = {
     "stretch": _stretch,
     "throughput": _throughput,
     "faults": _faults,
+    "membership": _membership,
+    "store": _store,
 }

@@ -47,16 +47,18 @@ def cdf(axes: Axes, series: Mapping[str, Sequence[float]], x: str, y: str) -> No
             steps, counts = np.unique(values, return_counts=True)
             shares = np.cumsum(counts) / len(values)
             axes.step([steps[0], *steps], [0, *shares], where="post", label=label, **style)
-    least, most = axes.dataLim.intervalx
-    if 0 < least < most / 20:
-        axes.set_xscale("log")
-        axes.xaxis.set_major_formatter("{x:,g}")
-        axes.xaxis.set_minor_formatter("")
+    _spread_out(axes)
     axes.set(xlabel=x, ylabel=y, ylim=(0, 1.02))
     legend(axes)
 
 
-def lines(axes: Axes, series: Mapping[str, Mapping[float, Estimate]], x: str, y: str) -> None:
+def lines(
+    axes: Axes,
+    series: Mapping[str, Mapping[float, Estimate]],
+    x: str,
+    y: str,
+    from_zero: bool = True,
+) -> None:
     """Means, with their confidence intervals as bands."""
     for (label, points), style, mark in zip(
         series.items(), styles(), cycle("osD^vP"), strict=False
@@ -70,8 +72,47 @@ def lines(axes: Axes, series: Mapping[str, Mapping[float, Estimate]], x: str, y:
         )
     if all(at == int(at) for points in series.values() for at in points):
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    axes.set(xlabel=x, ylabel=y, ylim=(0, None))
+    axes.set(xlabel=x, ylabel=y, ylim=(0 if from_zero else None, None))
     legend(axes)
+
+
+def savings(axes: Axes, series: Mapping[str, Sequence[Sequence[float]]]) -> None:
+    """Each run lists the share of space that 0, 1, 2... trees save."""
+    curves = {
+        name: {
+            float(k): Estimate.of(100 * s for s in at)
+            for k, at in enumerate(zip(*runs, strict=False))
+        }
+        for name, runs in series.items()
+    }
+    lines(axes, curves, "Trees", "Space saved, %")
+    axes.set_ylim(50, 100)
+
+
+def scatter(axes: Axes, points: Mapping[str, tuple[float, float]], x: str, y: str) -> None:
+    """Hollow marks of different shapes, so that equal points all show."""
+    for (label, point), colour, mark in zip(points.items(), cycle(COLOURS), cycle("osD^v<>ph")):
+        axes.plot(*point, mark, markersize=7, color=colour, markerfacecolor="none", label=label)
+    _spread_out(axes)
+    axes.set(xlabel=x, ylabel=y)
+    legend(axes)
+
+
+def by_powers(axes: Axes) -> None:
+    """Where the x values span orders of magnitude, space them so and label each."""
+    xs = sorted({float(x) for line in axes.lines for x in np.asarray(line.get_xdata())})
+    if len(xs) > 2 and xs[-1] > 20 * xs[1]:
+        axes.set_xscale("symlog", linthresh=xs[1], linscale=0.6)
+        axes.set_xticks(xs, [f"{x:,g}" for x in xs])
+        axes.set_xlim(xs[0] - xs[1] / 4, 1.3 * xs[-1])
+
+
+def _spread_out(axes: Axes) -> None:
+    least, most = axes.dataLim.intervalx
+    if 0 < least < most / 20:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:,g}")
+        axes.xaxis.set_minor_formatter("")
 
 
 def bars(axes: Axes, values: Mapping[str, Estimate], x: str) -> None:
@@ -83,6 +124,9 @@ def bars(axes: Axes, values: Mapping[str, Estimate], x: str) -> None:
 
 
 def legend(axes: Axes) -> None:
-    if axes.get_legend_handles_labels()[0]:
+    if labels := axes.get_legend_handles_labels()[1]:
+        short = max(map(len, labels)) < 12
         # Curves may run anywhere, so the key goes beneath the axes, never over them.
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22), ncols=2, fontsize=7)
+        axes.legend(
+            loc="upper center", bbox_to_anchor=(0.5, -0.22), ncols=3 if short else 2, fontsize=7
+        )

@@ -127,19 +127,15 @@ class Fleet(ABC):
         seen: dict[int, list[tuple[str, Sighting]]] = {probe: [] for probe in ids}
         travelling, last_news = set(ids), self.now()
         while True:
-            # One more round after the last arrival, for routers that were asked too early.
-            finished = not travelling or self.now() - last_news > PROBE_PATIENCE
             for router, sightings in self.ask_all("sightings").items():
                 for sighting in sightings:
                     if sighting.probe in seen:
                         seen[sighting.probe].append((router, sighting))
                         last_news = self.now()
-                        if sighting.cause.startswith(("delivered", "drop.")):
-                            travelling.discard(sighting.probe)
-            if finished:
+            travelling = {probe for probe in travelling if not _is_whole(seen[probe])}
+            if not travelling or self.now() - last_news > PROBE_PATIENCE:
                 return [_assemble(seen[probe]) for probe in ids]
-            if travelling:
-                self.wait(self.poll_interval / 5)
+            self.wait(self.poll_interval / 5)
 
     def _survey(self) -> tuple[dict[str, Status], dict[str, list[str]]]:
         expected = self.expected_ports()
@@ -191,6 +187,13 @@ def not_converged(waiting: dict[str, list[str]], timeout: float) -> RunError:
         f"routing has not converged after {timeout:g} s: {'; '.join(shown)}{more}. "
         "Check those links, or allow a longer timeout"
     )
+
+
+def _is_whole(sightings: list[tuple[str, Sighting]]) -> bool:
+    """Whether a probe has met its end, and every router on its way has told of it."""
+    limits = [sighting.hop_limit for _, sighting in sightings]
+    ended = any(sighting.cause.startswith(("delivered", "drop.")) for _, sighting in sightings)
+    return ended and len(limits) > max(limits) - min(limits)
 
 
 def _assemble(sightings: list[tuple[str, Sighting]]) -> Trace:

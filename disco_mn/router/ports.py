@@ -46,7 +46,7 @@ def _class_filter(control: bool) -> list[tuple[int, int, int, int]]:
         (jump_if_above, 0, 4, ETHERNET_SIZE),
         (load_byte, 0, 0, ETHERNET_SIZE),
         (mask, 0, 0, 15),
-        (jump_if_above, 1, 0, Kind.LINK),
+        (jump_if_above, 1, 0, Kind.MESSAGE),
         (finish, 0, 0, FRAME_BUFFER if control else 0),
         (finish, 0, 0, 0 if control else FRAME_BUFFER),
     ]

@@ -79,12 +79,16 @@ class Simulation(Network):
         self.clock = Clock(1.0)
         self.routers: dict[str, SimulatedRouter] = {}
         self.hosts: dict[str, SimulatedHost] = {}
-        self._ports = count(FIRST_PORT)
+        self._ports, self._addresses = count(FIRST_PORT), count(1)
         self._protocol = protocol
         self._settings = settings
         self._pins = {node.id: node.landmark for node in topology.nodes.values()}
         self._random = Random(settings.seed)
         self._decode = lru_cache(maxsize=min(256 * len(topology.nodes), 1 << 18))(decode_record)
+        edges = [(link.a, link.b) for link in topology.links]
+        self._briefing = protocol.overseer and protocol.overseer(
+            settings, list(topology.nodes), edges
+        )
         for node in topology.nodes:
             self.add_router(node)
         for link, cost in zip(topology.links, costs.values, strict=True):
@@ -110,6 +114,7 @@ class Simulation(Network):
             router.protocol = self._protocol(
                 node, pinned(self._settings, self._pins.get(node)), self.clock, router, codec
             )
+            router.protocol.brief(self._briefing)
             router.announce_hosts()
         else:
             router.protocol.context.stop()
@@ -130,13 +135,17 @@ class Simulation(Network):
         self.routers[router].announce_hosts()
 
     def add_host(self, name: str, router: str) -> None:
-        host = self.hosts[name] = SimulatedHost(len(self.hosts) + 1, router)
+        host = self.hosts[name] = SimulatedHost(next(self._addresses), router)
         self.attach(host.name, router, host.receive)
 
+    def remove_host(self, name: str) -> SimulatedHost:
+        host = self.hosts.pop(name)
+        del self.routers[host.router].hosts[host.name]
+        self.routers[host.router].announce_hosts()
+        return host
+
     def move_host(self, host: str, node: str) -> None:
-        mover = self.hosts[host]
-        del self.routers[mover.router].hosts[mover.name]
-        self.routers[mover.router].announce_hosts()
+        mover = self.hosts[host] = self.remove_host(host)
         mover.router = node
         self.attach(mover.name, node, mover.receive)
 

@@ -17,7 +17,7 @@ Ints = NDArray[np.int64]
 _F = TypeVar("_F", bound=Callable[..., object])
 
 
-def _compiled(function: _F) -> _F:
+def compiled(function: _F) -> _F:
     return cast("_F", numba.njit(nogil=True, cache=True)(function))
 
 
@@ -37,7 +37,7 @@ class Horizon(NamedTuple):
     node: Ints
 
 
-@_compiled
+@compiled
 def _sees(horizon: Horizon, node: int, source: int, cost: int) -> bool:
     if not len(horizon.cost):
         return True
@@ -45,7 +45,7 @@ def _sees(horizon: Horizon, node: int, source: int, cost: int) -> bool:
     return bool(cost < limit or (cost == limit and source <= horizon.node[node]))
 
 
-@_compiled
+@compiled
 def spread(
     graph: Arrays, source: int, most: int, reach: int, horizon: Horizon, cost: Ints, found: Ints
 ) -> int:
@@ -74,7 +74,7 @@ def spread(
     return count
 
 
-@_compiled
+@compiled
 def _by_levels(
     graph: Arrays, source: int, room: int, reach: int, horizon: Horizon, cost: Ints, found: Ints
 ) -> int:
@@ -95,13 +95,13 @@ def _by_levels(
     return end
 
 
-@_compiled
+@compiled
 def clear(cost: Ints, found: Ints, count: int) -> None:
     for node in found[:count]:
         cost[node] = FAR
 
 
-@_compiled
+@compiled
 def horizons(
     graph: Arrays, sources: Ints, sizes: Ints, out: Horizon, cost: Ints, found: Ints
 ) -> None:
@@ -112,7 +112,7 @@ def horizons(
         clear(cost, found, count)
 
 
-@_compiled
+@compiled
 def coverage(
     graph: Arrays, sources: Ints, reaches: Ints, horizon: Horizon, cost: Ints, found: Ints
 ) -> Ints:
@@ -126,7 +126,7 @@ def coverage(
     return counts
 
 
-@_compiled
+@compiled
 def descend(graph: Arrays, cost: Ints, node: int) -> list[int]:
     """The path to the source of a search. Of equal next hops, routers take the smallest name."""
     path = [node]
@@ -142,7 +142,7 @@ def descend(graph: Arrays, cost: Ints, node: int) -> list[int]:
     return path
 
 
-@_compiled
+@compiled
 def nearest_landmarks(
     graph: Arrays, landmarks: Ints, widths: Ints
 ) -> tuple[Ints, Ints, Ints, Ints]:
@@ -170,7 +170,7 @@ def nearest_landmarks(
     return home, cost, parent, bits
 
 
-@_compiled
+@compiled
 def distance(graph: Arrays, a: int, b: int, cost_a: Ints, cost_b: Ints) -> int:
     """Dijkstra's search from both ends. Leaves the two arrays as it found them."""
     heaps, costs, touched = ([(0, a)], [(0, b)]), (cost_a, cost_b), [a, b]

@@ -27,6 +27,8 @@ class Model(ABC):
         """The explicit routes in all the addresses that each node stores."""
         self.address_bits: Ints | None = None
         self.is_landmark = np.zeros(graph.n, bool)
+        self.summary: dict[str, Any] = {}
+        """Figures of this protocol's own, complete once it has routed."""
         self.build()
 
     @abstractmethod

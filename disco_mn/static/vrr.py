@@ -1,49 +1,21 @@
-"""Virtual Ring Routing (Caesar et al., SIGCOMM 2006), as the Disco paper evaluates it.
+"""VRR's converged state. The paths depend on the order of joins: here, one at a time, outward
+from a random router."""
 
-Each router keeps a path to the two nearest names on either side of its own, and every router on
-such a path stores it. A packet goes toward the stored endpoint whose name is nearest to its
-destination. The paths depend on the order of joins: here, outward from a random router.
-"""
-
-from bisect import bisect_left, insort
+from bisect import bisect_left
 from collections.abc import Sequence
 from random import Random
 
 import numpy as np
 
 from disco_mn.errors import InputError
+from disco_mn.protocols.vrr import SIDE
+from disco_mn.protocols.vrr.table import Table
 from disco_mn.static.graph import Path
 from disco_mn.static.model import Model, Paths
-from disco_mn.wire.names import NAME_SPACE
 
-SIDE = 2
 MAX_NODES = 50_000
 
 Pair = frozenset[int]
-
-
-class _Table:
-    """For each endpoint's name, the (hops, next hop) of each path that leads there."""
-
-    def __init__(self) -> None:
-        self.endpoints: list[int] = []
-        self.ways: dict[int, dict[Pair | None, tuple[int, int]]] = {}
-
-    def add(self, name: int, path: Pair | None, hops: int, via: int) -> None:
-        if name not in self.ways:
-            insort(self.endpoints, name)
-        self.ways.setdefault(name, {})[path] = (hops, via)
-
-    def remove(self, name: int, path: Pair) -> None:
-        del self.ways[name][path]
-        if not self.ways[name]:
-            del self.ways[name], self.endpoints[bisect_left(self.endpoints, name)]
-
-    def next_hop(self, target: int) -> int:
-        at = bisect_left(self.endpoints, target)
-        above, below = self.endpoints[at % len(self.endpoints)], self.endpoints[at - 1]
-        nearest = above if (above - target) % NAME_SPACE <= (target - below) % NAME_SPACE else below
-        return min(self.ways[nearest].values())[1]
 
 
 class Vrr(Model):
@@ -54,7 +26,7 @@ class Vrr(Model):
                 f"VRR's joins are replayed one by one, for {MAX_NODES:,} nodes at most"
             )
         self._names: list[int] = graph.names.tolist()
-        self._tables: dict[int, _Table] = {}
+        self._tables: dict[int, Table] = {}
         self._ring: list[tuple[int, int]] = []
         self._paths: dict[Pair, Path] = {}
         random = Random(f"joins/{self.settings.seed}")
@@ -89,7 +61,7 @@ class Vrr(Model):
         proxy = random.choice(neighbours) if neighbours else node
         paths = [[*self._greedy(member, proxy), node] for member in dict.fromkeys(around)]
         self._ring.insert(at, (name, node))
-        table = self._tables[node] = _Table()
+        table = self._tables[node] = Table()
         table.add(name, None, 0, node)
         for other in neighbours:
             table.add(self._names[other], None, 1, other)
@@ -107,11 +79,12 @@ class Vrr(Model):
         path = self._paths.pop(key)
         for way in (path, path[::-1]):
             for node in way[1:]:
-                self._tables[node].remove(self._names[way[0]], key)
+                self._tables[node].discard(self._names[way[0]], key)
 
     def _greedy(self, source: int, target: int) -> Path:
         path = [source]
         while path[-1] != target:
-            path.append(self._tables[path[-1]].next_hop(self._names[target]))
+            table = self._tables[path[-1]]
+            path.append(table.toward(table.endpoints.nearest(self._names[target]))[1])
             assert len(path) <= self.graph.n, "greedy routing on a whole ring cannot loop"
         return path

@@ -76,6 +76,7 @@ class DiscoSwitch(Switch):
         self._capture = None if capture is None else capture_folder(capture)
         self._capture_files: dict[tuple[int, str], str] = {}
         self._verdict: Verdict | None = None
+        self._briefing: Any = None
         self._started = False
         require_essentials()
         repair_iperf()
@@ -102,6 +103,8 @@ class DiscoSwitch(Switch):
         self.router = RouterProcess(self._choose_datapath(ports), self.pid)
         self._powered, self._ports_lowered, self._ports_sent = True, set(), {}
         self._send_ports(ports)
+        if self._config.protocol.overseer:
+            self.router.request("brief", (self._find_briefing(),))
         if self._started or not self.params.get("batch"):
             self.batchStartup([self])
 
@@ -249,6 +252,18 @@ class DiscoSwitch(Switch):
         program = kernel_program() if self.datapath == "ebpf" else b""
         return config._replace(datapath=self.datapath, program=program)
 
+    def _find_briefing(self) -> Any:
+        """A centralised protocol is worked out once, from the links as they first were."""
+        config = self._config
+        if self._briefing is None and config.protocol.overseer:
+            switches = self.fleet().switches
+            links = [(n, far.node) for n, s in switches.items() for far in s.neighbours().values()]
+            briefing = next((s._briefing for s in switches.values() if s._briefing), None)
+            briefing = briefing or config.protocol.overseer(config.settings, list(switches), links)
+            for switch in switches.values():
+                switch._briefing = briefing
+        return self._briefing
+
     def _capture_paths(self) -> dict[int, str]:
         """Of two routers that both capture, the end with the first name records their link."""
         paths, routers = {}, None
@@ -284,6 +299,10 @@ class DiscoSwitch(Switch):
             if far.node._config.protocol is not self._config.protocol:
                 raise InputError(f"{self} and {far.node} run different protocols; give both one")
             cost, shaping = max(self._cost(near), self._cost(far)), requested(near)
+            if cost != 1 and self._config.protocol.hops_only:
+                raise InputError(
+                    f"{near} has a cost, but this protocol counts hops; use metric='hops'"
+                )
             return PortConfig(
                 near.name, cost, None, inbound, rate=shaping.rate, queue=shaping.queue
             )

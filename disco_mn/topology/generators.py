@@ -14,6 +14,9 @@ from disco_mn.errors import InputError
 from disco_mn.topology.model import Builder, Link, Node, Topology
 
 MEAN_DEGREE = 8
+DEGREES = dict.fromkeys(("barabasi", "waxman"), tuple(map(str, range(2, 65, 2))))
+"""The generators that take a mean degree, which is 4 by default."""
+
 MAX_NODES = 2_000_000
 MAX_WAXMAN_NODES = 50_000
 GEOMETRIC_SIDE = 1_000_000
@@ -25,6 +28,12 @@ Points = NDArray[np.float64]
 
 def generate(kind: str, size: str, seed: int) -> Topology:
     name = f"{kind}:{size}"
+    size, comma, degree = size.partition(",")
+    if comma and (kind not in DEGREES or degree.strip() not in DEGREES[kind]):
+        raise InputError(
+            f"{name!r} has no valid mean degree; write it like barabasi:1000,8. "
+            f"It is even, from 2 to 64, and for {', '.join(DEGREES)}"
+        )
     shape = r"(\d{1,9})[x×](\d{1,9})" if kind == "grid" else r"(\d{1,9})"
     if not (match := re.fullmatch(shape, size.strip().lower())):
         example = "grid:7x7" if kind == "grid" else f"{kind}:64"
@@ -33,7 +42,7 @@ def generate(kind: str, size: str, seed: int) -> Topology:
     n, most = math.prod(sides), MAX_WAXMAN_NODES if kind == "waxman" else MAX_NODES
     if not 1 <= n <= most:
         raise InputError(f"{name} has {n:,} nodes; ask for 1 to {most:,}")
-    edges, points = GENERATORS[kind](Random(seed), *sides)
+    edges, points = GENERATORS[kind](Random(seed), *sides, *[int(degree)] if comma else ())
     builder = Builder(name)
     ids = [str(node) for node in range(n)]
     places = [None] * n if points is None else [tuple(point) for point in points.tolist()]
@@ -102,23 +111,20 @@ def _geometric(random: Random, n: int) -> tuple[Edges, Points]:
     return list(graph.edges), points
 
 
-def _barabasi(random: Random, n: int) -> tuple[Edges, None]:
-    """Preferential attachment, two links a node."""
-    return (
-        (list(nx.barabasi_albert_graph(n, 2, seed=random).edges), None)
-        if n > 2
-        else _line(random, n)
-    )
+def _barabasi(random: Random, n: int, degree: int = 4) -> tuple[Edges, None]:
+    """Preferential attachment."""
+    links = min(degree // 2, n - 1)
+    return list(nx.barabasi_albert_graph(n, links, seed=random).edges) if links else [], None
 
 
-def _waxman(random: Random, n: int) -> tuple[Edges, Points]:
-    """As BRITE grows it: each node links to two earlier ones, by Waxman's rule with β = 0.2."""
+def _waxman(random: Random, n: int, degree: int = 4) -> tuple[Edges, Points]:
+    """As BRITE grows it: each node links to earlier ones, by Waxman's rule with β = 0.2."""
     points = _points(random, n)
     draw = np.random.default_rng(random.getrandbits(64))
     edges = []
     for node in range(1, n):
         weights = np.exp(-np.linalg.norm(points[:node] - points[node], axis=1) / (0.2 * 2**0.5))
-        chosen = draw.choice(node, min(2, node), replace=False, p=weights / weights.sum())
+        chosen = draw.choice(node, min(degree // 2, node), replace=False, p=weights / weights.sum())
         edges += [(int(earlier), node) for earlier in chosen]
     return edges, points
 

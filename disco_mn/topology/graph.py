@@ -1,8 +1,9 @@
 """Components and shortest paths: the truth that routers are measured against."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,12 @@ def distances(topology: Topology, costs: Costs, pairs: Sequence[tuple[str, str]]
         for at in places:
             found[at] = int(row[index[pairs[at][1]]])
     return found
+
+
+def path_coster(topology: Topology, costs: Costs) -> Callable[[Sequence[str]], int]:
+    """A function that adds up the links of a path."""
+    cost_of = {(k.a, k.b): cost for k, cost in zip(topology.links, costs.values, strict=True)}
+    return lambda path: sum(cost_of.get((a, b)) or cost_of[b, a] for a, b in pairwise(path))
 
 
 def far_apart(topology: Topology) -> tuple[str, str]:

@@ -63,6 +63,7 @@ class Codec:
         packet = Codec.decode(self, self.ethernet + data)
         if not isinstance(packet, Packet) or packet.kind != Kind.MESSAGE:
             raise MalformedError("only messages are relayed")
+        packet.relayed = True
         return packet
 
     def encode(self, packet: Packet) -> bytes:

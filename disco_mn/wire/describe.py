@@ -68,7 +68,7 @@ class Describer:
             item = self._codec.decode(frame)
         except MalformedError:
             return None
-        return item.payload if isinstance(item, Packet) else None
+        return item.payload if isinstance(item, Packet) and item.kind != Kind.MESSAGE else None
 
     def describe(self, frame: bytes) -> str:
         if not _is_ours(frame):

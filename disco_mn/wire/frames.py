@@ -28,7 +28,7 @@ class MalformedError(ValueError):
 
 
 class Kind(IntEnum):
-    """What follows the header. LINK frames have priority; a MESSAGE travels inside them."""
+    """What follows the header. LINK and MESSAGE frames have priority."""
 
     LINK = 0
     MESSAGE = 1
@@ -76,6 +76,8 @@ class Packet:
     landmark: int = NOBODY
     route: Route = NO_ROUTE
     cursor: int = 0
+    relayed: bool = False
+    """Whether a message travels in Relay records, acknowledged at every hop. Not in the header."""
 
 
 class Segment(NamedTuple):

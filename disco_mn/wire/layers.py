@@ -85,6 +85,14 @@ def _list(name: str, item: Field[Any, Any]) -> list[Any]:
     ]
 
 
+def _blob(name: str) -> list[Any]:
+    size = f"{name}_len"
+    return [
+        FieldLenField(size, None, length_of=name),
+        StrLenField(name, b"", length_from=lambda p: p.getfieldval(size)),
+    ]
+
+
 def _names(enum: Any) -> dict[int, str]:
     return {member.value: member.name for member in enum}
 
@@ -150,11 +158,7 @@ class DiscoRecords(Packet):
 
 
 class DiscoFragment(Packet):
-    fields_desc = [
-        ByteField("more", 0),
-        FieldLenField("data_len", None, length_of="data"),
-        StrLenField("data", b"", length_from=lambda p: p.data_len),
-    ]
+    fields_desc = [ByteField("more", 0), *_blob("data")]
 
 
 class DiscoSynopsis(Packet):
@@ -287,6 +291,86 @@ class DiscoItinerary(Packet):
     fields_desc = [*_list("stops", NameField("router")), *_list("costs", LongField("cost", 0))]
 
 
+class DiscoLinkState(Packet):
+    fields_desc = [
+        NameField("origin"),
+        LongField("stamp", 0),
+        LongField("boot", 0),
+        NameField("member"),
+        ByteField("width", 1),
+        *_list("neighbours", NameField("router")),
+        *_list("costs", LongField("cost", 0)),
+        *_list("labels", IntField("label", 0)),
+    ]
+
+
+class DiscoJoin(Packet):
+    fields_desc = [
+        NameField("member"),
+        NameField("target"),
+        ByteField("asks", 0),
+        ByteField("ephemeral", 0),
+        *_blob("key"),
+        *_blob("signature"),
+        *_list("near", NameField("member")),
+        *_list("near_routers", NameField("router")),
+    ]
+
+
+class DiscoTeardown(Packet):
+    fields_desc = [
+        NameField("member"),
+        NameField("target"),
+        *_list("near", NameField("member")),
+        *_list("near_routers", NameField("router")),
+    ]
+
+
+class DiscoActive(Packet):
+    fields_desc = [NameField("router")]
+
+
+class DiscoSetupRequest(Packet):
+    fields_desc = [
+        NameField("asker"),
+        NameField("target"),
+        NameField("via"),
+        ShortField("hop_limit", 0),
+        *_list("trail", NameField("router")),
+    ]
+
+
+class DiscoPathSetup(Packet):
+    fields_desc = [
+        XLongField("serial", 0),
+        NameField("asker"),
+        NameField("answerer"),
+        NameField("target"),
+        ShortField("hops", 0),
+        *_list("ahead", NameField("router")),
+    ]
+
+
+class DiscoPathTeardown(Packet):
+    fields_desc = [XLongField("serial", 0)]
+
+
+class DiscoVset(Packet):
+    fields_desc = [
+        XLongField("serial", 0),
+        ByteField("wanted", 0),
+        *_list("near", NameField("member")),
+    ]
+
+
+class DiscoResidents(Packet):
+    fields_desc = [
+        NameField("origin"),
+        LongField("stamp", 0),
+        *_list("names", NameField("resident")),
+    ]
+
+
 RECORD_LAYERS: dict[int, type[Packet]] = {
     1: DiscoFragment,
     2: DiscoSynopsis,
@@ -296,6 +380,13 @@ RECORD_LAYERS: dict[int, type[Packet]] = {
     6: DiscoRelay,
     7: DiscoRefresh,
     8: DiscoTour,
+    9: DiscoLinkState,
+    10: DiscoActive,
+    11: DiscoSetupRequest,
+    12: DiscoPathSetup,
+    13: DiscoPathTeardown,
+    14: DiscoVset,
+    15: DiscoResidents,
     16: DiscoParcel,
     17: DiscoReceipt,
     18: DiscoRegister,
@@ -308,6 +399,8 @@ RECORD_LAYERS: dict[int, type[Packet]] = {
     25: DiscoHandshake,
     26: DiscoStale,
     27: DiscoItinerary,
+    28: DiscoJoin,
+    29: DiscoTeardown,
 }
 
 bind_layers(Ether, Disco, type=ETHERTYPE)

@@ -215,3 +215,112 @@ class Itinerary(NamedTuple):
 
     stops: Names
     costs: U64s
+
+
+# ROFL.
+
+
+@record(9)
+class LinkState(NamedTuple):
+    """The links of ``origin``, flooded to every router."""
+
+    origin: Name
+    stamp: U64
+    boot: U64
+    """When the origin started."""
+    member: Name
+    """Its ID on the ring."""
+    width: U8
+    neighbours: Names
+    costs: U64s
+    labels: U32s
+
+
+@record(28)
+class Join(NamedTuple):
+    """Opens or updates the pointers between ``member``, resident at the sender, and ``target``."""
+
+    member: Name
+    target: Name
+    asks: U8
+    """Whether the sender awaits a Join in return."""
+    ephemeral: U8
+    key: Blob
+    signature: Blob
+    near: Names
+    near_routers: Names
+    """The IDs nearest to ``target`` that the sender knows, and where each is resident."""
+
+
+@record(29)
+class Teardown(NamedTuple):
+    """Ends or refuses those pointers. Nearer IDs are named, unless ``member`` has gone."""
+
+    member: Name
+    target: Name
+    near: Names
+    near_routers: Names
+
+
+# VRR.
+
+
+@record(10)
+class Active(NamedTuple):
+    """The sender has its place on the ring, and may be routed through."""
+
+    router: Name
+
+
+@record(11)
+class SetupRequest(NamedTuple):
+    """Asks for a path between ``asker`` and the name nearest to ``target``."""
+
+    asker: Name
+    target: Name
+    via: Name
+    """An endpoint to head for first, or 0."""
+    hop_limit: U16
+    trail: Names
+    """The routers passed so far."""
+
+
+@record(12)
+class PathSetup(NamedTuple):
+    """Lays a path, back along the trail of a request."""
+
+    serial: U64
+    asker: Name
+    answerer: Name
+    target: Name
+    hops: U16
+    """From the answerer."""
+    ahead: Names
+    """The routers still to pass, the next one last."""
+
+
+@record(13)
+class PathTeardown(NamedTuple):
+    serial: U64
+
+
+@record(14)
+class Vset(NamedTuple):
+    """Goes from one end of a path to the other."""
+
+    serial: U64
+    wanted: U8
+    near: Names
+    """The names nearest to the receiver that the sender has a way to."""
+
+
+# MTree.
+
+
+@record(15)
+class Residents(NamedTuple):
+    """The hosts at ``origin``, flooded to every router."""
+
+    origin: Name
+    stamp: U64
+    names: Names

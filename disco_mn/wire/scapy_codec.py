@@ -1,4 +1,4 @@
-"""The ``scapy`` datapath's codec: every routed frame is dissected and rebuilt by the layers."""
+"""The ``scapy`` datapath's codec: every data frame is dissected and rebuilt by the layers."""
 
 from collections.abc import Callable
 
@@ -19,7 +19,7 @@ from disco_mn.wire.layers import Disco, route_from_text, route_to_text
 
 
 class ScapyCodec(Codec):
-    """``inspect`` sees each routed frame that arrives, may edit it, and returns False to drop."""
+    """``inspect`` sees each data frame that arrives, may edit it, and returns False to drop."""
 
     def __init__(self, router: int, inspect: Callable[[Ether], bool] | None = None) -> None:
         super().__init__(router)
@@ -27,7 +27,7 @@ class ScapyCodec(Codec):
         self._ether = Ether(self.ethernet)
 
     def decode(self, frame: bytes) -> Packet | Segment | None:
-        if len(frame) < ETHERNET_SIZE + HEADER_SIZE or frame[ETHERNET_SIZE] & 15 == Kind.LINK:
+        if len(frame) < ETHERNET_SIZE + HEADER_SIZE or frame[ETHERNET_SIZE] & 15 <= Kind.MESSAGE:
             return super().decode(frame)
         ether = _dissect(frame)
         if self._inspect:

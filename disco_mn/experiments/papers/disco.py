@@ -15,7 +15,9 @@ ROUTER_MAP, AS_MAP = "router map", "AS map"
 COMPACT = ("disco", "nddisco", "s4")
 
 
-def experiments(full: bool, router_map: Path | None, as_map: Path | None) -> list[Experiment]:
+def experiments(
+    full: bool, router_map: Path | None = None, as_map: Path | None = None
+) -> list[Experiment]:
     seeds = range(1, 6) if full else range(1, 4)
 
     def sweep(

@@ -16,7 +16,7 @@ ADAPTIVE = {"protocol": "rdvrp", "adaptive": True, "label": "adaptive"}
 PER_FLOW = {"protocol": "rdvrp", "per_flow": True, "label": "per flow"}
 
 
-def experiments(backend: str, full: bool) -> list[Experiment]:
+def experiments(full: bool, backend: str = "emulate") -> list[Experiment]:
     seeds = range(1, 6) if full else range(1, 4)
 
     def sweep(name: str, protocols: Sequence[str | Mapping[str, Any]], **more: Any) -> Experiment:

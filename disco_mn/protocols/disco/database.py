@@ -4,12 +4,12 @@ A landmark owns the keys from the previous landmark's name, exclusive, up to its
 of that arc are routers, so it can name the routers on either side of any key that it owns.
 """
 
-from bisect import bisect_left
 from dataclasses import dataclass
 
+from disco_mn.protocols.address import NO_ADDRESS, Address
 from disco_mn.protocols.context import BATCH, Context
-from disco_mn.protocols.disco.address import NO_ADDRESS, Address
-from disco_mn.protocols.disco.courier import Courier
+from disco_mn.protocols.courier import Courier
+from disco_mn.protocols.ring import Ring
 from disco_mn.wire.labels import NO_ROUTE
 from disco_mn.wire.messages import Neighbours, Register, Release, Suspect, Watch
 
@@ -117,10 +117,9 @@ class Database:
             if name == entry.router and not entry.doubted
         }
         ring.update((landmark, Address(landmark, NO_ROUTE)) for landmark in self._landmarks)
-        order = sorted(ring)
+        order = Ring(ring)
         for (key, router), watcher in self._watchers.items():
-            at = bisect_left(order, key)
-            below, above = order[at - 1], order[at % len(order)]
+            below, above = order.at_or_before(key - 1), order.at_or_after(key)
             low, high = ring[below], ring[above]
             answer = Neighbours(
                 key, below, low.landmark, above, high.landmark, low.route, high.route

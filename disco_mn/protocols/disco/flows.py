@@ -13,9 +13,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from disco_mn.protocols.address import NO_ADDRESS, Address
 from disco_mn.protocols.clock import Timer
 from disco_mn.protocols.context import Context
-from disco_mn.protocols.disco.address import NO_ADDRESS, Address
 from disco_mn.protocols.disco.shortcuts import Shortcut
 from disco_mn.protocols.disco.tours import Tours, turned
 from disco_mn.protocols.links import Links

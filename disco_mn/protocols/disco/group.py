@@ -7,9 +7,9 @@ so they cannot circle. A host's name enters at the two routers between which it 
 
 from dataclasses import dataclass
 
+from disco_mn.protocols.address import NO_ADDRESS, Address
 from disco_mn.protocols.context import Context
-from disco_mn.protocols.disco.address import NO_ADDRESS, Address
-from disco_mn.protocols.disco.courier import Courier
+from disco_mn.protocols.courier import Courier
 from disco_mn.protocols.disco.database import LIFETIME, MAX_ENTRIES, REFRESH
 from disco_mn.protocols.disco.leases import RESTAMP, Leases
 from disco_mn.protocols.disco.sizes import group_bits

@@ -11,8 +11,8 @@ from typing import Annotated, Literal
 
 import msgspec
 
+from disco_mn.protocols.address import NO_ADDRESS, Address
 from disco_mn.protocols.context import Context, seeded
-from disco_mn.protocols.disco.address import NO_ADDRESS, Address
 from disco_mn.protocols.disco.census import Census
 from disco_mn.protocols.disco.sizes import landmark_probability, vicinity_size
 from disco_mn.protocols.links import Links

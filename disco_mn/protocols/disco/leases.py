@@ -1,13 +1,13 @@
 """What this router keeps in the database: its names, and the keys that it watches (§4.3)."""
 
-from bisect import bisect_left
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from disco_mn.protocols.address import NO_ADDRESS, Address
 from disco_mn.protocols.context import BATCH, Context
-from disco_mn.protocols.disco.address import NO_ADDRESS, Address
-from disco_mn.protocols.disco.courier import Courier
+from disco_mn.protocols.courier import Courier
 from disco_mn.protocols.disco.database import LIFETIME, REFRESH
+from disco_mn.protocols.ring import Ring
 from disco_mn.wire.messages import Binding, Register, Release, Watch
 from disco_mn.wire.names import NOBODY
 
@@ -31,7 +31,7 @@ class Leases:
         self._context = context
         self._courier = courier
         self._terms: dict[int, int] = {}
-        self._ring: list[int] = []
+        self._ring = Ring()
         self._names = frozenset([context.me])
         self._address = NO_ADDRESS
         self._watches: set[int] = set()
@@ -45,15 +45,14 @@ class Leases:
 
     def owner(self, key: int) -> int:
         """The landmark that holds ``key``, by consistent hashing."""
-        ring = self._ring
-        return ring[bisect_left(ring, key) % len(ring)] if ring else NOBODY
+        return self._ring.at_or_after(key) if self._ring else NOBODY
 
     def locate(self, terms: dict[int, int], address: Address) -> None:
         """Take the landmarks, each with its term, and this router's address."""
         if (terms, address) != (self._terms, self._address):
             for gone in self._terms.keys() - terms.keys():
                 self._courier.excuse(gone, Register, Watch, Release)
-            self._terms, self._ring, self._address = terms, sorted(terms), address
+            self._terms, self._ring, self._address = terms, Ring(terms), address
             self._timer.within(BATCH)
 
     def set_names(self, names: frozenset[int]) -> None:

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import Any, ClassVar, Literal
 
+from disco_mn.protocols.address import NO_ADDRESS, Address
 from disco_mn.protocols.base import Drop, Settings
-from disco_mn.protocols.disco.address import NO_ADDRESS, Address
+from disco_mn.protocols.courier import Courier
 from disco_mn.protocols.disco.census import Census
-from disco_mn.protocols.disco.courier import Courier
 from disco_mn.protocols.disco.database import Database
 from disco_mn.protocols.disco.flows import Flows
 from disco_mn.protocols.disco.group import Group
@@ -20,7 +20,7 @@ from disco_mn.protocols.shortest import PathVector
 from disco_mn.protocols.vector import MAX_COST
 from disco_mn.wire.frames import FALLBACK, RECORD, Kind, MalformedError, Mode, Packet
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE
-from disco_mn.wire.messages import Handshake, Itinerary, Parcel, Receipt, Stale, Suspect
+from disco_mn.wire.messages import Handshake, Itinerary, Stale, Suspect
 from disco_mn.wire.names import NAME_BITS
 from disco_mn.wire.records import Record, encode_record
 
@@ -118,15 +118,10 @@ class NDDisco(PathVector):
             if port is not None:
                 return port, _TOWARD[mode]
         elif mode in (_LABELS, _EXPLICIT):
-            links = self.links
-            label = packet.route.label_at(packet.cursor, links.width)
-            if label is None:
-                return self._salvage(packet, "stale-address")
-            link = links.by_label.get(label)
-            if link is None or not link.adjacent:
-                return self._salvage(packet, "dead-label")
-            packet.cursor += links.width
-            return link.port, "label"
+            try:
+                return self.follow_label(packet), "label"
+            except Drop as drop:
+                return self._salvage(packet, str(drop))
         return self._salvage(packet, "no-route")
 
     def direct_cause(self, name: int) -> str:
@@ -167,12 +162,15 @@ class NDDisco(PathVector):
             if len(self._reported) >= MAX_REPORTS:
                 self._reported.clear()
             self._reported[source, name] = now + REPORT_GAP
-            self._message(source, NO_ADDRESS, encode_record(Stale(name)))
+            self._message(source, NO_ADDRESS, encode_record(Stale(name)), relayed=True)
 
     # Routed control messages.
 
-    def _message(self, dst: int, address: Address, payload: bytes, flags: int = 0) -> None:
-        packet = Packet(Kind.MESSAGE, dst, self.me, payload, self.hop_limit, flags=flags)
+    def _message(
+        self, dst: int, address: Address, payload: bytes, relayed: bool, flags: int = 0
+    ) -> None:
+        packet = Packet(Kind.MESSAGE, dst, self.me, payload, self.hop_limit)
+        packet.relayed, packet.flags = relayed, flags
         if dst not in self.vector.ports:
             if address.usable:
                 address.write(packet)
@@ -181,7 +179,7 @@ class NDDisco(PathVector):
         self.forward(packet)
 
     def _handshake(self, dst: int, address: Address, *items: Record) -> None:
-        self._message(dst, address, b"".join(map(encode_record, items)), RECORD)
+        self._message(dst, address, b"".join(map(encode_record, items)), relayed=True, flags=RECORD)
 
     def transit(self, packet: Packet, ingress: Link) -> None:
         if not packet.flags & RECORD:
@@ -199,18 +197,14 @@ class NDDisco(PathVector):
                 raise MalformedError("only a handshake records its route")
 
     def consume(self, packet: Packet) -> None:
-        match self.codec.records(packet.payload):
-            case [Parcel() as parcel, *items]:
-                self.courier.on_parcel(packet.src, parcel, items)
-            case [Receipt() as receipt]:
-                self.courier.on_receipt(packet.src, receipt)
+        match records := self.codec.records(packet.payload):
             case [Handshake() as handshake, *items]:
                 lists = [item for item in items[:2] if isinstance(item, Itinerary)]
                 self.flows.on_handshake(packet, handshake, lists)
             case [Stale(name=name)]:
                 self.counters["stale_reports"] += 1
                 self.flows.forget(name)
-            case _:
+            case _ if not self.courier.take(packet, records):
                 super().consume(packet)
 
     def _on_suspect(self, sender: int, suspect: Suspect) -> None:

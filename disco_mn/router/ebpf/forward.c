@@ -17,12 +17,14 @@
 #define MAX_ROUTE_BITS 512
 #define MAX_ROUTE_BYTES (MAX_ROUTE_BITS / 8)
 #define HOST_FRAME 1514
+#define CONTROL_CLASS 0x00010010
+#define RECORD 2
 
-enum { IPV4 = 0x12, IPV6 = 0x13, PROBE = 0x14 };  // Version and kind.
+enum { MESSAGE = 0x11, IPV4, IPV6, PROBE };  // Version and kind.
 enum { DIRECT, RESOLVE, LOOKUP, LANDMARK, LABELS, EXPLICIT, DETOUR };
+enum action { FORWARD, DELIVER, PASS_MESSAGE };
 enum { SHORTEST, COMPACT, RANDOMIZED };
 enum { BY_TABLE = 8, BY_SHORTCUT, DELIVERED };  // Causes; below these, the mode is the cause.
-enum { COUNT_FORWARDED, COUNT_DELIVERED, COUNTERS };
 
 struct header {
 	__u8 version_kind;
@@ -53,9 +55,13 @@ struct flow {
 
 struct sighting {
 	__be64 probe, dst;
-	__u16 hop_limit;
+	__be16 hop_limit;
 	__u8 flags, cause;
 	__u32 padding;
+};
+
+struct counters {
+	__u64 forwarded, delivered, control_forwarded, control_bytes;
 };
 
 struct address {
@@ -77,7 +83,7 @@ MAP(labels, HASH, __u32, __u32, 1024, BPF_F_NO_PREALLOC);
 MAP(intermediates, HASH, __u32, __be64, 4096, BPF_F_NO_PREALLOC);
 MAP(hosts, HASH, __be64, struct host, 2048, BPF_F_NO_PREALLOC);
 MAP(flows, HASH, struct address, struct flow, 1024, BPF_F_NO_PREALLOC);
-MAP(counters, PERCPU_ARRAY, __u32, __u64, COUNTERS, 0);
+MAP(counters, PERCPU_ARRAY, __u32, struct counters, 1, 0);
 MAP(programs, PROG_ARRAY, __u32, __u32, 2, 0);
 
 struct {
@@ -85,14 +91,6 @@ struct {
 	__type(value, struct sighting);
 	__uint(max_entries, 4096);
 } sightings SEC(".maps");
-
-static __always_inline void count(__u32 which)
-{
-	__u64 *counter = bpf_map_lookup_elem(&counters, &which);
-
-	if (counter)
-		*counter += 1;
-}
 
 static __always_inline __u32 route_bytes(const struct header *h)
 {
@@ -171,11 +169,20 @@ static __always_inline __u32 route(struct header *h, const struct config *c, __u
 }
 
 static __always_inline int send(struct __sk_buff *skb, const struct ethhdr *ethernet, __u32 ifindex,
-				__u32 counter)
+				enum action action)
 {
-	if (bpf_skb_store_bytes(skb, 0, ethernet, ETH_HLEN, 0))
+	__u32 zero = 0;
+	struct counters *count = bpf_map_lookup_elem(&counters, &zero);
+
+	if (!count || bpf_skb_store_bytes(skb, 0, ethernet, ETH_HLEN, 0))
 		return TC_ACT_SHOT;
-	count(counter);
+	count->forwarded += action == FORWARD;
+	count->delivered += action == DELIVER;
+	if (action == PASS_MESSAGE) {
+		skb->priority = CONTROL_CLASS;
+		count->control_forwarded += 1;
+		count->control_bytes += skb->len;
+	}
 	return bpf_redirect(ifindex, 0);
 }
 
@@ -202,7 +209,7 @@ static __always_inline __u32 read_header(struct __sk_buff *skb, struct header *h
 	__u64 size = route_bytes(h);
 
 	barrier_var(size);
-	if (h->version_kind < IPV4 || h->version_kind > PROBE || h->mode_flags >> 4 > DETOUR ||
+	if (h->version_kind < MESSAGE || h->version_kind > PROBE || h->mode_flags >> 4 > DETOUR ||
 	    bpf_ntohs(h->cursor) > bits || size > MAX_ROUTE_BYTES)
 		return 0;
 	if (size >= 4 && bpf_skb_load_bytes(skb, ETH_HLEN + FIXED_SIZE, h->route, size))
@@ -222,10 +229,12 @@ int from_router(struct __sk_buff *skb)
 	if (!size || !c)
 		return TO_ROUTER;
 
-	struct sighting seen = { .dst = h.dst, .hop_limit = bpf_ntohs(h.hop_limit) };
+	struct sighting seen = { .dst = h.dst, .hop_limit = h.hop_limit };
 	const struct host *host = bpf_map_lookup_elem(&hosts, &h.dst);
-	int probe = h.version_kind == PROBE;
+	int probe = h.version_kind == PROBE, message = h.version_kind == MESSAGE;
 
+	if (message && (host || h.dst == c->me || h.mode_flags & RECORD))
+		return TO_ROUTER;
 	seen.flags = h.mode_flags & 15;
 	if (probe && bpf_skb_load_bytes(skb, ETH_HLEN + size, &seen.probe, sizeof(seen.probe)))
 		return TO_ROUTER;
@@ -240,13 +249,13 @@ int from_router(struct __sk_buff *skb)
 			return TO_ROUTER;
 		if (remove_header(skb, size))
 			return TC_ACT_SHOT;
-		return send(skb, &host->ethernet, host->ifindex, COUNT_DELIVERED);
+		return send(skb, &host->ethernet, host->ifindex, DELIVER);
 	}
 	if (!(ifindex = route(&h, c, &seen.cause)) || (probe && bpf_map_push_elem(&sightings, &seen, 0)))
 		return TO_ROUTER;
 	if (bpf_skb_store_bytes(skb, ETH_HLEN, &h, __builtin_offsetof(struct header, dst), 0))
 		return TC_ACT_SHOT;
-	return send(skb, &c->ethernet, ifindex, COUNT_FORWARDED);
+	return send(skb, &c->ethernet, ifindex, message ? PASS_MESSAGE : FORWARD);
 }
 
 // Returns the kind of a unicast IP packet that the router need not see, or 0.
@@ -287,7 +296,7 @@ int from_host(struct __sk_buff *skb)
 	const struct host *host = bpf_map_lookup_elem(&hosts, &h.dst);
 
 	if (host)
-		return host->ifindex ? send(skb, &host->ethernet, host->ifindex, COUNT_DELIVERED) : TO_ROUTER;
+		return host->ifindex ? send(skb, &host->ethernet, host->ifindex, DELIVER) : TO_ROUTER;
 	if (c->rules == RANDOMIZED) {
 		__u32 draw = c->intermediates ? bpf_get_prandom_u32() % c->intermediates : 0;
 		const __be64 *intermediate = bpf_map_lookup_elem(&intermediates, &draw);
@@ -305,7 +314,7 @@ int from_host(struct __sk_buff *skb)
 	barrier_var(size);
 	if (size < FIXED_SIZE || size > sizeof(h) || bpf_skb_store_bytes(skb, ETH_HLEN, &h, size, 0))
 		return TC_ACT_SHOT;
-	return send(skb, &c->ethernet, ifindex, COUNT_FORWARDED);
+	return send(skb, &c->ethernet, ifindex, FORWARD);
 }
 
 // Filters outlive the process that attached them, but a program array is emptied when its last

@@ -3,7 +3,7 @@
 import ctypes
 import errno
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from ctypes import POINTER, byref, c_char_p, c_int, c_size_t, c_uint32, c_uint64, c_void_p
 from functools import cache
 from typing import Any
@@ -60,7 +60,6 @@ def _check(status: int, doing: str, harmless: int = 0) -> None:
 class Map:
     def __init__(self, fd: int) -> None:
         self._fd = fd
-        self._content: dict[bytes, bytes] = {}
 
     def put(self, key: bytes, value: bytes) -> bool:
         """False if the map is full."""
@@ -76,15 +75,8 @@ class Map:
         while not library().bpf_map_lookup_and_delete_elem(self._fd, None, value):
             yield value.raw
 
-    def replace(self, content: Mapping[bytes, bytes]) -> int:
-        """Make the map hold ``content``, writing only what differs. Returns what did not fit."""
-        for key in self._content.keys() - content.keys():
-            library().bpf_map_delete_elem(self._fd, key)
-            del self._content[key]
-        for key, value in content.items() - self._content.items():
-            if self.put(key, value):
-                self._content[key] = value
-        return len(content) - len(self._content)
+    def delete(self, key: bytes) -> None:
+        library().bpf_map_delete_elem(self._fd, key)
 
 
 class Object:

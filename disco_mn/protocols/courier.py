@@ -1,7 +1,9 @@
 """Reliable delivery of records to distant routers, where the paper uses TCP.
 
-One parcel is in flight to each peer. What is posted meanwhile coalesces into the next. Links
-repair their own losses, so a parcel goes missing only when routes change under it.
+One parcel is in flight to each peer. What is posted meanwhile coalesces into the next.
+
+A parcel first goes as a frame of its own, which a datapath can pass on without waking its router.
+If that is lost it goes again in Relay records, where each link repairs its own losses.
 """
 
 from collections.abc import Callable, Hashable
@@ -9,12 +11,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
+from disco_mn.protocols.address import NO_ADDRESS, Address
 from disco_mn.protocols.channel import Outbox
 from disco_mn.protocols.clock import Timer
 from disco_mn.protocols.context import BATCH, Context
-from disco_mn.protocols.disco.address import NO_ADDRESS, Address
 from disco_mn.protocols.links import Links
-from disco_mn.wire.frames import MESSAGE_PAYLOAD
+from disco_mn.wire.frames import MESSAGE_PAYLOAD, Packet
 from disco_mn.wire.labels import MAX_ROUTE_BITS, Route
 from disco_mn.wire.messages import Parcel, Receipt
 from disco_mn.wire.records import Record, decode_record, encode_record, split_records
@@ -42,9 +44,12 @@ class _Shipment:
 
 class Courier:
     def __init__(
-        self, context: Context, links: Links, emit: Callable[[int, Address, bytes], None]
+        self, context: Context, links: Links, emit: Callable[[int, Address, bytes, bool], None]
     ) -> None:
-        """``emit`` routes a payload to a router: by the address if it is usable, else by name."""
+        """``emit`` routes a payload to a router: by the address if it is usable, else by name.
+
+        Its last argument says whether to relay it.
+        """
         self.address = NO_ADDRESS
         """Where receipts should be sent."""
         self.on_failure: list[Callable[[int], None]] = []
@@ -100,9 +105,20 @@ class Courier:
     def pending(self) -> list[str]:
         return [f"a receipt from {p:016x}" for p, s in self._shipments.items() if s.awaited]
 
-    def on_parcel(self, sender: int, parcel: Parcel, items: list[Record]) -> None:
-        address = Address(parcel.landmark, parcel.route)
-        self._emit(sender, address, encode_record(Receipt(parcel.serial)))
+    def take(self, packet: Packet, items: list[Record]) -> bool:
+        """Handle a message for this router. False if it is neither a parcel nor a receipt."""
+        match items:
+            case [Parcel() as parcel, *content]:
+                self._on_parcel(packet, parcel, content)
+            case [Receipt() as receipt]:
+                self._on_receipt(packet.src, receipt)
+            case _:
+                return False
+        return True
+
+    def _on_parcel(self, packet: Packet, parcel: Parcel, items: list[Record]) -> None:
+        sender, address = packet.src, Address(parcel.landmark, parcel.route)
+        self._emit(sender, address, encode_record(Receipt(parcel.serial)), packet.relayed)
         seen, _ = self._latest.pop(sender, (0, NO_ADDRESS))
         if len(self._latest) >= MAX_SENDERS:
             del self._latest[next(iter(self._latest))]
@@ -110,7 +126,7 @@ class Courier:
         if parcel.serial > seen:
             self._open(sender, items)
 
-    def on_receipt(self, sender: int, receipt: Receipt) -> None:
+    def _on_receipt(self, sender: int, receipt: Receipt) -> None:
         shipment = self._shipments.get(sender)
         if shipment and shipment.in_flight and receipt.serial == shipment.serial:
             elapsed = self._context.clock.now - shipment.sent_at
@@ -154,4 +170,4 @@ class Courier:
         shipment.timer.restart(backoff + slack)
         shipment.attempts += 1
         parcel = encode_record(Parcel(shipment.serial, *self.address))
-        self._emit(peer, address, parcel + shipment.in_flight)
+        self._emit(peer, address, parcel + shipment.in_flight, shipment.attempts > 1)

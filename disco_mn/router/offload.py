@@ -1,0 +1,203 @@
+"""Keeping the tables of a forwarder outside this process equal to the router's.
+
+Such a forwarder handles only the plain cases, and hands every other frame to the router. So an
+entry that it lacks costs speed, never delivery.
+"""
+
+from collections.abc import Mapping
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from disco_mn.protocols.base import Sighting
+from disco_mn.protocols.context import BATCH
+from disco_mn.protocols.disco.protocol import NDDisco
+from disco_mn.protocols.rdvrp import Rdvrp
+from disco_mn.router.config import Impairment
+from disco_mn.router.datapath import Accelerated, Wiring
+from disco_mn.wire.frames import ETHERNET_SIZE, Kind, Mode
+
+FIRST_FILL = 0.5
+"""Seconds that the tables must stand before their first copy, which sits out a cold start."""
+
+FLOW_CHECK = 1.0
+FLOW_IDLE_CHECKS = 5
+MAX_FLOWS = 1024
+NOWHERE = 0
+"""The way out of a route that the forwarder must not use, nor take another in its place."""
+
+_IPV4_MAPPED = bytes(10) + b"\xff\xff"
+
+
+class Rules(IntEnum):
+    SHORTEST = 0
+    COMPACT = 1
+    RANDOMIZED = 2
+
+
+class Cause(IntEnum):
+    """Why a forwarder passed a probe on. Below these, the packet's mode is the cause."""
+
+    BY_TABLE = 8
+    BY_SHORTCUT = 9
+    DELIVERED = 10
+
+
+_CAUSES: dict[int, str] = {
+    Cause.BY_SHORTCUT: "shortcut",
+    Cause.DELIVERED: "delivered",
+    Mode.RESOLVE: "toward resolver",
+    Mode.LOOKUP: "toward database",
+    Mode.LANDMARK: "toward landmark",
+    Mode.LABELS: "label",
+    Mode.EXPLICIT: "label",
+    Mode.DETOUR: "toward intermediate",
+}
+
+
+class Config(NamedTuple):
+    me: int
+    intermediates: int
+    rules: Rules
+    label_width: int
+    shortcuts: bool
+    no_shortcut_flags: int
+    ethernet: bytes
+
+
+class Table:
+    """One of the forwarder's tables. It is sent only what differs from last time."""
+
+    def __init__(self) -> None:
+        self.content: dict[Any, Any] = {}
+
+    def put(self, key: Any, value: Any) -> bool:
+        """Add or change an entry. False if the table is full."""
+        raise NotImplementedError
+
+    def delete(self, key: Any) -> None:
+        raise NotImplementedError
+
+    def replace(self, content: Mapping[Any, Any]) -> int:
+        """Returns how many entries did not fit."""
+        if content == self.content:
+            return 0
+        for key in self.content.keys() - content.keys():
+            self.delete(key)
+            del self.content[key]
+        for key, value in content.items() - self.content.items():
+            if self.put(key, value):
+                self.content[key] = value
+        return len(content) - len(self.content)
+
+
+class Offloaded(Accelerated):
+    """A subclass fills ``tables`` with those that its forwarder has:
+
+    =============  ====================  ==============================================
+    config         0                     :class:`Config`
+    routes         a name                a way out
+    landmarks      a landmark's name     a way out
+    labels         a label               a way out
+    intermediates  0, 1, ...             a router's name
+    hosts          a resident name       a way out, and the Ethernet header for it
+    flows          a 16-byte IP address  the header with which its packets start out
+    =============  ====================  ==============================================
+    """
+
+    def __init__(self, wiring: Wiring) -> None:
+        super().__init__(wiring)
+        self.tables: dict[str, Table] = {}
+        self.ways: dict[int, int] = {}
+        """What the forwarder calls each port that it may send on."""
+        self._flows: dict[bytes, tuple[int, int, int]] = {}
+        """For each destination: its name, its kind, and for how many checks it has been idle."""
+        self._counted: dict[str, int] = {}
+        self._filled = False
+        self._sync = self.protocol.context.timer(self._copy)
+        self._check = self.protocol.context.timer(self._age_flows)
+
+    def was_used(self, address: bytes) -> bool:
+        """Whether a flow's entry has matched since this was last asked."""
+        raise NotImplementedError
+
+    def open_way(self, number: int, way: int) -> None:
+        """What a delay line must hold on its way out stays with the router."""
+        if self.ports[number].config.outbound == Impairment():
+            self.ways[number] = way
+        self.changed()
+
+    def remove_port(self, number: int) -> None:
+        self.ways.pop(number, None)
+        self.changed()
+
+    def changed(self) -> None:
+        if self._filled:
+            self._sync.throttle(BATCH)
+        else:
+            self._sync.restart(FIRST_FILL + self.protocol.links.pace())
+
+    def flush(self) -> None:
+        if self._sync.armed and (self._filled or not self.protocol.pending()):
+            self._sync.cancel()
+            self._copy()
+
+    def sent_by_host(self, address: bytes, name: int, kind: int) -> None:
+        key = _IPV4_MAPPED + address if kind == Kind.IPV4 else address
+        if self._filled and key not in self._flows and len(self._flows) < MAX_FLOWS:
+            self._flows[key] = (name, kind, 0)
+            self._copy_flows()
+            self._check.within(FLOW_CHECK)
+
+    def add_counts(self, totals: Mapping[str, int], share: str) -> None:
+        """Take the forwarder's running totals. ``share`` counts the data frames among them."""
+        for name, total in totals.items():
+            news, self._counted[name] = total - self._counted.get(name, 0), total
+            self.protocol.counters[name] += news
+            if name in ("forwarded", "delivered"):
+                self.protocol.counters[share] += news
+            elif name == "control_forwarded":
+                self.protocol.counters["control_frames"] += news
+
+    def sighting(self, probe: int, dst: int, hop_limit: int, flags: int, cause: int) -> Sighting:
+        why = _CAUSES.get(cause) or self.protocol.direct_cause(dst)
+        return Sighting(probe, hop_limit, why, flags)
+
+    def _copy(self) -> None:
+        self._filled = True
+        protocol, links, way = self.protocol, self.protocol.links, self.ways.get
+        rules, shortcuts, intermediates = Rules.SHORTEST, (False, 0), []
+        if isinstance(protocol, NDDisco):
+            rules, shortcuts = Rules.COMPACT, (protocol.shortcuts, protocol.no_shortcut_flags)
+        elif isinstance(protocol, Rdvrp):
+            rules, intermediates = Rules.RANDOMIZED, protocol.intermediates
+        routes = {name: way(port, NOWHERE) for name, port in protocol.vector.ports.items()}
+        self._write("routes", routes)
+        if "landmarks" in self.tables:
+            waypoints = protocol.vector.landmarks if rules == Rules.COMPACT else routes
+            self._write("landmarks", {name: routes[name] for name in waypoints})
+        self._write("labels", {link.label: way(link.port, NOWHERE) for link in links.adjacent()})
+        self._write("intermediates", dict(enumerate(intermediates)))
+        hosts = self.edge.hosts.items()
+        self._write("hosts", {name: (way(port, NOWHERE), header) for name, (port, header) in hosts})
+        ethernet = protocol.codec.ethernet
+        config = Config(protocol.me, len(intermediates), rules, links.width, *shortcuts, ethernet)
+        self._write("config", {0: config})
+        self._copy_flows()
+
+    def _copy_flows(self) -> None:
+        headers = {key: self.header_for(name, kind) for key, (name, kind, _) in self._flows.items()}
+        self._write("flows", {key: h[ETHERNET_SIZE:] for key, h in headers.items() if h})
+
+    def _write(self, name: str, content: Mapping[Any, Any]) -> None:
+        if name in self.tables and (left_out := self.tables[name].replace(content)):
+            self.protocol.context.log(f"the table {name} is full; {left_out} stay with the router")
+
+    def _age_flows(self) -> None:
+        for key, (name, kind, idle) in list(self._flows.items()):
+            used = key in self.tables["flows"].content and self.was_used(key)
+            self._flows[key] = (name, kind, 0 if used else idle + 1)
+            if not used and idle >= FLOW_IDLE_CHECKS:
+                del self._flows[key]
+        self._copy_flows()
+        if self._flows:
+            self._check.restart(FLOW_CHECK)
