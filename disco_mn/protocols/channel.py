@@ -1,5 +1,6 @@
 """Reliable, ordered delivery of records over one link."""
 
+import math
 from collections import deque
 from collections.abc import Hashable
 
@@ -10,6 +11,7 @@ from disco_mn.wire.records import encode_record
 WINDOW = 16
 MIN_TIMEOUT = 0.1
 MAX_TIMEOUT = 4.0
+HALF_LIFE = 4.0
 _FRAGMENT_SIZE = CONTROL_PAYLOAD - len(encode_record(Fragment(0, b"")))
 _MAX_RECORD = 1 << 17
 
@@ -43,7 +45,8 @@ class Channel:
         self._early: dict[int, bytes] = {}
         self._partial = b""
         self._timed: tuple[int, float] | None = None
-        self.round_trip = 0.0
+        self._round_trip = self._sampled = 0.0
+        self._quickest = MAX_TIMEOUT
 
     @property
     def waiting(self) -> bool:
@@ -52,6 +55,11 @@ class Channel:
     @property
     def in_flight(self) -> bool:
         return bool(self._unacked)
+
+    def round_trip(self, now: float) -> float:
+        """All above the quickest seen is load, which may have passed since the last sample."""
+        delay = min(self._quickest, self._round_trip)
+        return delay + (self._round_trip - delay) * math.pow(0.5, (now - self._sampled) / HALF_LIFE)
 
     def fresh(self, now: float) -> list[tuple[int, bytes]]:
         """New payloads with their sequence numbers, as many as the window allows."""
@@ -84,9 +92,10 @@ class Channel:
         floor = self.timeout / 2
         if self._timed and ack > self._timed[0]:
             sample = min(now - self._timed[1], MAX_TIMEOUT)
-            self.round_trip = max(sample / 2, (3 * self.round_trip + sample) / 4)
+            self._round_trip = max(sample / 2, (3 * self.round_trip(now) + sample) / 4)
+            self._quickest, self._sampled = min(self._quickest, sample), now
             self._timed, floor = None, 0
-        self.timeout = min(max(MIN_TIMEOUT + 2 * self.round_trip, floor), MAX_TIMEOUT)
+        self.timeout = min(max(MIN_TIMEOUT + 2 * self.round_trip(now), floor), MAX_TIMEOUT)
         return True
 
     def accept(self, seq: int, payload: bytes) -> list[bytes]:

@@ -24,6 +24,9 @@ from disco_mn.wire.records import Record, decode_record, encode_record, split_re
 ATTEMPTS = 8
 FIRST_TIMEOUT = 0.4
 MAX_TIMEOUT = 2.0
+GAP_A_HOP = 0.005
+"""Seconds between parcels to a peer, for each hop across the network. Far ones should go full."""
+
 MAX_SENDERS = 4096
 _ROOM = MESSAGE_PAYLOAD - len(encode_record(Parcel(0, 0, Route(0, MAX_ROUTE_BITS))))
 _R = TypeVar("_R", bound=Record)
@@ -40,6 +43,8 @@ class _Shipment:
     in_flight: bytes = b""
     sent_at: float = 0.0
     attempts: int = 0
+    overdue_at: float = 0.0
+    """When the last attempt will have failed, unless the network is slow."""
 
 
 class Courier:
@@ -132,7 +137,9 @@ class Courier:
             elapsed = self._context.clock.now - shipment.sent_at
             self._round_trip += (elapsed - self._round_trip) / 4
             shipment.in_flight = b""
-            shipment.timer.restart(BATCH if shipment.outbox else 0)
+            if not shipment.outbox:
+                shipment.awaited.clear()
+            shipment.timer.restart(max(BATCH, GAP_A_HOP * self._links.farthest))
 
     def _open(self, sender: int, items: list[Record]) -> None:
         for item in items:
@@ -146,6 +153,8 @@ class Courier:
         if peer == self._context.me:
             payload = b"".join(self._shipments.pop(peer).outbox.values())
             self._open(peer, [decode_record(data) for data in split_records(payload)])
+        elif shipment.in_flight and (wait := self._patience(shipment)) > 0:
+            shipment.timer.restart(min(max(wait, BATCH), MAX_TIMEOUT))
         elif shipment.in_flight and shipment.attempts >= ATTEMPTS:
             del self._shipments[peer]
             self._context.log(f"no answer from {peer:016x}")
@@ -162,12 +171,17 @@ class Courier:
         else:
             del self._shipments[peer]
 
+    def _patience(self, shipment: _Shipment) -> float:
+        """Judged afresh each time, as the load that slowed the network may have passed."""
+        slack = max(min(2 * self._round_trip, MAX_TIMEOUT), self._links.crossing())
+        return shipment.overdue_at + slack - self._context.clock.now
+
     def _attempt(self, peer: int, shipment: _Shipment) -> None:
         # The address may be why the last attempt failed, so every other one goes by name.
         address = NO_ADDRESS if shipment.attempts % 2 else shipment.address
         backoff = min(FIRST_TIMEOUT * 1.5**shipment.attempts, MAX_TIMEOUT)
-        slack = max(min(2 * self._round_trip, MAX_TIMEOUT), self._links.crossing())
-        shipment.timer.restart(backoff + slack)
+        shipment.overdue_at = self._context.clock.now + backoff
+        shipment.timer.restart(backoff)
         shipment.attempts += 1
         parcel = encode_record(Parcel(shipment.serial, *self.address))
         self._emit(peer, address, parcel + shipment.in_flight, shipment.attempts > 1)

@@ -20,7 +20,7 @@ from disco_mn.wire.records import Record, encode_record
 MISSED_HELLOS = 4
 """Silence is counted in our own hellos, not in seconds, so a stalled machine drops nobody."""
 
-FIRST_RETRY, LAST_RETRY = 0.05, 4.0
+FIRST_RETRY, LAST_RETRY = 0.05, 8.0
 ACK_DELAY = 0.02
 MAX_BACKLOG = 1 << 14
 _R = TypeVar("_R", bound=Record)
@@ -149,7 +149,8 @@ class Links:
 
     def round_trip(self) -> float:
         """The slowest neighbour's. It grows with link delay and with load on the machine."""
-        return max((link.channel.round_trip for link in self.by_port.values()), default=0.0)
+        now = self._context.clock.now
+        return max((link.channel.round_trip(now) for link in self.by_port.values()), default=0.0)
 
     def crossing(self) -> float:
         """Ample time for a message to cross the network and be answered, at the present pace."""

@@ -26,6 +26,7 @@ RISE_AFTER = 0.25
 FALL_AFTER = 2.0
 """Seconds that a count must stand, plus two round trips. A low one may be an unfinished recount."""
 
+MAX_PATIENCE = 10.0
 RECOUNT_AFTER = 1.0
 
 
@@ -48,7 +49,7 @@ class Gossip:
         self._clock = context.clock
         self._topic, self._size, self._on_settle = topic, size, on_settle
         self._token: int | None = None
-        self._changed = context.clock.now
+        self._began = self._changed = context.clock.now
         self._epoch = 0
         self._heard: set[int] = set()
         self._gossip = context.timer(self._merge)
@@ -92,6 +93,8 @@ class Gossip:
         tokens = sorted(self._heard.union(self.tokens))[: self._size]
         self._heard.clear()
         if tokens != self.tokens:
+            if not self._settle.armed:
+                self._began = self._clock.now
             self.tokens, self._changed = tokens, self._clock.now
             self._links.broadcast((Synopsis, self._topic), self._synopsis())
             self._settle.restart(RISE_AFTER)
@@ -101,8 +104,11 @@ class Gossip:
             return
         fewer = (len(self.tokens), self.settled[-1:]) < (len(self.settled), self.tokens[-1:])
         quiet = (FALL_AFTER if fewer else RISE_AFTER) + 2 * self._links.round_trip()
-        if self._gossip.armed or self._links.greeting() or self._clock.now < self._changed + quiet:
-            self._settle.restart(RISE_AFTER / 4)
+        # A count that was slow in coming may well have more to come, and a false one is costly.
+        quiet += min((self._changed - self._began) / 2, MAX_PATIENCE)
+        booting = self._links.greeting() or (not self.settled and self._links.busy())
+        if (wait := self._changed + quiet - self._clock.now) > 0 or self._gossip.armed or booting:
+            self._settle.restart(max(wait / 2, RISE_AFTER / 4))
         else:
             self.settled = self.tokens
             self._on_settle()
