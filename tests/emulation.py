@@ -1,6 +1,7 @@
 """Helpers for tests that boot real namespaces."""
 
 import re
+import socket
 import subprocess
 import sys
 import time
@@ -8,14 +9,28 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
+import pytest
 from mininet.net import Mininet
 
 from disco_mn import DiscoSwitch
+from disco_mn.router.linux import inside_namespace
+from disco_mn.testbed.datapaths import why_not_p4
 from disco_mn.testbed.network import tear_down
 from disco_mn.testbed.programs import await_listener, running
 
 # Mininet's own iperf() and mn kill by name. In here they can see only what the test started.
 SANDBOX = ["unshare", "--pid", "--net", "--fork", "--mount-proc", "--kill-child"]
+
+
+needs_p4 = pytest.mark.skipif(bool(why_not_p4()), reason=str(why_not_p4()))
+
+
+def packet_socket(node, interface):
+    with inside_namespace(node.pid):
+        sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, 0)
+        sock.setsockopt(socket.SOL_SOCKET, 33, 1 << 24)  # SO_RCVBUFFORCE
+        sock.bind((interface, 3))
+    return sock
 
 
 def until(condition, timeout=30):

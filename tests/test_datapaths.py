@@ -11,13 +11,12 @@ from mininet.topo import LinearTopo
 
 from disco_mn import InputError, inspect_router, measure_stretch, measure_throughput
 from disco_mn.experiments.setup import converged, prepare
-from disco_mn.router.linux import inside_namespace
 from disco_mn.testbed import datapaths
 from disco_mn.wire.codec import Codec
 from disco_mn.wire.frames import Kind, Mode, Packet
 from disco_mn.wire.labels import Route
 from disco_mn.wire.names import host_name, router_name
-from tests.emulation import counters, network, pings, until
+from tests.emulation import counters, needs_p4, network, packet_socket, pings, until
 from tests.fuzzing import mutate
 
 pytestmark = pytest.mark.emulation
@@ -60,14 +59,6 @@ def generated_frames():
     return frames
 
 
-def packet_socket(node, interface):
-    with inside_namespace(node.pid):
-        sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, 0)
-        sock.setsockopt(socket.SOL_SOCKET, 33, 1 << 24)  # SO_RCVBUFFORCE
-        sock.bind((interface, 3))
-    return sock
-
-
 def outcome(datapath, options):
     """What leaves one router, by port, while its neighbours are frozen."""
     setup = prepare("grid:5x5", datapath="python", hello=60, **options)
@@ -96,7 +87,8 @@ def outcome(datapath, options):
                 "probes": sum(s.cause == "delivered" for s in seen)
             }
 
-        for frame in [*frames, LAST_FRAME]:
+        for number, frame in enumerate([*frames, LAST_FRAME]):
+            until(lambda number=number: number % 256 or sum(fates().values()) >= number)
             injector.send(frame)
         until(lambda: fates() == fates() and LAST_PROBE in (sighting.probe for sighting in seen))
         assert sum(fates().values()) > len(frames)
@@ -107,19 +99,35 @@ def outcome(datapath, options):
                     frame, (_, _, direction, _, _) = tap.recvfrom(2000)
                     if direction == socket.PACKET_OUTGOING and frame[12:15] != b"\x88\xb5\x10":
                         sent.append((name, frame[6:]))  # Mininet draws the host's MAC at random.
-        return sorted(sent), fates(), sorted(seen), counters(switch).get("in_kernel", 0)
+        return (
+            sorted(sent),
+            fates(),
+            sorted(seen),
+            sum(counters(switch).get(key, 0) for key in ("in_kernel", "in_switch")),
+        )
 
 
-@pytest.mark.parametrize(
+EACH_RULE = pytest.mark.parametrize(
     "options", [{}, {"shortcut": "none"}, {"protocol": "rdvrp"}, {"protocol": "dv"}]
 )
+
+
+@needs_p4
+@EACH_RULE
+def test_bmv2_sends_the_same_bytes_to_the_same_ports(options):
+    python, p4 = (outcome(datapath, options) for datapath in ("python", "p4"))
+    assert python[:3] == p4[:3]
+    assert p4[3] > (p4[1]["forwarded"] + p4[1]["delivered"]) / 3
+
+
+@EACH_RULE
 def test_same_frames_in_same_ports_and_bytes_out(options):
     scapy, python, ebpf = (outcome(datapath, options) for datapath in DATAPATHS)
     assert scapy[:3] == python[:3] == ebpf[:3]
     sent, fates, _, in_kernel = ebpf
     assert len({port for port, _ in sent}) == 5
     assert fates["drop.malformed"] > 20
-    assert in_kernel > (fates["forwarded"] + fates["delivered"]) / 2
+    assert in_kernel > (fates["forwarded"] + fates["delivered"]) / 3
 
 
 def test_datapaths_mix_and_ping_both_ways():

@@ -25,9 +25,10 @@ def doctor() -> None:
     needed += [checks.program(name) for name in ("iperf3", "setpriv")]
     optional = checks.extras() if able else []
     if able:
-        from disco_mn.testbed.datapaths import why_not_ebpf
+        from disco_mn.testbed.datapaths import why_not_ebpf, why_not_p4
 
-        optional.append(checks.Check("the ebpf datapath", not why_not_ebpf(), why_not_ebpf() or ""))
+        for name, obstacle in (("ebpf", why_not_ebpf()), ("p4", why_not_p4())):
+            optional.append(checks.Check(f"the {name} datapath", not obstacle, obstacle or ""))
     rows = [
         (check.what, "ok" if check.passed else verdict, "" if check.passed else check.remedy)
         for verdict, group in (("MISSING", needed), ("note", optional))

@@ -13,10 +13,13 @@ from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any, NoReturn
 
+from disco_mn.errors import DiscoError, printable
 from disco_mn.protocols.registry import preload
 from disco_mn.router.linux import die_with_parent, enter_namespace, set_process_name
 from disco_mn.router.live import LiveRouter
 from disco_mn.wire.records import declare_records
+
+_OPTIONAL_MODULES = {"scapy": "disco_mn.wire.scapy_codec", "p4": "disco_mn.router.p4.datapath"}
 
 
 def serve(owner: socket.socket) -> None:
@@ -30,8 +33,8 @@ def serve(owner: socket.socket) -> None:
         if not request:
             return
         node, _, datapath = request.decode().partition(" ")
-        if datapath == "scapy":
-            import_module("disco_mn.wire.scapy_codec")
+        if datapath in _OPTIONAL_MODULES:
+            import_module(_OPTIONAL_MODULES[datapath])
         gc.freeze()  # The collector would touch, and so copy, every shared page.
         if (pid := os.fork()) == 0:
             owner.close()
@@ -51,6 +54,8 @@ def _become_router(launcher: int, node: int, control: "Connection[Any, Any]") ->
         LiveRouter(config, control).run()
     except (EOFError, ConnectionError):
         os._exit(0)
+    except DiscoError as error:
+        print(f"*** Router {printable(config.name)}: {printable(error)}", file=sys.stderr)
     except BaseException:
         traceback.print_exc()
     os._exit(1)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from disco_mn.protocols.base import Protocol, Settings
 
-DATAPATHS = ("auto", "scapy", "python", "ebpf")
+DATAPATHS = ("auto", "scapy", "python", "ebpf", "p4")
 
 CONTROL_CLASS = 0x0001_0010
 """Control frames carry this priority, which names their class (1:10) on a shaped link."""
@@ -44,4 +44,4 @@ class RouterConfig(NamedTuple):
     datapath: str
     hook: Hook | None = None
     program: bytes = b""
-    """For the ebpf datapath, its compiled code."""
+    """For the ebpf and p4 datapaths, the compiled code."""

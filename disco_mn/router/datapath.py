@@ -9,7 +9,9 @@ from disco_mn.protocols.base import Protocol, Settings, Sighting
 from disco_mn.protocols.disco.protocol import NDDisco
 from disco_mn.protocols.rdvrp import Rdvrp
 from disco_mn.protocols.shortest import PathVector
+from disco_mn.router.config import PortConfig
 from disco_mn.router.edge import Edge
+from disco_mn.router.loop import Loop
 from disco_mn.router.ports import Port, Sink
 from disco_mn.wire.frames import Packet
 
@@ -18,6 +20,7 @@ class Wiring(NamedTuple):
     protocol: Protocol
     edge: Edge
     ports: Mapping[int, Port]
+    loop: Loop
 
 
 def why_not_repeatable(protocol: type[Protocol], settings: Settings) -> str | None:
@@ -37,9 +40,12 @@ class Datapath:
         self.edge, self.ports = wiring.edge, wiring.ports
         self._receive = wiring.protocol.receive
 
-    def sink(self, number: int, from_host: bool) -> Sink:
-        """What takes the frames of a port."""
-        return partial(self.edge.receive if from_host else self._receive, number)
+    def sink(self, number: int, config: PortConfig) -> Sink | None:
+        """What takes the frames of a port; None if the router should not read it at all."""
+        return self.plain_sink(number, config)
+
+    def plain_sink(self, number: int, config: PortConfig) -> Sink:
+        return partial(self.edge.receive if config.host else self._receive, number)
 
     def add_port(self, number: int) -> None:
         pass
@@ -50,8 +56,11 @@ class Datapath:
     def flush(self) -> None:
         """Catch up with the protocol's tables now."""
 
-    def collect(self) -> list[Sighting]:
-        """Bring the protocol's counters up to date, and hand over the probes seen."""
+    def count(self) -> None:
+        """Bring the protocol's counters up to date."""
+
+    def sightings(self) -> list[Sighting]:
+        """Hand over, once, the probes that the protocol did not see."""
         return []
 
 

@@ -16,6 +16,7 @@ _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
 _SIOCGIFMTU, _SIOCSIFMTU, _SIOCETHTOOL = 0x8921, 0x8922, 0x8946
 _ETHTOOL_GTXCSUM, _ETHTOOL_STXCSUM = 0x16, 0x17
+_ETHTOOL_GENERIC = (0x24, 0x2C)  # SGSO and SGRO.
 _SO_ATTACH_FILTER = 26
 _IFREQ_SIZE = 40
 
@@ -79,10 +80,11 @@ def raise_mtu(sock: socket.socket, interface: str, mtu: int) -> None:
         fcntl.ioctl(sock, _SIOCSIFMTU, request)
 
 
-def disable_offloads(sock: socket.socket, interface: str) -> None:
+def disable_offloads(sock: socket.socket, interface: str, generic: bool = False) -> None:
     """Make an interface in the socket's namespace send finished frames.
 
-    Segmentation offload depends on checksum offload, so the kernel turns both off.
+    Segmentation offload depends on checksum offload, so the kernel turns both off. With
+    the ``generic`` offloads off too, libpcap sizes its buffers by the MTU, not for 64 kB frames.
     """
 
     def ethtool(command: int) -> int:
@@ -93,6 +95,8 @@ def disable_offloads(sock: socket.socket, interface: str) -> None:
 
     if ethtool(_ETHTOOL_GTXCSUM):
         ethtool(_ETHTOOL_STXCSUM)
+    for command in _ETHTOOL_GENERIC if generic else ():
+        ethtool(command)
 
 
 def attach_filter(sock: socket.socket, program: list[tuple[int, int, int, int]]) -> None:

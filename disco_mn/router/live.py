@@ -15,6 +15,7 @@ from disco_mn.router.linux import disable_offloads, inside_namespace
 from disco_mn.router.loop import Loop
 from disco_mn.router.memo import MemoDatapath
 from disco_mn.router.netlink import Monitor
+from disco_mn.router.offload import Offloaded
 from disco_mn.router.ports import Port
 from disco_mn.router.tap import Tap
 from disco_mn.wire.codec import Codec
@@ -39,16 +40,19 @@ class LiveRouter:
             codec = ScapyCodec(me, self._run_hook if config.hook else None)
         self.protocol = config.protocol(config.name, config.settings, loop.clock, self, codec)
         self._edge = Edge(self.protocol, partial(self.transmit, control=False))
-        wiring = Wiring(self.protocol, self._edge, self._ports)
+        wiring = Wiring(self.protocol, self._edge, self._ports, loop)
         self._memo: MemoDatapath | None = None
         self._datapath = Datapath(wiring)
         if config.datapath == "ebpf":
             self._datapath = KernelDatapath(wiring, config.program)
+        elif config.datapath == "p4":
+            from disco_mn.router.p4.datapath import P4Datapath
+
+            self._datapath = P4Datapath(wiring, config.program)
         elif config.datapath == "python" and not why_not_repeatable(
             config.protocol, config.settings
         ):
             self._datapath = self._memo = MemoDatapath(wiring)
-        self._sightings: list[Sighting] = []
         self._monitor = Monitor()
         loop.watch(self._monitor.events, self._check_carriers)
         loop.watch(owner, self._obey)
@@ -105,18 +109,19 @@ class LiveRouter:
     def counts(self) -> dict[str, int]:
         for port in self._ports.values():
             port.count_overruns()
-        self._sightings += self._datapath.collect()
+        self._datapath.count()
         counts = self.protocol.counts()
-        if self._config.datapath == "ebpf" and any(p.config.rate for p in self._ports.values()):
-            # The program never learns that a queue refused its frame. The qdiscs count them all.
+        if isinstance(self._datapath, Offloaded) and any(
+            p.config.rate for p in self._ports.values()
+        ):
+            # A forwarder never learns that a queue refused its frame. The qdiscs count them all.
             counts["drop.queue-full"] = max(
                 counts.get("drop.queue-full", 0), self._monitor.queue_drops()
             )
         return counts
 
     def sightings(self) -> list[Sighting]:
-        seen, self._sightings = self._sightings, []
-        return seen + self._datapath.collect() + self.protocol.sightings()
+        return self._datapath.sightings() + self.protocol.sightings()
 
     def bytes_sent(self) -> dict[int, int]:
         """By port, as the kernel counts what left it."""
@@ -140,7 +145,7 @@ class LiveRouter:
 
     def _add_port(self, number: int, config: PortConfig) -> None:
         protocol = self.protocol
-        sink = self._datapath.sink(number, from_host=bool(config.host))
+        sink = self._datapath.sink(number, config)
         random = protocol.context.random(f"loss/{number}")
         self._ports[number] = Port(config, self._loop, protocol.counters, random, sink)
         self._datapath.add_port(number)

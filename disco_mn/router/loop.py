@@ -34,8 +34,8 @@ class Loop:
         self._epoll.register(source.fileno(), select.EPOLLIN)
 
     def unwatch(self, source: _Readable) -> None:
-        del self._readers[source.fileno()]
-        self._epoll.unregister(source.fileno())
+        if self._readers.pop(source.fileno(), None):
+            self._epoll.unregister(source.fileno())
 
     def poke(self, source: _Readable) -> None:
         """Run a source's reader now, if it has input."""

@@ -7,6 +7,7 @@ concatenation. Any change to the tables empties the memory.
 from collections.abc import Callable
 
 from disco_mn.protocols.rdvrp import Rdvrp
+from disco_mn.router.config import PortConfig
 from disco_mn.router.datapath import Accelerated, Wiring
 from disco_mn.router.ports import Sink
 from disco_mn.wire.frames import ETHERNET_SIZE, HEADER_SIZE, Kind, Mode
@@ -45,9 +46,9 @@ class MemoDatapath(Accelerated):
     def sent_by_host(self, address: bytes, name: int, kind: int) -> None:
         self._settled = not isinstance(self.protocol, Rdvrp) and bool(self.header_for(name, kind))
 
-    def sink(self, number: int, from_host: bool) -> Sink:
-        build: Callable[[Sink], Sink] = self._host_sink if from_host else self._router_sink
-        return build(super().sink(number, from_host))
+    def sink(self, number: int, config: PortConfig) -> Sink:
+        build: Callable[[Sink], Sink] = self._host_sink if config.host else self._router_sink
+        return build(self.plain_sink(number, config))
 
     def _router_sink(self, slow: Sink) -> Sink:
         memory, counters = self._from_routers, self.protocol.counters

@@ -69,7 +69,12 @@ class Port:
     """Control frames have a socket of their own, so data cannot crowd them out of a buffer."""
 
     def __init__(
-        self, config: PortConfig, loop: Loop, counters: Counter[str], random: Random, sink: Sink
+        self,
+        config: PortConfig,
+        loop: Loop,
+        counters: Counter[str],
+        random: Random,
+        sink: Sink | None,
     ) -> None:
         self.config = config
         self._loop = loop
@@ -79,7 +84,7 @@ class Port:
         self._delayed = 0
         self._lead = 0.0
         """How early to set the delay line's timer, learnt from how late it wakes."""
-        sink = self._impaired(sink, config.inbound)
+        sink = sink and self._impaired(sink, config.inbound)
         if config.host:
             kinds = (ETHERTYPE_IPV4, ETHERTYPE_IPV6, ETHERTYPE_ARP, ETHERTYPE)
             data = control = [self._open(kind, sink) for kind in kinds][0]  # noqa: RUF015
@@ -104,15 +109,20 @@ class Port:
             sock.close()
 
     def _open(
-        self, ethertype: int, sink: Sink, program: list[tuple[int, int, int, int]] | None = None
+        self,
+        ethertype: int,
+        sink: Sink | None,
+        program: list[tuple[int, int, int, int]] | None = None,
     ) -> socket.socket:
-        # Bound to one EtherType, a socket does not see the frames that it sends.
+        # Bound to one EtherType, a socket does not see the frames that it sends. Bound to 0,
+        # it sees none.
         sock = packet_socket()
         if program:
             attach_filter(sock, program)
-        sock.bind((self.config.interface, ethertype))
+        sock.bind((self.config.interface, ethertype if sink else 0))
         self._sockets.append(sock)
-        self._loop.watch(sock, partial(read_burst, sock.recv, sink))
+        if sink:
+            self._loop.watch(sock, partial(read_burst, sock.recv, sink))
         return sock
 
     def _sender(self, sock: socket.socket) -> Sink:

@@ -1,22 +1,19 @@
-"""Choosing a datapath, and building the kernel's program from source."""
+"""Choosing a datapath."""
 
-import os
 import shutil
-import subprocess
-import sysconfig
 from functools import cache
-from hashlib import sha256
-from importlib.resources import files
+from importlib.util import find_spec
 from typing import NamedTuple
 
 from disco_mn.errors import InputError, unknown
 from disco_mn.protocols.base import Protocol, Settings
+from disco_mn.protocols.disco.protocol import NDDisco
 from disco_mn.router.config import DATAPATHS, Hook
 from disco_mn.router.datapath import why_not_repeatable
 from disco_mn.router.ebpf.libbpf import Object
 from disco_mn.router.linux import inside_namespace
 from disco_mn.testbed.checks import require_essentials
-from disco_mn.testbed.ledger import FOLDER
+from disco_mn.testbed.compilers import P4_COMPILER, kernel_program, p4_program
 
 _REMEDY = "'sudo scripts/setup' installs clang and libbpf"
 _LOOPBACK = 1
@@ -40,6 +37,8 @@ def choose_datapath(
     wanted: str, protocol: type[Protocol], settings: Settings, delay_lines: bool, hook: bool = False
 ) -> Choice:
     """``delay_lines`` says whether routers must apply any delay or loss themselves."""
+    if wanted == "p4" and (obstacle := why_not_repeatable(protocol, settings) or why_not_p4()):
+        raise InputError(f"cannot use the p4 datapath: {obstacle}; or use python", "datapath")
     if wanted not in ("auto", "ebpf"):
         return Choice(wanted, "as asked")
     if hook:
@@ -74,34 +73,23 @@ def why_not_ebpf() -> str | None:
     return None
 
 
-@cache
-def kernel_program() -> bytes:
-    """Compiled once for each boot of the machine, into a folder that only root can write."""
-    source = files("disco_mn.router.ebpf").joinpath("forward.c").read_bytes()
-    built = FOLDER / f"forward-{sha256(source).hexdigest()[:16]}.o"
-    if not built.exists():
-        if not shutil.which("clang"):
-            raise OSError("clang is missing")
-        includes = f"-I/usr/include/{sysconfig.get_config_var('MULTIARCH')}"
-        command = [
-            "clang",
-            "-O2",
-            "-g",
-            "-Wall",
-            "-target",
-            "bpf",
-            includes,
-            "-c",
-            "-xc",
-            "-",
-            "-o-",
-        ]
-        done = subprocess.run(command, input=source, capture_output=True)
-        if done.returncode:
-            errors = [line for line in done.stderr.decode().splitlines() if "error" in line]
-            raise OSError(f"clang failed: {''.join(errors[:1])}")
-        FOLDER.mkdir(mode=0o700, exist_ok=True)
-        scratch = built.with_suffix(f".{os.getpid()}")
-        scratch.write_bytes(done.stdout)
-        scratch.replace(built)
-    return built.read_bytes()
+def why_not_p4() -> str | None:
+    missing = [name for name in (P4_COMPILER, "simple_switch") if not shutil.which(name)]
+    if missing:
+        return (
+            f"there is no {' or '.join(missing)} on PATH; 'sudo scripts/setup --p4' "
+            "installs p4c and BMv2 where p4lang has packages, and docs/p4.md has the other ways"
+        )
+    if not all(map(find_spec, ("thrift", "bm_runtime", "sswitch_runtime"))):
+        return "BMv2's Python client is missing; install disco-mn with its extra, as disco-mn[p4]"
+    return None
+
+
+def program_for(datapath: str, protocol: type[Protocol]) -> bytes:
+    """What a router loads into its forwarder, if it has one."""
+    try:
+        if datapath == "p4":
+            return p4_program("disco" if issubclass(protocol, NDDisco) else "rdvrp")
+        return kernel_program() if datapath == "ebpf" else b""
+    except OSError as error:
+        raise InputError(f"cannot use the {datapath} datapath: {error}; use python") from None

@@ -20,7 +20,7 @@ from disco_mn.testbed import ledger
 from disco_mn.testbed.capture import capture_folder, create_file
 from disco_mn.testbed.checks import require_essentials
 from disco_mn.testbed.compat import repair_iperf
-from disco_mn.testbed.datapaths import Choice, check_datapath, choose_datapath, kernel_program
+from disco_mn.testbed.datapaths import Choice, check_datapath, choose_datapath, program_for
 from disco_mn.testbed.fleet import LiveFleet, Verdict
 from disco_mn.testbed.link import left_to_routers, other_end, requested, socket_in
 from disco_mn.testbed.process import Launcher, RouterProcess
@@ -249,7 +249,7 @@ class DiscoSwitch(Switch):
         if self.wanted_datapath == "auto":
             _announce(choice)
         self.datapath = choice.datapath
-        program = kernel_program() if self.datapath == "ebpf" else b""
+        program = program_for(self.datapath, config.protocol)
         return config._replace(datapath=self.datapath, program=program)
 
     def _find_briefing(self) -> Any:

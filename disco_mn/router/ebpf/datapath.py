@@ -74,9 +74,11 @@ class KernelDatapath(Offloaded):
         header, used = _FLOW.unpack(flows.get(address, _FLOW.size) or bytes(_FLOW.size))
         return bool(used) and flows.put(address, _FLOW.pack(header, 0))
 
-    def collect(self) -> list[Sighting]:
+    def count(self) -> None:
         each = struct.Struct(f"={len(_COUNTERS) * possible_cpus()}Q")
         counts = each.unpack(self._object.map("counters").get(_U32(0), each.size) or b"")
         totals = {name: sum(counts[at :: len(_COUNTERS)]) for at, name in enumerate(_COUNTERS)}
         self.add_counts(totals, "in_kernel")
+
+    def sightings(self) -> list[Sighting]:
         return [self.sighting(*_SIGHTING.unpack(s)) for s in self._sightings.drain(_SIGHTING.size)]

@@ -1,0 +1,1 @@
+"""Forwarding on BMv2, the P4 reference switch."""

@@ -1,0 +1,67 @@
+"""The veth pairs between BMv2 and everything else.
+
+BMv2 freezes when an interface that it reads goes down under libpcap 1.10. So it never
+opens a real port, only that port's twin, which stays up; tc joins the two.
+"""
+
+import errno
+import socket
+from typing import Any
+
+from pyroute2 import IPRoute, NetlinkError
+
+from disco_mn.errors import RunError
+from disco_mn.router.linux import disable_offloads, set_up
+
+_INGRESS, _CLSACT = 0xFFFF_FFF2, 0xFFFF_FFF1
+_EVERY_PROTOCOL = 3
+_AFTER_EBPF = 2
+
+
+def make_pair(number: int, mtu: int) -> tuple[str, str]:
+    """Returns our end, and BMv2's."""
+    ends = ours, theirs = f"twin{number}", f"bmv2-{number}"
+    with IPRoute() as netlink, socket.socket() as sock:
+        for index in netlink.link_lookup(ifname=ours):  # From before a restart.
+            netlink.link("del", index=index)
+        netlink.link("add", kind="veth", ifname=ours, mtu=mtu, peer={"ifname": theirs, "mtu": mtu})
+        for end in ends:
+            disable_offloads(sock, end, generic=True)
+            set_up(sock, end, True)
+    return ends
+
+
+def join(port: str, twin: str, inward: bool) -> None:
+    """What BMv2 sends to the twin leaves by the port; and if ``inward``, the other way too."""
+    with IPRoute() as netlink:
+        try:
+            _steer(netlink, twin, port, "redirect")
+            # A copy does no harm if it outlives this router, and another datapath takes the port.
+            _steer(netlink, port, twin if inward else None, "mirror")
+        except NetlinkError as error:
+            raise RunError(
+                f"cannot join {port} to BMv2 ({error}); load cls_u32 and act_mirred"
+            ) from None
+
+
+def _steer(netlink: Any, source: str, target: str | None, how: str) -> None:
+    index = socket.if_nametoindex(source)
+    try:
+        netlink.tc("del", "clsact", index, parent=_CLSACT)
+    except NetlinkError as error:
+        if error.code not in (errno.ENOENT, errno.EINVAL):
+            raise
+    if target:
+        action = {"kind": "mirred", "direction": "egress", "action": how}
+        netlink.tc("add", "clsact", index)
+        netlink.tc(
+            "add-filter",
+            "u32",
+            index,
+            parent=_INGRESS,
+            prio=_AFTER_EBPF,
+            protocol=_EVERY_PROTOCOL,
+            target=0,
+            keys=["0x0/0x0+0"],
+            action=action | {"ifindex": socket.if_nametoindex(target)},
+        )
