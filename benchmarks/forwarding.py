@@ -19,7 +19,8 @@ from mininet.net import Mininet
 
 from disco_mn.experiments.setup import converged, prepare
 from disco_mn.router.linux import disable_offloads
-from disco_mn.testbed.link import DiscoLink, socket_in
+from disco_mn.testbed.link import DiscoLink
+from disco_mn.testbed.machine import socket_in
 from disco_mn.testbed.network import tear_down
 from disco_mn.testbed.programs import await_listener, running
 
@@ -36,7 +37,7 @@ def chain(length):
             link = net.addLink(*ends)
             for side, intf in enumerate((link.intf1, link.intf2), 1):
                 intf.setIP(f"10.0.{at}.{side}/24")
-                with socket_in(intf.node) as sock:
+                with socket_in(intf.node.pid) as sock:
                     disable_offloads(sock, intf.name)
         yield nodes
     finally:

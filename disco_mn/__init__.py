@@ -21,6 +21,12 @@ if TYPE_CHECKING:
     from disco_mn.protocols.base import Drop as Drop, Protocol as Protocol, Settings as Settings
     from disco_mn.protocols.registry import register_protocol as register_protocol
     from disco_mn.report.build import write_report as write_report
+    from disco_mn.testbed.cluster import (
+        DiscoCluster as DiscoCluster,
+        MinCutPlacer as MinCutPlacer,
+        RemoteDiscoHost as RemoteDiscoHost,
+        RemoteDiscoSwitch as RemoteDiscoSwitch,
+    )
     from disco_mn.testbed.debug import (
         capture as capture,
         inspect_router as inspect_router,
@@ -37,6 +43,7 @@ __version__ = "0.1.0"
 # Names load on first use: a router must not pay for Mininet, nor --help for NumPy.
 _HOMES = {
     "DiscoCLI": "testbed.prompt",
+    "DiscoCluster": "testbed.cluster",
     "DiscoError": "errors",
     "DiscoLink": "testbed.link",
     "DiscoSwitch": "testbed.switch",
@@ -44,7 +51,10 @@ _HOMES = {
     "Experiment": "experiments.sweep",
     "InputError": "errors",
     "MTree": "mtree.store",
+    "MinCutPlacer": "testbed.cluster",
     "Protocol": "protocols.base",
+    "RemoteDiscoHost": "testbed.cluster",
+    "RemoteDiscoSwitch": "testbed.cluster",
     "RunError": "errors",
     "Settings": "protocols.base",
     "build_mtree": "mtree.build",

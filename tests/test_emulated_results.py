@@ -37,6 +37,19 @@ def test_geant_keeps_the_bounds_and_agrees_with_the_simulator(cli):
     assert result["routers"] == simulated["routers"]
 
 
+@pytest.mark.filterwarnings("ignore:using the python datapath")
+@pytest.mark.parametrize("protocol", ["rofl", "vrr", "mtree"])
+def test_the_rivals_deliver_on_geant_and_agree_with_the_simulator(protocol):
+    emulated, simulated = (
+        measure_stretch("zoo:Geant2012", protocol=protocol, backend=backend, pairs="all")["summary"]
+        for backend in ("emulate", "simulate")
+    )
+    assert emulated["delivered"] == 1
+    # What a ring router holds depends on the order of joins, and so on timing.
+    assert emulated["later"]["mean"] == pytest.approx(simulated["later"]["mean"], rel=0.3)
+    assert (emulated["later"]["max"] == 1) == (protocol == "mtree")
+
+
 def test_cogent_keeps_the_bounds(cli, shared):
     result = json.loads(cli("stretch", shared / "topology-zoo/Cogentco.graphml", "--json").stdout)
     assert result["topology"]["nodes"] == 197

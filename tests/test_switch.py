@@ -21,6 +21,8 @@ from tests.emulation import SANDBOX, counters, network, pings, python, run, unti
 
 pytestmark = pytest.mark.emulation
 
+FULL_SIZE = [("10.0.0.3", 1472), ("fd00::3", 1452), ("10.0.0.2", 1472)]
+SERVERS = ["10.0.0.3", "[fd00::3]"]
 DESIGN_SCRIPT = """
 from mininet.net import Mininet
 from mininet.topolib import TorusTopo
@@ -44,12 +46,25 @@ class Awkward(Topo):
             self.addLink(self.addHost(host), switch)
 
 
+def add_ipv6(net):
+    for number, host in enumerate(net.hosts, 1):
+        run(host, "ip", "addr", "add", f"fd00::{number}/64", "dev", host.intf(), "nodad")
+    assert net.waitConnected(delay=0.05)
+
+
+def check_download(net, folder, server):
+    content = random.Random(1).randbytes(10_000_000)
+    (folder / "sent").write_bytes(content)
+    with web_server(net["h3"], folder):
+        url = f"http://{server}:8000/sent"
+        run(net["h1"], "curl", "-sS", "--noproxy", "*", "-m60", "-o", folder / "got", url)
+    assert (folder / "got").read_bytes() == content
+
+
 @pytest.fixture(scope="module")
 def awkward():
     with network(Awkward(), {"link": TCLink}) as net:
-        for number, host in enumerate(net.hosts, 1):
-            run(host, "ip", "addr", "add", f"fd00::{number}/64", "dev", host.intf(), "nodad")
-        assert net.waitConnected(delay=0.05)
+        add_ipv6(net)
         yield net
 
 
@@ -74,11 +89,20 @@ def test_stock_mn_takes_the_custom_file():
     assert "Results: 0% dropped" in done.stderr
 
 
-@pytest.mark.parametrize(
-    ("address", "size"), [("10.0.0.3", 1472), ("fd00::3", 1452), ("10.0.0.2", 1472)]
-)
+@pytest.mark.parametrize(("address", "size"), FULL_SIZE)
 def test_full_size_pings(awkward, address, size):
     assert pings(awkward["h1"], address, "-M", "do", "-s", str(size))
+
+
+@pytest.mark.parametrize("protocol", ["rofl", "vrr", "mtree"])
+def test_the_rivals_carry_ping_and_tcp(protocol, tmp_path):
+    with network(Awkward(), protocol=protocol, metric="hops") as net:
+        add_ipv6(net)
+        assert net.pingAll(timeout=3) == 0
+        for address, size in FULL_SIZE:
+            assert pings(net["h1"], address, "-M", "do", "-s", str(size))
+        for server in SERVERS:
+            check_download(net, tmp_path, server)
 
 
 def test_link_local_addresses_work_unconfigured(awkward):
@@ -92,15 +116,10 @@ def test_link_local_addresses_work_unconfigured(awkward):
     assert pings(awkward["h1"], f"{until(lambda: settled(awkward['h3']))[0]}%h1-eth0")
 
 
-@pytest.mark.parametrize("server", ["10.0.0.3", "[fd00::3]"])
+@pytest.mark.parametrize("server", SERVERS)
 def test_ten_megabytes_by_http_arrive_intact(awkward, tmp_path, server):
-    content = random.Random(1).randbytes(10_000_000)
-    (tmp_path / "sent").write_bytes(content)
     awkward["h3"].intf().config()  # TCIntf turns checksum offload back on.
-    with web_server(awkward["h3"], tmp_path):
-        url = f"http://{server}:8000/sent"
-        run(awkward["h1"], "curl", "-sS", "--noproxy", "*", "-m60", "-o", tmp_path / "got", url)
-    assert (tmp_path / "got").read_bytes() == content
+    check_download(awkward, tmp_path, server)
 
 
 @pytest.mark.parametrize(("family", "address"), [("AF_INET", "10.0.0.3"), ("AF_INET6", "fd00::3")])

@@ -23,7 +23,7 @@ Protocol = Annotated[
     Option(metavar="NAME", help="disco, nddisco, path-vector, dv, rdvrp, s4, vrr, rofl or mtree."),
 ]
 Backend = Annotated[str, Option(metavar="NAME", help="emulate, simulate or static.")]
-Datapath = Annotated[str, Option(metavar="NAME", help="auto, ebpf, python or scapy.")]
+Datapath = Annotated[str, Option(metavar="NAME", help="auto, ebpf, python, scapy or p4.")]
 Metric = Annotated[
     str | None,
     Option(metavar="NAME", help="hops, delay or cost. [default: cost if there are any, else hops]"),
@@ -48,6 +48,10 @@ Loss = Annotated[str | None, Option(metavar="1%", help="Give every link this los
 Queue = Annotated[str | None, Option(metavar="50kB", help="Give every link this queue.")]
 Timeout = Annotated[float | None, Option(metavar="SECONDS", help="How long convergence may take.")]
 Capture = Annotated[Path | None, Option(metavar="DIR", help="Write a pcapng file for each link.")]
+Servers = Annotated[
+    list[str] | None,
+    Option("--server", metavar="HOST", help="Spread the network over these, by ssh; repeatable."),
+]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Also save the result in this folder.")]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 
@@ -68,6 +72,7 @@ def _network(
     queue: Queue = None,
     timeout: Timeout = None,
     capture: Capture = None,
+    servers: Servers = None,
 ) -> None:
     """Lends its signature to the commands that boot a network."""
 

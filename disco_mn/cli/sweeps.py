@@ -21,12 +21,17 @@ PAPERS = {
     "rivals": "Every protocol on one chart of state against stretch",
 }
 
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Spread the runs over this Dask scheduler's workers."),
+]
 Folder = Annotated[Path | None, Option(metavar="DIR", help="[default: results/NAME]")]
 
 
 def run(
     experiment: Annotated[Path, Argument(metavar="EXPERIMENT.yaml")],
     backend: Annotated[str | None, Option(metavar="NAME", help="Overrides the file's.")] = None,
+    scheduler: Scheduler = None,
     capture: o.Capture = None,
     out: Folder = None,
     as_json: o.Json = False,
@@ -39,7 +44,7 @@ def run(
     folder = out or Path("results", experiment.stem)
     with showing_progress() as progress:
         runs = plan_file(experiment, progress, **{"backend": backend} if backend else {})
-        results = perform(_capturing(runs, capture), folder, progress)
+        results = perform(_capturing(runs, capture), folder, progress, scheduler)
     _summarise(results, folder, as_json)
 
 
@@ -60,6 +65,7 @@ def reproduce(
         list[Path] | None,
         Option(metavar="FILE", help="For mtree and rofl: an ISP's map; repeatable."),
     ] = None,
+    scheduler: Scheduler = None,
     capture: o.Capture = None,
     out: Folder = None,
     as_json: o.Json = False,
@@ -90,7 +96,7 @@ def reproduce(
         progress.stage("Checking the runs")
         sweeps = experiments(full, **given)
         runs = [run for sweep in sweeps for run in plan(sweep, progress)]
-        results = perform(_capturing(runs, capture), folder, progress)
+        results = perform(_capturing(runs, capture), folder, progress, scheduler)
     _write_report(folder, tables=not as_json)
     if as_json:
         _summarise(results, folder, as_json)
@@ -102,7 +108,7 @@ def report(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
 
 
 def _capturing(runs: list["Run"], capture: Path | None) -> list["Run"]:
-    if capture and any(run.options.get("backend", "emulate") != "emulate" for run in runs):
+    if capture and any(run.backend != "emulate" for run in runs):
         raise InputError("only emulation has links to capture; use the backend emulate")
     return [r._replace(options=r.options | {"capture": capture}) for r in runs] if capture else runs
 

@@ -41,6 +41,8 @@ def plan_faults(
 ) -> Callable[[], Result]:
     """Check a run, and return what performs it. Each flow sends a datagram every ``interval``."""
     setup = prepare(topology, **options)
+    if setup.servers:
+        raise InputError("timing faults needs all hosts on this machine", "servers")
     if setup.backend not in ("emulate", "simulate"):
         raise InputError("faults need running routers; emulate or simulate them", "backend")
     with blaming("flows"):

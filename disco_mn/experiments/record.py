@@ -32,6 +32,7 @@ def header(kind: str, setup: Setup) -> Result:
         "protocol": setup.protocol,
         "datapath": setup.datapath,
         "datapath_reason": setup.datapath_choice[1],
+        "servers": list(setup.servers),
         "seed": setup.settings.seed,
         "metric": setup.costs.metric,
         "settings": msgspec.structs.asdict(setup.settings),

@@ -1,7 +1,7 @@
 """Checking what a run is to do, and bringing its network to convergence."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -45,6 +45,7 @@ class Setup:
     overrides: dict[str, float]
     capture: Path | None
     progress: Progress
+    servers: tuple[str, ...] = ()
 
     @cached_property
     def datapath_choice(self) -> tuple[str | None, str | None]:
@@ -75,6 +76,7 @@ def prepare(
     metric: str | None = None,
     timeout: float | str | None = None,
     capture: str | os.PathLike[str] | None = None,
+    servers: Sequence[str] = (),
     progress: Progress | None = None,
     **options: Any,
 ) -> Setup:
@@ -88,6 +90,9 @@ def prepare(
     folder = None if capture is None else Path(capture)
     if backend != "emulate" and folder:
         raise InputError("only emulation has links to capture; use the backend emulate", "capture")
+    machines = (servers,) if isinstance(servers, str) else tuple(servers)
+    if machines and (backend != "emulate" or folder):
+        raise InputError("servers are for emulation, without captures", "servers")
     if "landmark" in options:
         raise InputError("pin landmarks in the topology file, or choose 'landmarks'", "landmark")
     shaping = {}
@@ -127,7 +132,17 @@ def prepare(
     for notice in graph.notices:
         progress.notice(f"{graph.name}: {notice}")
     return Setup(
-        graph, costs, backend, protocol, settings, datapath, seconds, shaping, folder, progress
+        graph,
+        costs,
+        backend,
+        protocol,
+        settings,
+        datapath,
+        seconds,
+        shaping,
+        folder,
+        progress,
+        machines,
     )
 
 
@@ -172,7 +187,9 @@ def converged(setup: Setup, hosts: Mapping[str, str] | None = None) -> Iterator[
                 "capture": setup.capture,
             }
             fleet = stack.enter_context(
-                emulate(setup.topology, setup.costs, hosts or {}, options, setup.progress)
+                emulate(
+                    setup.topology, setup.costs, hosts or {}, options, setup.progress, setup.servers
+                )
             )
         setup.progress.stage("Converging", len(setup.topology.nodes))
         yield fleet, fleet.converge(setup.timeout, setup.progress.reach)

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from disco_mn.errors import InputError, RunError, blaming, unknown
+from disco_mn.experiments import workers
 from disco_mn.experiments.faults import plan_faults
 from disco_mn.experiments.membership import plan_membership
 from disco_mn.experiments.record import Result, load_result, to_json
@@ -37,7 +38,8 @@ MEASURES: dict[str, Callable[..., Callable[[], Result]]] = {
     "membership": plan_membership,
     "store": plan_store,
 }
-LIST_PARAMETERS = ("flows", "sources", "sinks", "events")
+_DEFAULT_BACKENDS = {"membership": "simulate", "store": "static"}
+LIST_PARAMETERS = ("flows", "sources", "sinks", "events", "servers")
 """For these a list is one value. For all others it is an axis of the sweep."""
 
 MAX_RUNS = 100_000
@@ -63,6 +65,10 @@ class Run(NamedTuple):
     measure: str
     topology: Topology
     options: dict[str, Any]
+
+    @property
+    def backend(self) -> str:
+        return str(self.options.get("backend") or _DEFAULT_BACKENDS.get(self.measure, "emulate"))
 
     def perform(self, progress: Progress) -> Result:
         options = dict(self.options)
@@ -110,18 +116,24 @@ def run_experiment(
     experiment: Experiment | str | os.PathLike[str],
     out: str | os.PathLike[str],
     *,
+    scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> list[Result]:
-    """Do the runs that ``out`` does not hold yet, and return the results of all of them."""
+    """Do the runs that ``out`` does not hold yet, and return the results of all of them.
+
+    With the address of a Dask ``scheduler``, its workers do them.
+    """
     from disco_mn.experiments.sweep_file import plan_file
 
     progress = progress or Progress()
     if isinstance(experiment, Experiment):
-        return perform(plan(experiment, progress), Path(out), progress)
-    return perform(plan_file(Path(experiment), progress), Path(out), progress)
+        return perform(plan(experiment, progress), Path(out), progress, scheduler)
+    return perform(plan_file(Path(experiment), progress), Path(out), progress, scheduler)
 
 
-def perform(runs: Sequence[Run], out: Path, progress: Progress) -> list[Result]:
+def perform(
+    runs: Sequence[Run], out: Path, progress: Progress, scheduler: str | None = None
+) -> list[Result]:
     folder, failures = make_directory(out / "runs"), []
     with _exclusive(folder):
         results = {
@@ -130,14 +142,16 @@ def perform(runs: Sequence[Run], out: Path, progress: Progress) -> list[Result]:
             if (folder / r.file_name).exists()
         }
         progress.stage(f"Running {len(runs) - len(results)} of {len(runs)} runs", len(runs))
-        for run in runs:
-            if run.file_name not in results:
-                try:
-                    results[run.file_name] = run.perform(_NoticesOnly(progress))
-                    write_text(folder / run.file_name, to_json(results[run.file_name]) + "\n")
-                except RunError as error:
-                    failures.append(f"{run.file_name}: {error}")
-                    progress.notice(f"failed: {failures[-1]}")
+        progress.reach(len(results))
+        left = [run for run in runs if run.file_name not in results]
+        remotely = scheduler and left and workers.outcomes(left, scheduler, progress)
+        for run, outcome in remotely or _outcomes(left, progress):
+            if isinstance(outcome, RunError):
+                failures.append(f"{run.file_name}: {outcome}")
+                progress.notice(f"failed: {failures[-1]}")
+            else:
+                results[run.file_name] = outcome
+                write_text(folder / run.file_name, to_json(outcome) + "\n")
             progress.reach(len(results) + len(failures))
         write_tables(out)
     if failures:
@@ -146,6 +160,14 @@ def perform(runs: Sequence[Run], out: Path, progress: Progress) -> list[Result]:
             "The rest are saved; run the experiment again to retry"
         )
     return [results[run.file_name] for run in runs]
+
+
+def _outcomes(runs: Sequence[Run], progress: Progress) -> Iterator[tuple[Run, Result | RunError]]:
+    for run in runs:
+        try:
+            yield run, run.perform(_NoticesOnly(progress))
+        except RunError as error:
+            yield run, error
 
 
 class _NoticesOnly(Progress):

@@ -83,6 +83,8 @@ def plan_throughput(
     load = _Load(flows, whole("seconds", seconds, MAX_SECONDS), rate, gap)
     if setup.backend != "emulate" and (load.name == "tcp" or setup.backend != "simulate"):
         raise InputError("emulate this, or simulate it with a UDP rate or an interval", "backend")
+    if gap and setup.servers:
+        raise InputError("an interval needs all hosts on this machine; use TCP or UDP", "servers")
     if setup.backend == "emulate" and not gap:
         from disco_mn.testbed.checks import program, require
 

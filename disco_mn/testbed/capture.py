@@ -4,17 +4,39 @@ import os
 from pathlib import Path
 from typing import Any
 
+from disco_mn.errors import InputError
 from disco_mn.files import give_to_caller, make_directory, unused_path
+from disco_mn.testbed.link import is_router
+from disco_mn.testbed.machine import HERE, machine_of
+from disco_mn.testbed.ports import ends
 from disco_mn.wire.pcap import file_header
 
 
-def capture_folder(folder: str | os.PathLike[str]) -> Path:
-    return make_directory(Path(folder).absolute())
+class Capture:
+    """One switch's share of a folder of captures."""
 
+    def __init__(self, switch: Any, folder: str | os.PathLike[str]) -> None:
+        if machine_of(switch) is not HERE:
+            raise InputError(f"{switch} is on another machine; capture there, with tcpdump")
+        self.folder = make_directory(Path(folder).absolute())
+        self._switch = switch
+        self._files: dict[tuple[int, str], str] = {}
 
-def create_file(folder: Path, near: Any, far: Any, routers: list[str]) -> str:
-    """Begin the file of a link. An earlier capture of it is left alone."""
-    path = unused_path(folder / f"{near.name}_{far.name}.pcapng")
-    path.write_bytes(file_header(f"{near.name}<->{far.name}", routers))
-    give_to_caller(path)
-    return str(path)
+    def paths(self) -> dict[int, str]:
+        """By port. Of two routers that both capture, the end with the first name has their link."""
+        paths, routers = {}, None
+        for port, near, far in ends(self._switch):
+            theirs = is_router(far.node) and far.name < near.name and far.node.capture
+            if not (theirs and theirs.folder == self.folder):
+                if (port, far.name) not in self._files:
+                    routers = routers or list(self._switch.fleet().switches)
+                    self._files[port, far.name] = self._begin(near, far, routers)
+                paths[port] = self._files[port, far.name]
+        return paths
+
+    def _begin(self, near: Any, far: Any, routers: list[str]) -> str:
+        """An earlier capture of the link is left alone."""
+        path = unused_path(self.folder / f"{near.name}_{far.name}.pcapng")
+        path.write_bytes(file_header(f"{near.name}<->{far.name}", routers))
+        give_to_caller(path)
+        return str(path)

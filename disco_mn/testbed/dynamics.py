@@ -6,8 +6,9 @@ from mininet.link import Link
 from pyroute2 import IPRoute
 
 from disco_mn.errors import InputError
-from disco_mn.router.linux import inside_namespace, set_up
-from disco_mn.testbed.link import other_end, requested, socket_in
+from disco_mn.router.linux import inside_namespace
+from disco_mn.testbed.link import on_interface, other_end, requested
+from disco_mn.testbed.machine import machine_of, set_interface
 from disco_mn.testbed.qdiscs import block, shape, unblock
 from disco_mn.testbed.switch import DiscoSwitch
 
@@ -22,15 +23,14 @@ def set_link(a: Any, b: Any, state: str) -> None:
         raise InputError(f"no link joins {a} and {b}; 'net' at the prompt lists the links")
     for intf in (end for ends in connections for end in ends):
         if state == "silent" and not intf.params.get("silent"):
-            block(intf.node.pid, intf.name)
+            on_interface(intf, block)
         elif state != "silent" and intf.params.get("silent"):
-            unblock(intf.node.pid, intf.name, requested(intf))
+            on_interface(intf, unblock, requested(intf))
         intf.params["silent"] = state == "silent"
         if isinstance(intf.node, DiscoSwitch):
             intf.node.set_port(intf.name, state != "down")
         else:
-            with socket_in(intf.node) as sock:
-                set_up(sock, intf.name, state != "down")
+            on_interface(intf, set_interface, state != "down")
 
 
 def set_switch(switch: DiscoSwitch, state: str) -> None:
@@ -58,14 +58,20 @@ def move_host(host: Any, switch: DiscoSwitch) -> None:
     old, port = intf.node, switch.newPort()
     if old is switch:
         return
+    if machine_of(old) is not machine_of(switch):
+        raise InputError(f"{switch} is on another machine; a host moves only within its own")
     name = f"{switch.name}-eth{port}"
-    with inside_namespace(old.pid), IPRoute() as netlink:
-        [index] = netlink.link_lookup(ifname=intf.name)
-        netlink.link("set", index=index, net_ns_pid=switch.pid, ifname=name)
+    on_interface(intf, _move_interface, switch.pid, name)
     old.delIntf(intf)
     intf.node, intf.name = switch, name
     switch.addIntf(intf, port=port, moveIntfFn=Link._ignore)
     switch.set_port(name, True)
-    shape(switch.pid, name, requested(intf))  # The move dropped any qdisc.
+    on_interface(intf, shape, requested(intf))  # The move dropped any qdisc.
     switch.sync_ports()
     old.sync_ports()
+
+
+def _move_interface(pid: int, interface: str, to_pid: int, name: str) -> None:
+    with inside_namespace(pid), IPRoute() as netlink:
+        [index] = netlink.link_lookup(ifname=interface)
+        netlink.link("set", index=index, net_ns_pid=to_pid, ifname=name)

@@ -51,20 +51,28 @@ def runs() -> Iterator[Run]:
 
 def clean() -> list[Process]:
     """Kill what dead runs left behind, and return it. Their namespaces go with the processes."""
-    ended = []
+    return [process for run in runs() if not run.owner.alive for process in _end(run)]
+
+
+def end_own() -> None:
+    """Kill all that this process has noted."""
     for run in runs():
-        if run.owner.alive:
-            continue
-        for process in run.processes:
-            with suppress(ProcessLookupError):
-                handle = os.pidfd_open(process.pid)
-                try:
-                    if process.alive:  # Now that we hold it, the id cannot change hands.
-                        signal.pidfd_send_signal(handle, signal.SIGKILL)
-                        ended.append(process)
-                finally:
-                    os.close(handle)
-        run.path.unlink(missing_ok=True)
+        if run.owner.pid == os.getpid() and run.owner.alive:
+            _end(run)
+
+
+def _end(run: Run) -> list[Process]:
+    ended = []
+    for process in run.processes:
+        with suppress(ProcessLookupError):
+            handle = os.pidfd_open(process.pid)
+            try:
+                if process.alive:  # Now that we hold it, the id cannot change hands.
+                    signal.pidfd_send_signal(handle, signal.SIGKILL)
+                    ended.append(process)
+            finally:
+                os.close(handle)
+    run.path.unlink(missing_ok=True)
     return ended
 
 

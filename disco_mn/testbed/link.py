@@ -1,6 +1,6 @@
 """Links made by netlink, straight into their namespaces, and shaped as they say."""
 
-import socket
+from collections.abc import Callable
 from functools import cache
 from itertools import count
 from typing import Any
@@ -10,10 +10,11 @@ from mininet.log import output
 from pyroute2 import IPRoute
 
 from disco_mn.router.config import Impairment
-from disco_mn.router.linux import inside_namespace, set_up
 from disco_mn.router.ports import HOST_MTU, LINK_MTU
 from disco_mn.testbed.checks import has_qdisc
+from disco_mn.testbed.machine import HERE, Machine, machine_of, set_interface
 from disco_mn.testbed.qdiscs import shape
+from disco_mn.testbed.tunnel import End, make_tunnel
 from disco_mn.topology.shaping import Shaping
 from disco_mn.topology.units import DELAY, PACKET_BYTES
 
@@ -21,30 +22,26 @@ from disco_mn.topology.units import DELAY, PACKET_BYTES
 _indices = count(1000)
 
 
-def socket_in(node: Any) -> socket.socket:
-    """A socket through which to configure the interfaces of a node."""
-    with inside_namespace(node.pid):
-        return socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-
-
 class DiscoIntf(Intf):
     def isUp(self, setUp: bool = False) -> bool:
         if not setUp:
             return bool(super().isUp())
-        with socket_in(self.node) as sock:
-            set_up(sock, self.name, True)
+        on_interface(self, set_interface, True)
         return True
 
     def config(self, mac: str | None = None, shaping: Shaping | None = None, **params: Any) -> Any:
         # The link was made with this address, and setting it again would take three commands.
         result = super().config(mac=None if mac == self.mac else mac, **params)
         if shaping and shaping != Shaping(queue=shaping.queue):
-            shape(self.node.pid, self.name, shaping)
+            on_interface(self, shape, shaping)
         return result
 
 
 class DiscoLink(Link):
-    """A veth pair. ``params1`` and ``params2`` may give each direction a ``shaping``."""
+    """A veth pair, or between machines a tunnel.
+
+    ``params1`` and ``params2`` may give each direction a ``shaping``.
+    """
 
     def __init__(self, node1: Any, node2: Any, netlink: Any = None, **params: Any) -> None:
         """Sharing one ``netlink`` socket among many links saves opening one for each."""
@@ -55,7 +52,7 @@ class DiscoLink(Link):
     def makeIntfPair(
         self, name1: str, name2: str, mac1: str, mac2: str, node1: Any, node2: Any, **_: Any
     ) -> None:
-        between_routers = all(hasattr(node, "router") for node in (node1, node2))
+        between_routers = is_router(node1) and is_router(node2)
         near, far = (
             {
                 "ifname": name,
@@ -66,11 +63,27 @@ class DiscoLink(Link):
             | ({"address": mac} if mac else {})
             for name, mac, node in ((name1, mac1, node1), (name2, mac2, node2))
         )
-        if self._netlink:
+        one, other = machine_of(node1), machine_of(node2)
+        if one is not other:
+            make_tunnel(End(one, near), End(other, far))
+        elif one is HERE and self._netlink:
             self._netlink.link("add", kind="veth", peer=far, **near)
         else:
-            with IPRoute() as netlink:
-                netlink.link("add", kind="veth", peer=far, **near)
+            one.run(_add_veth, near, far)
+
+
+def _add_veth(near: dict[str, Any], far: dict[str, Any]) -> None:
+    with IPRoute() as netlink:
+        netlink.link("add", kind="veth", peer=far, **near)
+
+
+def is_router(node: Any) -> bool:
+    return hasattr(node, "router")
+
+
+def on_interface(intf: Any, function: Callable[..., None], *arguments: Any) -> None:
+    """Call ``function(pid, name, ...)`` for an interface, on its machine."""
+    machine_of(intf.node).run(function, intf.node.pid, intf.name, *arguments)
 
 
 def other_end(intf: Any) -> Any:
@@ -96,11 +109,16 @@ def left_to_routers(intf: Any) -> Impairment:
     """The part of :func:`requested` that the kernel cannot provide."""
     shaping = requested(intf)
     impairment = Impairment(shaping.delay, shaping.loss)
-    if impairment == Impairment() or has_qdisc("netem"):
+    if impairment == Impairment() or _has_netem(machine_of(intf.node)):
         return Impairment()
     if isinstance(intf, TCIntf):
         _explain_missing_netem()
     return impairment
+
+
+@cache
+def _has_netem(machine: Machine) -> bool:
+    return machine.run(has_qdisc, "netem")
 
 
 @cache

@@ -2,16 +2,17 @@
 
 import re
 import socket
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 from itertools import count
 from typing import Any
 
+import networkx as nx
 from mininet.net import Mininet
 from pyroute2 import IPRoute
 
-from disco_mn.errors import InputError
+from disco_mn.errors import InputError, RunError
 from disco_mn.progress import Progress
 from disco_mn.protocols.registry import find_protocol
 from disco_mn.router.fleet import FIRST_PORT, Datagrams, Network
@@ -21,10 +22,12 @@ from disco_mn.testbed import dynamics
 from disco_mn.testbed.capacity import require_room
 from disco_mn.testbed.checks import rate_limiter, require, require_essentials
 from disco_mn.testbed.fleet import LiveFleet
-from disco_mn.testbed.link import DiscoLink, socket_in
+from disco_mn.testbed.link import DiscoLink
+from disco_mn.testbed.machine import socket_in
 from disco_mn.testbed.switch import DiscoSwitch
 from disco_mn.topology.costs import Costs
 from disco_mn.topology.model import Topology
+from disco_mn.topology.placement import place
 from disco_mn.topology.shaping import shaping_of
 
 _FITS_AN_INTERFACE_NAME = re.compile(r"[A-Za-z0-9]{1,6}")
@@ -52,7 +55,7 @@ class Emulation(LiveFleet, Network):
         hosts, port = self.net.get(a, b), FIRST_PORT + len(self._sockets) // 2
         senders = []
         for host, peer, receive in zip(hosts, hosts[::-1], (at_a, at_b), strict=True):
-            self._sockets.append(sock := socket_in(host))
+            self._sockets.append(sock := socket_in(host.pid))
             sock.setblocking(False)
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, SOCKET_BUFFER)
             sock.bind(("0.0.0.0", port))
@@ -107,6 +110,7 @@ def emulate(
     hosts: Mapping[str, str],
     options: Mapping[str, Any],
     progress: Progress,
+    servers: Sequence[str] = (),
 ) -> Iterator[Emulation]:
     """Boot a network, with each of ``hosts`` at its node. ``options`` go to every switch."""
     names = {f"s{short}" for short in short_names(topology).values()}
@@ -117,10 +121,19 @@ def emulate(
         require(rate_limiter())
     Mininet.init()  # It raises some limits, so it goes before we look at them.
     routes = find_protocol(options["protocol"]).table_size(len(names))
-    require_room(len(names), len(topology.links), len(hosts), routes)
-    net = Mininet(switch=DiscoSwitch, link=DiscoLink, controller=None, build=False)
+    places: dict[str, dict[str, str]] = {}
+    if servers:
+        from disco_mn.testbed.cluster import DiscoCluster
+
+        net = DiscoCluster(servers=servers, build=False)
+        graph = nx.empty_graph(topology.nodes)
+        graph.add_edges_from((link.a, link.b) for link in topology.links)
+        places = {node: {"server": server} for node, server in place(graph, servers).items()}
+    else:
+        require_room(len(names), len(topology.links), len(hosts), routes)
+        net = Mininet(switch=DiscoSwitch, link=DiscoLink, controller=None, build=False)
     try:
-        build(net, topology, costs, hosts, options, progress)
+        build(net, topology, costs, hosts, options, progress, places)
         progress.stage("Starting routers")
         net.start()
         with closing(Emulation(net, options)) as emulation:
@@ -137,13 +150,16 @@ def build(
     hosts: Mapping[str, str],
     options: Mapping[str, Any],
     progress: Progress,
+    places: Mapping[str, Mapping[str, str]] | None = None,
 ) -> None:
+    """``places`` holds the keywords that put a node's switch and hosts on a server."""
+    places = places or {}
     names = {node: f"s{short}" for node, short in short_names(topology).items()}
     progress.stage("Making namespaces", len(names))
     for node, name in names.items():
         pin = topology.nodes[node].landmark
         own = {"landmark": pin} if pin is not None and "landmark" in options else {}
-        net.addSwitch(name, node=node, batch=True, **{**options, **own})
+        net.addSwitch(name, node=node, batch=True, **{**options, **own}, **places.get(node, {}))
         progress.reach(len(net.switches))
     progress.stage("Making links", len(topology.links) + len(hosts))
     with IPRoute() as netlink:
@@ -153,13 +169,16 @@ def build(
             add_link(names[link.a], names[link.b], cost=cost, params1=there, params2=back)
             progress.reach(len(net.links))
         for host, node in hosts.items():
-            add_link(net.addHost(host), names[node])
+            add_link(net.addHost(host, **places.get(node, {})), names[node])
             progress.reach(len(net.links))
 
 
 def tear_down(net: Mininet) -> None:
     """End every node. The links go with the namespaces, far faster than one by one."""
-    DiscoSwitch.batchShutdown([s for s in net.switches if isinstance(s, DiscoSwitch)])
+    with suppress(RunError):  # A server may have gone.
+        DiscoSwitch.batchShutdown(
+            [s for s in net.switches if isinstance(s, DiscoSwitch) and s.shell]
+        )
     for node in (*net.switches, *net.hosts):
         if node.shell:
             node.terminate()

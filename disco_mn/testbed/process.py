@@ -19,7 +19,6 @@ import cloudpickle
 from disco_mn.errors import InputError, RunError
 from disco_mn.router.config import RouterConfig
 from disco_mn.testbed import ledger
-from disco_mn.wire.records import record_types
 
 ANSWER_TIMEOUT = 120.0
 STOP_TIMEOUT = 30.0
@@ -69,10 +68,11 @@ class Launcher:
 
 
 class RouterProcess:
-    def __init__(self, config: RouterConfig, node_pid: int) -> None:
+    def __init__(self, config: RouterConfig, node_pid: int, records: dict[int, Any]) -> None:
+        """``records`` are the owner's record types, which a script may have added to."""
         self.name = config.name
         try:
-            pickled = cloudpickle.dumps((config, record_types()))
+            pickled = cloudpickle.dumps((config, records))
         except Exception as error:
             raise InputError(
                 f"the hook or protocol cannot be copied to a router's process ({error}); "

@@ -1,11 +1,10 @@
 """A Mininet switch that is a router of flat names."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from difflib import get_close_matches
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from mininet.log import info, output
@@ -13,18 +12,20 @@ from mininet.node import Switch
 
 from disco_mn.errors import InputError, RunError, unknown
 from disco_mn.protocols.registry import find_protocol, make_settings, option_names
-from disco_mn.router.config import Hook, HostEnd, Impairment, PortConfig, RouterConfig
+from disco_mn.router.config import Hook, Impairment, PortConfig, RouterConfig
 from disco_mn.router.fleet import CONVERGENCE_TIMEOUT
-from disco_mn.router.linux import inside_namespace, is_up, set_up
 from disco_mn.testbed import ledger
-from disco_mn.testbed.capture import capture_folder, create_file
+from disco_mn.testbed.capture import Capture
 from disco_mn.testbed.checks import require_essentials
 from disco_mn.testbed.compat import repair_iperf
 from disco_mn.testbed.datapaths import Choice, check_datapath, choose_datapath, program_for
 from disco_mn.testbed.fleet import LiveFleet, Verdict
-from disco_mn.testbed.link import left_to_routers, other_end, requested, socket_in
+from disco_mn.testbed.link import requested
+from disco_mn.testbed.machine import HERE, RouterNamespace, machine_of
+from disco_mn.testbed.ports import ends, port_configs
 from disco_mn.testbed.process import Launcher, RouterProcess
-from disco_mn.topology.costs import MAX_LINK_COST, METRICS
+from disco_mn.topology.costs import METRICS
+from disco_mn.wire.records import record_types
 
 _OWN_KEYWORDS = ("protocol", "datapath", "hook", "metric", "node", "timeout", "capture")
 _OPENFLOW_KEYWORDS = ("protocols",)
@@ -67,14 +68,14 @@ class DiscoSwitch(Switch):
         self.wanted_datapath = self.datapath = datapath
         """Once the switch has started, ``datapath`` is the one in use."""
         self.router: RouterProcess | None = None
-        self._config = RouterConfig(self.node, find_protocol(protocol), settings, datapath, hook)
-        self._metric = metric
+        self.protocol, self.metric = find_protocol(protocol), metric
+        self._config = RouterConfig(self.node, self.protocol, settings, datapath, hook)
         self._timeout = timeout
         self._ports_sent: dict[int, PortConfig] = {}
         self._powered = True
         self._ports_lowered: set[str] = set()
-        self._capture = None if capture is None else capture_folder(capture)
-        self._capture_files: dict[tuple[int, str], str] = {}
+        self.name = name
+        self.capture = None if capture is None else Capture(self, capture)
         self._verdict: Verdict | None = None
         self._briefing: Any = None
         self._started = False
@@ -82,13 +83,12 @@ class DiscoSwitch(Switch):
         repair_iperf()
         # Nothing here uses a datapath ID, but Mininet insists on one.
         super().__init__(name, **params | {"inNamespace": True, "dpid": params.get("dpid") or "0"})
-        ledger.note(self.pid, "switch")
-        # IPv6 autoconfiguration on router ports would only fill captures.
-        with inside_namespace(self.pid), suppress(FileNotFoundError):
-            Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
         self.controlIntf = None
-        self._socket = socket_in(self)
-        self._launcher: Launcher | None = Launcher.acquire()  # It does its imports while we build.
+        machine = machine_of(self)
+        machine.run(ledger.note, self.pid, "switch")
+        self._namespace = machine.make(RouterNamespace, self.pid)
+        # It does its imports while we build.
+        self._launcher: Launcher | None = machine.make(Launcher.acquire)
 
     # Mininet's interface.
 
@@ -97,13 +97,15 @@ class DiscoSwitch(Switch):
         if self.router and self.router.running:
             return
         self.kill()
-        ports = self._port_configs()
+        ports = port_configs(self)
         for interface in self._ports_lowered.intersection(self.intfNames()):
-            set_up(self._socket, interface, True)
-        self.router = RouterProcess(self._choose_datapath(ports), self.pid)
+            self._namespace.set_up(interface, True)
+        self.router = machine_of(self).make(
+            RouterProcess, self._choose_datapath(ports), self.pid, record_types()
+        )
         self._powered, self._ports_lowered, self._ports_sent = True, set(), {}
         self._send_ports(ports)
-        if self._config.protocol.overseer:
+        if self.protocol.overseer:
             self.router.request("brief", (self._find_briefing(),))
         if self._started or not self.params.get("batch"):
             self.batchStartup([self])
@@ -127,7 +129,7 @@ class DiscoSwitch(Switch):
             self.deleteIntfs()
         elif self.shell:
             self._powered = False
-            self._ports_lowered |= {i for i in self.intfNames() if set_up(self._socket, i, False)}
+            self._ports_lowered |= {i for i in self.intfNames() if self._namespace.set_up(i, False)}
 
     def kill(self) -> None:
         """End the router as a crash would: its links stay up, and fall silent."""
@@ -146,7 +148,7 @@ class DiscoSwitch(Switch):
 
     def terminate(self) -> None:
         self.kill()
-        self._socket.close()
+        self._namespace.close()
         if self._launcher:
             self._launcher.release()
             self._launcher = None
@@ -189,15 +191,13 @@ class DiscoSwitch(Switch):
         return LiveFleet(sorted(found, key=str))
 
     def neighbours(self) -> dict[int, "DiscoSwitch"]:
-        return {
-            port: far.node for port, _, far in self._ends() if isinstance(far.node, DiscoSwitch)
-        }
+        return {port: far.node for port, _, far in ends(self) if isinstance(far.node, DiscoSwitch)}
 
     def expected_ports(self) -> dict[int, str]:
         """The ports on which the router should find a neighbour."""
         return {
             port: f"{far.node} on {near}"
-            for port, near, far in self._ends()
+            for port, near, far in ends(self)
             if isinstance(far.node, DiscoSwitch)
             and far.node.router
             and far.node is not self
@@ -207,7 +207,7 @@ class DiscoSwitch(Switch):
     def set_port(self, interface: str, up: bool) -> None:
         """Plug or unplug a port. On a stopped switch, that shows once it starts."""
         if self._powered:
-            set_up(self._socket, interface, up)
+            self._namespace.set_up(interface, up)
         elif up:
             self._ports_lowered.add(interface)
         else:
@@ -218,38 +218,43 @@ class DiscoSwitch(Switch):
         switches: Sequence["DiscoSwitch"], folder: str | os.PathLike[str] | None
     ) -> None:
         """Start new capture files in a folder, or with None, stop."""
-        path = None if folder is None else capture_folder(folder)
         for switch in switches:
-            switch._capture, switch._capture_files = path, {}
+            switch.capture = None if folder is None else Capture(switch, folder)
         for switch in switches:
             if router := switch.router:
-                router.answer(router.request("set_captures", (switch._capture_paths(),)))
+                paths = switch.capture.paths() if switch.capture else {}
+                router.answer(router.request("set_captures", (paths,)))
 
     def sync_ports(self) -> None:
         """Tell the router of links added or removed."""
         if self.router:
-            self._send_ports(self._port_configs())
+            self._send_ports(port_configs(self))
 
     def _send_ports(self, ports: dict[int, PortConfig]) -> None:
         if self.router and ports != self._ports_sent:
             self.router.request("set_ports", (ports,))
-            if self._capture:
-                self.router.request("set_captures", (self._capture_paths(),))
+            if self.capture:
+                self.router.request("set_captures", (self.capture.paths(),))
             for port, config in ports.items():
                 if config.host and port not in self._ports_sent:
-                    ledger.note(config.host.pid, "host")
+                    machine_of(self).run(ledger.note, config.host.pid, "host")
             self._ports_sent = ports
 
     def _choose_datapath(self, ports: dict[int, PortConfig]) -> RouterConfig:
         config = self._config
         delay_lines = any((p.inbound, p.outbound) != (Impairment(),) * 2 for p in ports.values())
-        choice = choose_datapath(
-            self.wanted_datapath, config.protocol, config.settings, delay_lines, bool(config.hook)
+        choice = machine_of(self).run(
+            choose_datapath,
+            self.wanted_datapath,
+            config.protocol,
+            config.settings,
+            delay_lines,
+            bool(config.hook),
         )
         if self.wanted_datapath == "auto":
             _announce(choice)
         self.datapath = choice.datapath
-        program = program_for(self.datapath, config.protocol)
+        program = machine_of(self).run(program_for, self.datapath, config.protocol)
         return config._replace(datapath=self.datapath, program=program)
 
     def _find_briefing(self) -> Any:
@@ -257,6 +262,8 @@ class DiscoSwitch(Switch):
         config = self._config
         if self._briefing is None and config.protocol.overseer:
             switches = self.fleet().switches
+            if any(machine_of(switch) is not HERE for switch in switches.values()):
+                raise InputError("a centralised protocol's routers share memory; use one machine")
             links = [(n, far.node) for n, s in switches.items() for far in s.neighbours().values()]
             briefing = next((s._briefing for s in switches.values() if s._briefing), None)
             briefing = briefing or config.protocol.overseer(config.settings, list(switches), links)
@@ -264,67 +271,14 @@ class DiscoSwitch(Switch):
                 switch._briefing = briefing
         return self._briefing
 
-    def _capture_paths(self) -> dict[int, str]:
-        """Of two routers that both capture, the end with the first name records their link."""
-        paths, routers = {}, None
-        for port, near, far in self._ends():
-            theirs = isinstance(far.node, DiscoSwitch) and far.name < near.name
-            if self._capture and not (theirs and far.node._capture == self._capture):
-                if (port, far.name) not in self._capture_files:
-                    routers = routers or list(self.fleet().switches)
-                    self._capture_files[port, far.name] = create_file(
-                        self._capture, near, far, routers
-                    )
-                paths[port] = self._capture_files[port, far.name]
-        return paths
-
     def _finish_capture(self) -> None:
-        if self.router and self._capture and self.router.running:
+        if self.router and self.capture and self.router.running:
             with suppress(RunError):
                 self.router.answer(self.router.request("set_captures", ({},)))
 
-    def _ends(self) -> Iterator[tuple[int, Any, Any]]:
-        for port, intf in sorted(self.intfs.items()):
-            if intf.link and not intf.params.get("detached"):
-                yield port, intf, other_end(intf)
-
-    def _port_configs(self) -> dict[int, PortConfig]:
-        if loose := [i.name for i in self.intfList() if not i.link and i.name != "lo"]:
-            raise InputError(f"{self.name}: {loose[0]} is no link's end; join it with addLink")
-        return {port: self._port_config(near, far) for port, near, far in self._ends()}
-
-    def _port_config(self, near: Any, far: Any) -> PortConfig:
-        inbound = left_to_routers(far)
-        if isinstance(far.node, DiscoSwitch):
-            if far.node._config.protocol is not self._config.protocol:
-                raise InputError(f"{self} and {far.node} run different protocols; give both one")
-            cost, shaping = max(self._cost(near), self._cost(far)), requested(near)
-            if cost != 1 and self._config.protocol.hops_only:
-                raise InputError(
-                    f"{near} has a cost, but this protocol counts hops; use metric='hops'"
-                )
-            return PortConfig(
-                near.name, cost, None, inbound, rate=shaping.rate, queue=shaping.queue
-            )
-        if isinstance(far.node, Switch):
-            raise InputError(
-                f"{self} is linked to {far.node}, a {type(far.node).__name__}; "
-                "a DiscoSwitch takes only hosts and other DiscoSwitches"
-            )
-        host = HostEnd(far.node.pid, far.name)
-        return PortConfig(near.name, 1, host, inbound, left_to_routers(near))
-
     def _carries_frames(self, intf: Any) -> bool:
         blocked = intf.params.get("detached") or intf.params.get("silent")
-        return not blocked and requested(intf).loss < 1 and is_up(self._socket, intf.name)
-
-    def _cost(self, intf: Any) -> int:
-        if self._metric == "delay":
-            return max(1, round(requested(intf).delay * 1e6))
-        cost = intf.params.get("cost", 1) if self._metric == "cost" else 1
-        if not isinstance(cost, int | float) or not 1 <= cost <= MAX_LINK_COST or cost % 1:
-            raise InputError(f"{intf}: the cost {cost!r} must be a whole number from 1 to 2**40")
-        return int(cost)
+        return not blocked and requested(intf).loss < 1 and self._namespace.is_up(intf.name)
 
 
 @cache

@@ -1,0 +1,65 @@
+"""Where a node lives. What must happen there goes through its machine, which may be remote."""
+
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+from disco_mn.router.linux import inside_namespace, is_up, set_up
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+
+
+class Machine:
+    """This one. Functions must be importable, and their arguments picklable, to suit the others."""
+
+    address: str | None = None
+    """Where other machines reach it; None for this one."""
+
+    def run(self, function: Callable[_P, _T], *args: _P.args, **kwargs: _P.kwargs) -> _T:
+        return function(*args, **kwargs)
+
+    def make(self, factory: Callable[_P, _T], *args: _P.args, **kwargs: _P.kwargs) -> _T:
+        """As :meth:`run`, but the result stays on the machine, and is used from afar."""
+        return factory(*args, **kwargs)
+
+
+HERE = Machine()
+
+
+def machine_of(node: Any) -> Machine:
+    machine: Machine = getattr(node, "machine", HERE)
+    return machine
+
+
+def socket_in(pid: int) -> socket.socket:
+    """A UDP socket in the namespace of a process. Its interfaces can be configured through it."""
+    with inside_namespace(pid):
+        return socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+
+
+def set_interface(pid: int, interface: str, up: bool) -> None:
+    with socket_in(pid) as sock:
+        set_up(sock, interface, up)
+
+
+class RouterNamespace:
+    """A switch's interfaces. It keeps a socket open there, as surveys ask about them often."""
+
+    def __init__(self, pid: int) -> None:
+        # IPv6 autoconfiguration on router ports would only fill captures.
+        with inside_namespace(pid), suppress(FileNotFoundError):
+            Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
+        self._socket = socket_in(pid)
+
+    def is_up(self, interface: str) -> bool:
+        return is_up(self._socket, interface)
+
+    def set_up(self, interface: str, up: bool) -> bool:
+        """Returns whether it was up."""
+        return set_up(self._socket, interface, up)
+
+    def close(self) -> None:
+        self._socket.close()
