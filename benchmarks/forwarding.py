@@ -19,6 +19,7 @@ from mininet.net import Mininet
 
 from disco_mn.experiments.setup import converged, prepare
 from disco_mn.router.linux import disable_offloads
+from disco_mn.testbed.datapaths import why_not_p4
 from disco_mn.testbed.link import DiscoLink
 from disco_mn.testbed.machine import socket_in
 from disco_mn.testbed.network import tear_down
@@ -92,25 +93,35 @@ def iperf(client, server, address, *options):
     return sum(period["bytes"] for period in periods) / periods[-1]["end"]
 
 
-def measure(client, server, address):
+def round_trip(client, _server, address):
+    pings = client.cmd("ping -c 200 -i 0.002", address)
+    return median(map(float, re.findall(r"time=([\d.]+)", pings)))
+
+
+def rates(client, server, address):
     until_idle = client.cmd("ping -c1 -W30", address)  # Waits out the last run's queues.
     assert "1 received" in until_idle
-    pings = client.cmd("ping -c 200 -i 0.002", address)
-    round_trip = median(map(float, re.findall(r"time=([\d.]+)", pings)))
     tcp = iperf(client, server, address) * 8e-6
     small = iperf(client, server, address, "-u", "-b0", "-l", str(SMALL_PAYLOAD)) / SMALL_PAYLOAD
-    return tcp, small, round_trip
+    return tcp, small
 
 
 def main():
     chains = {"kernel": kernel(), **{name: disco(name) for name in ("ebpf", "python", "scapy")}}
+    if obstacle := why_not_p4():
+        print(f"Leaving out p4: {obstacle}")
+    else:
+        chains["p4"] = disco("p4")
     if shutil.which("yggdrasil"):
         chains["Yggdrasil"] = yggdrasil()
     else:
         print("Leaving out Yggdrasil, which is not installed")
     with ExitStack() as stack:
         ends = {name: stack.enter_context(chain) for name, chain in chains.items()}
-        runs = [{name: measure(*hosts) for name, hosts in ends.items()} for _ in range(RUNS)]
+        # Round trips go first: after a flood, a slow chain keeps the cores busy for a long while.
+        idle = [{name: round_trip(*hosts) for name, hosts in ends.items()} for _ in range(RUNS)]
+        loaded = [{name: rates(*hosts) for name, hosts in ends.items()} for _ in range(RUNS)]
+    runs = [{n: (*a[n], b[n]) for n in ends} for a, b in zip(loaded, idle, strict=True)]
     figures = {name: [median(run[name][at] for run in runs) for at in range(3)] for name in ends}
     ratios = {
         name: [a / b for a, b in zip(own, figures["kernel"], strict=True)]

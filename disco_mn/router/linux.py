@@ -57,6 +57,11 @@ def set_process_name(name: str) -> None:
     _libc.prctl(_PR_SET_NAME, name.encode()[:15], 0, 0, 0)
 
 
+def set_patient(patient: bool) -> None:
+    """A patient process takes an idle core at once, but does not push another process off one."""
+    os.sched_setscheduler(0, os.SCHED_BATCH if patient else os.SCHED_OTHER, os.sched_param(0))
+
+
 def _flags(sock: socket.socket, interface: str) -> int:
     request = struct.pack(f"16s{_IFREQ_SIZE - 16}x", interface.encode())
     return int(struct.unpack_from("16sH", fcntl.ioctl(sock, _SIOCGIFFLAGS, request))[1])

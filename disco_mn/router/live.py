@@ -11,7 +11,7 @@ from disco_mn.router.config import HostEnd, PortConfig, RouterConfig
 from disco_mn.router.datapath import Datapath, Wiring, why_not_repeatable
 from disco_mn.router.ebpf.datapath import KernelDatapath
 from disco_mn.router.edge import Edge
-from disco_mn.router.linux import disable_offloads, inside_namespace
+from disco_mn.router.linux import disable_offloads, inside_namespace, set_patient
 from disco_mn.router.loop import Loop
 from disco_mn.router.memo import MemoDatapath
 from disco_mn.router.netlink import Monitor
@@ -93,6 +93,9 @@ class LiveRouter:
             if ports[number].interface in present:
                 self._add_port(number, ports[number])
         self._check_carriers()
+        if self._memo:
+            # Waiting its turn, a router finds more frames at each. A delay line cannot wait.
+            set_patient(not self._loop.precise)
 
     def set_captures(self, paths: dict[int, str]) -> None:
         """Append each of these ports' frames to a file, and stop capturing the others."""

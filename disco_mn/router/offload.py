@@ -56,6 +56,8 @@ _CAUSES: dict[int, str] = {
 
 class Config(NamedTuple):
     me: int
+    host_bits: int
+    """A bit for the first byte, modulo 64, of each resident host's name."""
     intermediates: int
     rules: Rules
     label_width: int
@@ -180,7 +182,10 @@ class Offloaded(Accelerated):
         hosts = self.edge.hosts.items()
         self._write("hosts", {name: (way(port, NOWHERE), header) for name, (port, header) in hosts})
         ethernet = protocol.codec.ethernet
-        config = Config(protocol.me, len(intermediates), rules, links.width, *shortcuts, ethernet)
+        bits = sum({1 << (name >> 56) % 64 for name in self.edge.hosts})
+        config = Config(
+            protocol.me, bits, len(intermediates), rules, links.width, *shortcuts, ethernet
+        )
         self._write("config", {0: config})
         self._copy_flows()
 

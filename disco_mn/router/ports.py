@@ -16,7 +16,7 @@ from disco_mn.wire.frames import ETHERNET_SIZE, ETHERTYPE, MAX_OVERHEAD, Kind
 
 HOST_MTU = 1500
 LINK_MTU = HOST_MTU + MAX_OVERHEAD
-BURST = 64
+BURST = 256
 """Frames read from one socket before the others get a turn."""
 
 SOCKET_BUFFER = 4 << 20

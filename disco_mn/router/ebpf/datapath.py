@@ -15,7 +15,7 @@ from disco_mn.router.offload import Config, Offloaded, Table
 _COUNTERS = ("forwarded", "delivered", "control_forwarded", "control_bytes")
 _U32 = struct.Struct("=I").pack
 _NAME = struct.Struct("!Q").pack
-_CONFIG = struct.Struct("=8sI4B14s2x")
+_CONFIG = struct.Struct("=8sQI4B14s2x")
 _HOST = struct.Struct("=I14s2x")
 _FLOW = struct.Struct("=104sQ")
 _SIGHTING = struct.Struct("!QQHBB4x")

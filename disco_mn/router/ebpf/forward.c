@@ -38,6 +38,7 @@ struct header {
 // The structures below are mirrored in datapath.py.
 struct config {
 	__be64 me;
+	__u64 host_bits;  // Bit n is set if a resident name's first byte is n modulo 64.
 	__u32 intermediates;
 	__u8 rules, label_width, shortcuts, no_shortcut_flags;
 	struct ethhdr ethernet;
@@ -198,6 +199,12 @@ static __always_inline int remove_header(struct __sk_buff *skb, __u32 size)
 	       bpf_skb_adjust_room(skb, -size, BPF_ADJ_ROOM_MAC, 0);
 }
 
+// Most frames are for no host of ours, and one bit is far cheaper to fetch than a cold hash bucket.
+static __always_inline const struct host *find_host(const struct config *c, const __be64 *name)
+{
+	return c->host_bits >> (*(const __u8 *)name & 63) & 1 ? bpf_map_lookup_elem(&hosts, name) : NULL;
+}
+
 // Returns the header's size, or 0 unless it is exactly as a router would write it.
 static __always_inline __u32 read_header(struct __sk_buff *skb, struct header *h)
 {
@@ -230,7 +237,7 @@ int from_router(struct __sk_buff *skb)
 		return TO_ROUTER;
 
 	struct sighting seen = { .dst = h.dst, .hop_limit = h.hop_limit };
-	const struct host *host = bpf_map_lookup_elem(&hosts, &h.dst);
+	const struct host *host = find_host(c, &h.dst);
 	int probe = h.version_kind == PROBE, message = h.version_kind == MESSAGE;
 
 	if (message && (host || h.dst == c->me || h.mode_flags & RECORD))
@@ -293,7 +300,7 @@ int from_host(struct __sk_buff *skb)
 		flow->used = 1;
 
 	struct header h = flow->header;
-	const struct host *host = bpf_map_lookup_elem(&hosts, &h.dst);
+	const struct host *host = find_host(c, &h.dst);
 
 	if (host)
 		return host->ifindex ? send(skb, &host->ethernet, host->ifindex, DELIVER) : TO_ROUTER;

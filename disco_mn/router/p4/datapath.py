@@ -25,7 +25,7 @@ _number = partial(int.from_bytes, byteorder="big")
 
 
 def _config(config: Config) -> Sequence[int]:
-    me, intermediates, rules, *middle, ethernet = config
+    me, _, intermediates, rules, *middle, ethernet = config
     return me, intermediates, rules == Rules.RANDOMIZED, *middle, _number(ethernet[6:12])
 
 
