@@ -6,11 +6,13 @@ import os
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 
 import networkx as nx
 import pytest
 
-from disco_mn import InputError, measure_stretch, write_report
+from disco_mn import InputError, measure_stretch, run_experiment, write_report
+from disco_mn.experiments.papers import mtree, rivals, rofl
 from disco_mn.experiments.record import save
 from disco_mn.report.parts import Estimate
 from disco_mn.topology.readers.graphs import from_networkx
@@ -88,3 +90,22 @@ def test_bad_folders(tmp_path, content, message):
 def test_confidence_interval_is_students():
     assert f"{Estimate.of([1, 2, 3]):.2f}" == "2.00 ± 2.48"
     assert f"{Estimate.of([5]):.0f}" == "5"
+
+
+def test_the_mtree_and_rofl_reproductions_report_each_part(tmp_path):
+    """Each sweep, on small graphs."""
+    small = {"trees": 8, "lookups": 50, "hosts": 20, "pairs": 20, "samples": 1}
+    for sweep in (*mtree.experiments(False, backend="simulate"), *rofl.experiments(False)):
+        parameters = {key: small.get(key, value) for key, value in sweep.parameters.items()}
+        graphs = ["barabasi:12", "barabasi:16,6"][: len(sweep.topologies)]
+        run_experiment(
+            replace(sweep, topologies=graphs, parameters=parameters, seeds=[1]), tmp_path
+        )
+    [sweep] = rivals.experiments(False)
+    assert len(run_experiment(replace(sweep, topologies=["gnm:16"]), tmp_path)) == 9
+    page = write_report(tmp_path).read_text()
+    for part in ("the number of trees", "against size", "against degree", "against hit rate"):
+        assert part in page
+    assert "Control frames for one change" in page
+    assert list(tmp_path.glob("figures/*ROFL-cache-size*stretch.png"))
+    assert list(tmp_path.glob("figures/*Rivals*state-against-stretch.png"))

@@ -126,7 +126,7 @@ def test_a_join_with_the_wrong_key_is_refused(forgery, monkeypatch):
     assert "joins to be accepted" in str(net.missing()["15"])
     for table in net.ask_all("tables").values():
         seat = (ring_id(victim.name, 0), router_name("15"))
-        assert seat not in [*table["pointers"], *table["cache"].items()]
+        assert seat not in [*table["pointers"], *table["cache"]]
 
 
 def test_the_cache_is_bounded_and_shortens_paths():
@@ -158,7 +158,9 @@ def test_ephemeral_hosts_are_known_to_their_predecessors_alone():
     for host in net.hosts.values():
         member = ring_id(host.name, 0)
         predecessor = routers[min(routers, key=lambda r, m=member: (m - r) % 2**64)]
-        knowing = {n for n, t in tables.items() if member in [*dict(t["pointers"]), *t["cache"]]}
+        knowing = {
+            n for n, t in tables.items() if member in [*dict(t["pointers"]), *dict(t["cache"])]
+        }
         assert knowing == {predecessor} - {host.router}
 
 

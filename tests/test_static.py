@@ -146,10 +146,9 @@ def test_running_routers_deliver_despite_a_wrong_n():
     )
 
 
-@pytest.mark.parametrize(("protocol", "backend"), [("rdvrp", "static"), ("vrr", "simulate")])
-def test_a_protocol_that_a_backend_lacks(protocol, backend):
-    with pytest.raises(InputError, match="static"):
-        measure_stretch("ring:4", protocol=protocol, backend=backend)
+def test_a_protocol_that_a_backend_lacks():
+    with pytest.raises(InputError, match="no static model; simulate it"):
+        measure_stretch("ring:4", protocol="rdvrp", backend="static")
 
 
 def test_the_reproduction_reports_every_figure_and_what_it_left_out(tmp_path):

@@ -103,6 +103,8 @@ def test_the_rivals_carry_ping_and_tcp(protocol, tmp_path):
             assert pings(net["h1"], address, "-M", "do", "-s", str(size))
         for server in SERVERS:
             check_download(net, tmp_path, server)
+        view = disco_mn.inspect_router(net["sc"])
+        assert protocol == "mtree" or view["ring"].keys() >= {"sc", "10.0.0.3", "fd00::3"}
 
 
 def test_link_local_addresses_work_unconfigured(awkward):

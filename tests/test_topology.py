@@ -124,3 +124,11 @@ def test_geographic_delay_informs_the_metric_but_shapes_nothing():
     geant = load_topology("zoo:Geant2012")
     assert link_costs(geant, "delay").values[0] == round(173.53 / 200 * 1000)
     assert shaping_of(geant, geant.links[0], "0")[:3] == (0, 0, 0)
+
+
+@pytest.mark.parametrize("kind", ["barabasi", "waxman"])
+def test_a_generator_takes_a_mean_degree(kind):
+    assert 2 * len(load_topology(f"{kind}:500,12").links) / 500 == pytest.approx(12, abs=0.2)
+    for bad in (f"{kind}:50,3", f"{kind}:50,", "ring:50,4"):
+        with pytest.raises(InputError, match="no valid mean degree"):
+            load_topology(bad)

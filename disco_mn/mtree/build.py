@@ -71,7 +71,6 @@ def survey(
     seed: int,
     progress: Progress | None = None,
 ) -> Survey:
-    """The graph must be connected."""
     nodes, n, progress = sorted(nodes), len(nodes), progress or Progress()
     if n > layout.MAX_NODES:
         raise InputError(f"an MTree holds {layout.MAX_NODES:,} nodes at most, not {n:,}")
@@ -88,6 +87,9 @@ def survey(
     if roots == "degree":
         order.sort(key=lambda node: -len(lists[node]))
     grown, tree = np.empty((2, n, count), np.int16), np.empty((2, n), np.int64)
+    kernels.breadth_first(starts, neighbours, 0, *tree)
+    if tree[1].min() < 0:
+        raise InputError("an MTree is for a connected graph; give one of its components")
     for number, root in enumerate(order[:count]):
         kernels.breadth_first(starts, neighbours, root, *tree)
         grown[:, :, number] = tree

@@ -16,7 +16,7 @@ find_path = compiled(walks.find_path)
 @compiled
 def breadth_first(starts: Any, neighbours: Any, root: int, parents: Any, depths: Any) -> None:
     depths[:] = -1
-    queue, count = np.empty(len(depths), np.int64), 1
+    queue, count = np.full(len(depths), root, np.int64), 1
     queue[0], parents[root], depths[root] = root, root, 0
     for at in range(len(depths)):
         node = queue[at]

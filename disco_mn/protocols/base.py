@@ -16,7 +16,7 @@ from disco_mn.protocols.clock import Clock
 from disco_mn.protocols.context import Context
 from disco_mn.protocols.links import Link, Links
 from disco_mn.wire.codec import Codec
-from disco_mn.wire.frames import ETHERNET_SIZE, RECORD, Kind, MalformedError, Packet
+from disco_mn.wire.frames import ETHERNET_SIZE, Kind, MalformedError, Packet
 from disco_mn.wire.messages import Relay
 
 MAX_SIGHTINGS = 1 << 16
@@ -112,7 +112,7 @@ class Protocol(ABC):
         """Fill in the header of a packet that enters the network here."""
 
     def transit(self, packet: Packet, ingress: Link) -> None:  # noqa: B027
-        """See a relayed control message arrive, before it is forwarded or consumed."""
+        """See a routed message arrive. A faster datapath may pass on those that are not relayed."""
 
     def consume(self, packet: Packet) -> None:
         """Take a routed control message that is meant for this router."""
@@ -151,8 +151,8 @@ class Protocol(ABC):
         try:
             item = self.codec.decode(frame)
             if isinstance(item, Packet):
-                if item.kind == _MESSAGE and item.flags & RECORD:
-                    raise MalformedError("a handshake outside a link frame")
+                if item.kind == _MESSAGE:
+                    self.transit(item, self.links.by_port[port])
                 self.forward(item)
             elif item is None:
                 self.counters["drop.hook"] += 1

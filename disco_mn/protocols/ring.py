@@ -44,11 +44,14 @@ class Ring:
         below = self.at_or_before(below - 1) if below == but else below
         return above if gap(key, above) <= gap(below, key) else below
 
+    def before(self, key: int, count: int) -> set[int]:
+        """The ``count`` names before ``key``, or all if there are fewer; never ``key`` itself."""
+        names, at = self.names, bisect_left(self.names, key)
+        return {names[at - step] for step in range(1, min(count, len(names)) + 1)} - {key}
+
+    def after(self, key: int, count: int) -> set[int]:
+        names, at = self.names, bisect_right(self.names, key) - len(self.names)
+        return {names[at + step] for step in range(min(count, len(names)))} - {key}
+
     def around(self, key: int, side: int) -> set[int]:
-        """The ``side`` names before ``key`` and the ``side`` after it; never ``key`` itself."""
-        names = self.names
-        before, after = bisect_left(names, key), bisect_right(names, key)
-        if len(names) - (after - before) <= 2 * side:
-            return {*names[:before], *names[after:]}
-        places = (*range(before - side, before), *range(after, after + side))
-        return {names[at % len(names)] for at in places}
+        return self.before(key, side) | self.after(key, side)

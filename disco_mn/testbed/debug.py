@@ -3,10 +3,13 @@
 import os
 import re
 from datetime import datetime
+from functools import partial
 from ipaddress import ip_address
 from typing import Any
 
 from disco_mn.errors import InputError
+from disco_mn.protocols.rofl.keys import id_of_name
+from disco_mn.protocols.rofl.protocol import RoflSettings
 from disco_mn.router.fleet import Trace
 from disco_mn.testbed.dynamics import switch_end
 from disco_mn.testbed.switch import DiscoSwitch
@@ -25,16 +28,22 @@ _NAME_LISTS = (
 
 
 def inspect_router(switch: DiscoSwitch) -> dict[str, Any]:
-    """A router's tables, counters and log. docs/debugging.md lists the keys."""
+    """A router's tables, counters and log. docs/api.md lists the keys."""
     fleet = switch.fleet()
     addresses = [a for own in fleet.ask_all("host_addresses").values() for a in own]
     names = Directory(fleet.switches, addresses)
+    if isinstance(settings := switch.settings, RoflSettings):
+        names.add_aliases(partial(id_of_name, settings.domain_secret))
     view: dict[str, Any] = fleet.ask(switch.node, "tables")
     view |= {key: sorted(map(names, view[key])) for key in _NAME_LISTS if key in view}
     view["routes"] = {
         names(origin): route | {"via": names(route["via"])}
         for origin, route in sorted(view.get("routes", {}).items(), key=lambda r: r[1]["cost"])
     }
+    if "ring" in view:
+        view["ring"] = {names(m): list(map(names, near)) for m, near in view["ring"].items()}
+    for key in view.keys() & {"pointers", "cache"}:
+        view[key] = [(names(member), names(router)) for member, router in view[key]]
     if "address" in view:
         view["address"]["landmark"] = names(view["address"]["landmark"])
     log = [

@@ -50,6 +50,11 @@ class DiscoCLI(CLI):
         for name, route in self._view(line, "routes")["routes"].items():
             _say(f"{name:12} via {route['via']:12} cost {route['cost']}")
 
+    def do_ring(self, line: str) -> None:
+        """ring SWITCH: each ID at a ROFL or VRR router, and its neighbours on the ring."""
+        for member, near in self._view(line, "ring")["ring"].items():
+            _say(f"{member:12} {' '.join(near)}")
+
     def do_counters(self, line: str) -> None:
         """counters SWITCH: a router's counters. Each drop.* names a reason."""
         for name, count in self._view(line, "counters")["counters"].items():
@@ -126,7 +131,7 @@ class DiscoCLI(CLI):
         [name] = _words(line, 1, f"{self.lastcmd.split()[0]} SWITCH")
         view = debug.inspect_router(self._switch_of(self._node(name)))
         if key not in view:
-            raise InputError("this protocol keeps no such thing; try 'routes'")
+            raise InputError("this protocol keeps no such thing; try 'routes', 'ring' or 'trace'")
         return view
 
 

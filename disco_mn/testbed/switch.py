@@ -68,7 +68,7 @@ class DiscoSwitch(Switch):
         self.wanted_datapath = self.datapath = datapath
         """Once the switch has started, ``datapath`` is the one in use."""
         self.router: RouterProcess | None = None
-        self.protocol, self.metric = find_protocol(protocol), metric
+        self.protocol, self.settings, self.metric = find_protocol(protocol), settings, metric
         self._config = RouterConfig(self.node, self.protocol, settings, datapath, hook)
         self._timeout = timeout
         self._ports_sent: dict[int, PortConfig] = {}

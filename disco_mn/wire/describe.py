@@ -1,7 +1,7 @@
 """A frame as one line of text, with names in place of hashes."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache
 from ipaddress import ip_address
 from typing import get_type_hints
@@ -48,6 +48,10 @@ class Directory:
     def learn(self, address: bytes) -> None:
         if len(self._text) < MAX_NAMES:
             self._text[host_name(address)] = str(ip_address(address))
+
+    def add_aliases(self, alias_of: Callable[[int], int]) -> None:
+        """For a protocol that gives each name a second one."""
+        self._text |= {alias_of(name): text for name, text in self._text.items() if name}
 
     def __call__(self, name: int) -> str:
         return self._text.get(name, f"{name:016x}")

@@ -184,6 +184,8 @@ class NDDisco(PathVector):
     def transit(self, packet: Packet, ingress: Link) -> None:
         if not packet.flags & RECORD:
             return
+        if not packet.relayed:
+            raise MalformedError("a handshake outside a link frame")
         match self.codec.records(packet.payload):
             case [Handshake(trail=trail) as handshake, *lists] if handshake.cost <= MAX_COST:
                 cost = handshake.cost + ingress.cost

@@ -63,6 +63,9 @@ class Seats:
             members = {self.ring.at_or_before(member - 1)}
         else:
             members = self.ring.around(member, side) | {member}
+        return self.of(members)
+
+    def of(self, members: Iterable[int]) -> set[Seat]:
         return {(m, router) for m in members for router in self.holders.get(m, ())}
 
 
@@ -183,7 +186,7 @@ class Pointers:
         pointer = self._pointers.setdefault((member, seat), _Pointer(boot))
         if (wait := pointer.refused_until - self._context.clock.now) > 0:
             self._retry.within(max(wait, BATCH))
-        elif (hints := self._hints(seat)) != pointer.told:
+        elif (hints := self._hints(member, seat)) != pointer.told:
             pointer.told, own = hints, self.residents[member]
             join = Join(
                 member, seat[0], not pointer.proven, own.ephemeral, *own.proof, *_lists(hints)
@@ -195,7 +198,7 @@ class Pointers:
     def _release(self, member: int, seat: Seat) -> None:
         pointer = self._pointers[member, seat]
         if not pointer.refused_until:
-            self._tear_down(member, seat, self._hints(seat))
+            self._tear_down(member, seat, self._hints(member, seat))
             self.changed()
         elif pointer.refused_until > self._context.clock.now:
             self._retry.within(RETRY)  # Until then, what it told us counts.
@@ -207,10 +210,13 @@ class Pointers:
         self._courier.recall(seat[1], Join, (member, seat[0]))
         self._courier.post(seat[1], (member, seat[0]), Teardown(member, seat[0], *_lists(hints)))
 
-    def _hints(self, seat: Seat) -> tuple[Seat, ...]:
-        """The seats nearest to ``seat`` that are resident here, or proven to us."""
-        member = seat[0]
-        near = self.stable.near(member, self._side) - {seat}
+    def _hints(self, own: int, seat: Seat) -> tuple[Seat, ...]:
+        """The seats nearest to ``seat`` that are resident here or proven to us. If ``own`` is
+        among them, only those on its side: the others have their own news to tell."""
+        member, ring = seat[0], self.stable.ring
+        sides = (ring.before(member, self._side), ring.after(member, self._side))
+        members = {member}.union(*([side for side in sides if own in side] or sides))
+        near = self.stable.of(members) - {seat}
         order = sorted(near, key=lambda s: (min(gap(s[0], member), gap(member, s[0])), s))
         return tuple(order[:MAX_HINTS])
 

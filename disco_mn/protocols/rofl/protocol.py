@@ -141,9 +141,8 @@ class Rofl(Protocol):
 
     # Routed control messages.
 
-    def _message(self, dst: int, _address: Address, payload: bytes, _relayed: bool) -> None:
-        """Always relayed, so that the routers on the way can cache what they see."""
-        self.forward(Packet(Kind.MESSAGE, dst, self.me, payload, self.hop_limit, relayed=True))
+    def _message(self, dst: int, _address: Address, payload: bytes, relayed: bool) -> None:
+        self.forward(Packet(Kind.MESSAGE, dst, self.me, payload, self.hop_limit, relayed=relayed))
 
     def transit(self, packet: Packet, ingress: Link) -> None:
         if packet.dst == self.me or packet.src == self.me or not self.settings.cache:
@@ -192,10 +191,16 @@ class Rofl(Protocol):
             for member, own in self.pointers.residents.items()
             if not own.ephemeral
         }
+        routes = {
+            router: {"cost": way.cost, "hops": way.hops, "via": link.neighbour}
+            for router, way in self.map.ways.items()
+            if way.hops and (link := self.links.by_port.get(way.port))
+        }
         return super().tables() | {
             "ring": ring,
             "pointers": sorted(self._pointed_at()),
-            "cache": dict(self.cache.routers),
+            "cache": list(self.cache.routers.items()),
+            "routes": routes,
         }
 
     def _pointed_at(self) -> list[tuple[int, int]]:
