@@ -117,8 +117,17 @@ def killed_owner(access):
     return os.waitpid(owner, 0)[1]
 
 
+def from_the_command_line(folder, options):
+    """Here ssh finds its key as a user's would, in a configuration file that only we see."""
+    (folder / "config").write_text(f"IdentityFile {options[3]}\n{options[5]}\n")
+    sh("mount", "--bind", folder / "config", "/etc/ssh/ssh_config")
+    spread = [word for server in SERVERS for word in ("--server", server)]
+    command = ["-m", "disco_mn", "throughput", "line:4", "--rate=5Mbit/s", "--seconds=1", "--json"]
+    return json.loads(sh(sys.executable, *command, *spread))["summary"]["mbit_s"]
+
+
 def main(folder):
-    os.environ["HOME"] = str(folder)
+    os.environ.update(HOME=str(folder), SUDO_USER="root")
     with servers(folder) as (options, inits):
         access, before = {"user": "root", "ssh_options": options}, list(map(contents, inits))
 
@@ -129,6 +138,7 @@ def main(folder):
                 return list(map(contents, inits))
 
         found = split_geant(access) | {"clean after stop": nothing_is_left()}
+        found["shaped mbit_s"] = from_the_command_line(folder, options)
         found |= {"killed by": killed_owner(access), "clean after kill": nothing_is_left()}
         try:
             DiscoCluster(geant(), servers=SERVERS, **access | {"python": "/nowhere/python"})

@@ -1,5 +1,6 @@
 """The commands that boot one network."""
 
+from functools import partial
 from itertools import islice
 from typing import Annotated, Any
 
@@ -55,16 +56,10 @@ def stretch(
     as_json: o.Json = False,
 ) -> None:
     """Measure path stretch and routing state."""
-    from disco_mn.cli.display import showing_progress
-    from disco_mn.cli.results import emit
+    from disco_mn.cli.results import measure
     from disco_mn.experiments.stretch import measure_stretch
-    from disco_mn.files import make_directory
 
-    if out:
-        make_directory(out)
-    with showing_progress() as progress:
-        result = measure_stretch(topo, pairs=pairs, progress=progress, **network)
-    emit(result, out, as_json)
+    result = measure(partial(measure_stretch, topo, pairs=pairs, **network), out, as_json)
     if result["summary"]["delivered"] < 1 and not result["links"]["lossy"]:
         drops = {k: n for k, n in result["counters"].items() if k.startswith("drop.")}
         raise RunError(f"probes were lost on links without loss; the routers counted {drops}")
@@ -89,23 +84,9 @@ def throughput(
     as_json: o.Json = False,
 ) -> None:
     """Measure throughput between hosts, with iperf3."""
-    from disco_mn.cli.display import showing_progress
-    from disco_mn.cli.results import emit
+    from disco_mn.cli.results import measure
     from disco_mn.experiments.throughput import measure_throughput
-    from disco_mn.files import make_directory
 
-    if out:
-        make_directory(out)
-    with showing_progress() as progress:
-        flows = [ends.split("\0") for ends in flow or ()]
-        result = measure_throughput(
-            topo,
-            flows=flows,
-            udp=udp,
-            interval=interval,
-            connections=connections,
-            seconds=seconds,
-            progress=progress,
-            **network,
-        )
-    emit(result, out, as_json)
+    flows = [ends.split("\0") for ends in flow or ()]
+    load = {"udp": udp, "interval": interval, "connections": connections, "seconds": seconds}
+    measure(partial(measure_throughput, topo, flows=flows, **load, **network), out, as_json)

@@ -1,20 +1,28 @@
 """Results, as tables for people or JSON for programs."""
 
+from collections.abc import Callable
 from pathlib import Path
 
-from disco_mn.cli.display import figure, print_table, say
+from disco_mn.cli.display import figure, print_table, say, showing_progress
 from disco_mn.experiments.record import BACKEND_WORDS, Result, save, to_json
+from disco_mn.files import make_directory
 
 _WORKLOADS = {"tcp": "TCP", "udp": "UDP", "window": "Acknowledged messages"}
 
 
-def emit(result: Result, out: Path | None, as_json: bool) -> None:
+def measure(run: Callable[..., Result], out: Path | None, as_json: bool) -> Result:
+    """Do one run, and show and save its result. A folder that cannot take it fails first."""
+    if out:
+        make_directory(out)
+    with showing_progress() as progress:
+        result = run(progress=progress)
     if out:
         say(f"Saved {save(result, out)}")
     if as_json:
         print(to_json(result))
     else:
         {"stretch": _print_stretch, "throughput": _print_throughput}[result["kind"]](result)
+    return result
 
 
 def title(result: Result) -> str:

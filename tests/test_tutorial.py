@@ -1,0 +1,58 @@
+"""The tutorial's commands work, and print what it says they print."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.conftest import ROOT
+
+PROMPT = "mininet> "
+
+
+def steps():
+    """Each shell command, with what is typed at its prompt and the output that is shown."""
+    found = []
+    text = (ROOT / "docs/tutorial.md").read_text()
+    for kind, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
+        if kind == "yaml":
+            name = block.split()[1]
+            found.append((f"cat > {name}", block.splitlines(), []))
+        for line in block.splitlines() if kind == "console" else ():
+            if line.startswith("$ "):
+                found.append((line[2:], [], []))
+            elif line.startswith(PROMPT):
+                found[-1][1].append(line.removeprefix(PROMPT))
+            elif line.strip():
+                found[-1][2].append(line)
+    return found
+
+
+@pytest.mark.emulation
+def test_the_tutorial(tmp_path):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path, "HOME": str(tmp_path), "COLUMNS": "200"}
+    assert len(steps()) > 5
+    for command, typed, shown in steps():
+        if " up " in command:  # A host's command would swallow the lines piped after it.
+            (tmp_path / "typed").write_text("".join(f"{line}\n" for line in typed))
+            typed = ["source typed"]
+        done = subprocess.run(
+            ["bash", "-c", command.removeprefix("sudo ")],
+            input="".join(f"{line}\n" for line in typed),
+            cwd=tmp_path,
+            env=environment,
+            text=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            timeout=120,
+        )
+        assert done.returncode == 0, done.stdout
+        rest = " ".join(done.stdout.split())
+        for part in (" ".join(part.split()) for line in shown for part in line.split("...")):
+            assert part in rest, f"{command} did not print {part!r}:\n{done.stdout}"
+            rest = rest.partition(part)[2] if part else rest
+    assert list(tmp_path.glob("results/*/figures/*.png"))
