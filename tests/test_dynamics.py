@@ -107,6 +107,7 @@ class Faults(RuleBasedStateMachine):
         forwarded = self.forwarded()
         self.net.wait(0.5)
         assert self.forwarded() == forwarded
+        self.net.converge()  # Now and then, the loss takes four hellos in a row.
         alive = nx.Graph(self.graph.subgraph(self.net.expected_ports()))
         alive.remove_edges_from(map(tuple, self.broken))
         for part in map(alive.subgraph, nx.connected_components(alive)):

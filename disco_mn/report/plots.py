@@ -91,7 +91,7 @@ def savings(axes: Axes, series: Mapping[str, Sequence[Sequence[float]]]) -> None
 
 def scatter(axes: Axes, points: Mapping[str, tuple[float, float]], x: str, y: str) -> None:
     """Hollow marks of different shapes, so that equal points all show."""
-    for (label, point), colour, mark in zip(points.items(), cycle(COLOURS), cycle("osD^v<>ph")):
+    for (label, point), colour, mark in zip(points.items(), cycle(COLOURS), cycle("osD^v<>PX")):
         axes.plot(*point, mark, markersize=7, color=colour, markerfacecolor="none", label=label)
     _spread_out(axes)
     axes.set(xlabel=x, ylabel=y)
@@ -104,6 +104,7 @@ def by_powers(axes: Axes) -> None:
     if len(xs) > 2 and xs[-1] > 20 * xs[1]:
         axes.set_xscale("symlog", linthresh=xs[1], linscale=0.6)
         axes.set_xticks(xs, [f"{x:,g}" for x in xs])
+        axes.set_xticks([], minor=True)
         axes.set_xlim(xs[0] - xs[1] / 4, 1.3 * xs[-1])
 
 
