@@ -25,11 +25,10 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Emulations take turns on one worker, while the other runs the rest."""
+    """Emulations take turns on one worker. The rest go to whichever is free."""
     for item in items:
-        item.add_marker(
-            pytest.mark.xdist_group("real" if item.get_closest_marker("emulation") else "pure")
-        )
+        if item.get_closest_marker("emulation"):
+            item.add_marker(pytest.mark.xdist_group("real"))
 
 
 def pytest_runtest_setup(item):

@@ -93,7 +93,9 @@ def test_files_written_under_sudo_belong_to_the_caller_and_overwrite_nothing(cli
     ],
 )
 def test_imports_point_one_way(module, absent):
-    code = f"import sys, {module}; print(*sys.modules)"
+    # On Python 3.10, msgspec brings in select by way of uuid.
+    code = "import sys, msgspec; before = set(sys.modules)\n"
+    code += f"import {module}; print(*sys.modules.keys() - before)"
     assert not absent & set(
         subprocess.check_output([sys.executable, "-c", code], text=True).split()
     )
