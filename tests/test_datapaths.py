@@ -25,6 +25,7 @@ DATAPATHS = ("scapy", "python", "ebpf")
 NOT_A_FATE = {"drop.multicast", "drop.too-big"}
 SENT_ON = ("forwarded", "delivered", "control_forwarded")
 VICTIM, NEIGHBOURS = "6", ("1", "5", "7", "11")
+PARCEL, RECEIPT = b"\x10", b"\x11"
 LAST_PROBE = 1 << 40
 LAST_FRAME = Codec(1).encode(
     Packet(Kind.PROBE, router_name(VICTIM), 1, LAST_PROBE.to_bytes(8, "big"))
@@ -57,6 +58,13 @@ def generated_frames():
         if frame[14:15] != b"\x10":
             frames += [frame, frame]  # The second may take a remembered way.
     return frames
+
+
+def is_routing(frame):
+    """Whether a frame is the routers' own talk, which goes on whatever the test sends."""
+    if frame[12:15] == b"\x88\xb5\x11":
+        return Codec(0).decode(frame).payload[:1] in (PARCEL, RECEIPT)
+    return frame[12:15] == b"\x88\xb5\x10"
 
 
 def outcome(datapath, options):
@@ -92,23 +100,28 @@ def outcome(datapath, options):
             injector.send(frame)
         until(lambda: fates() == fates() and LAST_PROBE in (sighting.probe for sighting in seen))
         assert sum(fates().values()) > len(frames)
-        sent = []
+        sent, counted = [], fates()
+        # This count includes the routers' own talk. The frames themselves are compared.
+        del counted["control_forwarded"]
         for name, tap in taps.items():
             with suppress(BlockingIOError):
                 while True:
                     frame, (_, _, direction, _, _) = tap.recvfrom(2000)
-                    if direction == socket.PACKET_OUTGOING and frame[12:15] != b"\x88\xb5\x10":
+                    if direction == socket.PACKET_OUTGOING and not is_routing(frame):
                         sent.append((name, frame[6:]))  # Mininet draws the host's MAC at random.
         return (
             sorted(sent),
-            fates(),
+            counted,
             sorted(seen),
             sum(counters(switch).get(key, 0) for key in ("in_kernel", "in_switch")),
         )
 
 
+# On a slow machine, drawn landmarks can depend on the first estimates of n. These cannot.
+BY_DEGREE = {"landmarks": "degree"}
 EACH_RULE = pytest.mark.parametrize(
-    "options", [{}, {"shortcut": "none"}, {"protocol": "rdvrp"}, {"protocol": "dv"}]
+    "options",
+    [BY_DEGREE, BY_DEGREE | {"shortcut": "none"}, {"protocol": "rdvrp"}, {"protocol": "dv"}],
 )
 
 
