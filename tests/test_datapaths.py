@@ -140,7 +140,9 @@ def test_same_frames_in_same_ports_and_bytes_out(options):
     sent, fates, _, in_kernel = ebpf
     assert len({port for port, _ in sent}) == 5
     assert fates["drop.malformed"] > 20
-    assert in_kernel > (fates["forwarded"] + fates["delivered"]) / 3
+    # Without shortcuts, more of the random routes end in a rescue, which is the router's job.
+    share = 0.45 if options.get("shortcut") == "none" else 0.5
+    assert in_kernel > share * (fates["forwarded"] + fates["delivered"])
 
 
 def test_datapaths_mix_and_ping_both_ways():
