@@ -19,7 +19,7 @@ from common import finish, table, target
 from mininet.net import Mininet
 
 from disco_mn.experiments.setup import converged, prepare
-from disco_mn.router.linux import disable_offloads
+from disco_mn.router.ethtool import disable_offloads
 from disco_mn.testbed.links.link import DiscoLink
 from disco_mn.testbed.processes.machine import socket_in
 from disco_mn.testbed.processes.programs import await_listener, running

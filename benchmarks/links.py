@@ -15,7 +15,7 @@ UDP_AND_IP = 28
 
 def main():
     result = measure_throughput("nsfnet", protocol="dv", interval="1 ms", seconds=10)
-    ceiling = 1.5 * MESSAGE_BYTES / (MESSAGE_BYTES + UDP_AND_IP + HEADER_SIZE + ETHERNET_SIZE)
+    ceiling = 1.5 * MESSAGE_BYTES / (MESSAGE_BYTES + UDP_AND_IP + HEADER_SIZE + 2 * ETHERNET_SIZE)
     error = abs(result["summary"]["mbit_s"] / ceiling - 1)
     target("one saturating flow: % away from the rate less headers", 100 * error, most=5)
     for ms in (1, 10, 50):

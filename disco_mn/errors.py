@@ -45,3 +45,11 @@ def printable(text: object, newlines: bool = True) -> str:
     """``text`` with its control characters spelt out, so that it cannot steer a terminal."""
     kept = "\n" * newlines
     return "".join(c if c.isprintable() or c == kept else ascii(c)[1:-1] for c in str(text))
+
+
+def flag(key: str, value: object) -> bool:
+    """A yes or no. Files and ``mn --switch`` give it as text."""
+    word = str(value).lower()
+    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise InputError(f"{key} must be true or false, not {value!r}", key, value)
+    return word in ("true", "yes", "on", "1")

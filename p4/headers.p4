@@ -11,16 +11,23 @@ typedef bit<512> route_t;  // The words of an explicit route, as one number.
 const port_t NOWHERE  = 0;    // No way is known, so the router must decide.
 const port_t CPU_PORT = 510;  // Leads to the router's process.
 
-const bit<16> ETHERTYPE_IPV4  = 0x0800;
+const bit<16> ETHERTYPE_ARP   = 0x0806;
+const bit<16> ETHERTYPE_VLAN  = 0x8100;
+const bit<16> ETHERTYPE_QINQ  = 0x88A8;
 const bit<16> ETHERTYPE_IPV6  = 0x86DD;
 const bit<16> ETHERTYPE_DISCO = 0x88B5;
 const bit<16> ETHERTYPE_CPU   = 0x88B6;
 
-const bit<4> KIND_LINK    = 0;
-const bit<4> KIND_MESSAGE = 1;
-const bit<4> KIND_IPV4    = 2;
-const bit<4> KIND_IPV6    = 3;
-const bit<4> KIND_PROBE   = 4;
+const bit<4> VERSION = 2;
+
+const bit<4> KIND_LINK      = 0;
+const bit<4> KIND_MESSAGE   = 1;
+const bit<4> KIND_IPV4      = 2;
+const bit<4> KIND_IPV6      = 3;
+const bit<4> KIND_PROBE     = 4;
+const bit<4> KIND_ETHERNET  = 5;
+const bit<4> KIND_DISCOVERY = 6;
+const bit<4> KIND_FLOOD     = 7;
 
 const bit<4> MODE_DIRECT   = 0;
 const bit<4> MODE_RESOLVE  = 1;
@@ -68,17 +75,17 @@ header word_h {
     bit<32> bits;
 }
 
-// Of a host's packet, only the destination is read.
-header ipv4_h {
-    bit<128> before;
-    bit<32>  dst;
+header tag_h {
+    bit<16> control_bits;
+    bit<16> type;
 }
 
+// Enough of an IPv6 packet to tell neighbour discovery.
 header ipv6_h {
     bit<48>  before;
     bit<8>   next;
-    bit<136> between;
-    bit<128> dst;
+    bit<264> between;
+    bit<8>   icmp_type;
 }
 
 struct headers_t {
@@ -86,8 +93,8 @@ struct headers_t {
     ethernet_h ethernet;
     disco_h    disco;
     word_h[16] labels;
-    ipv4_h     ipv4;
-    ipv6_h     ipv6;
+    ethernet_h inner;  // Where a host's own header goes, when we put ours before it.
+    tag_h      tag;
 }
 
 // What the router has told the switch about itself.
@@ -114,7 +121,7 @@ struct way_t {
 struct metadata_t {
     route_t route;
     bit<16> words_left;
-    bit<8>  icmpv6_type;
+    bit<1>  discovery;
     @field_list(KEPT_IN_CLONES)
     bit<8>  cause;
 }

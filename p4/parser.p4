@@ -9,7 +9,9 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
         packet.extract(hdr.ethernet);
         transition select(hdr.ethernet.type) {
             ETHERTYPE_DISCO: version_and_kind;
-            ETHERTYPE_IPV4:  ipv4;
+            ETHERTYPE_VLAN:  tag;
+            ETHERTYPE_QINQ:  tag;
+            ETHERTYPE_ARP:   discovery;
             ETHERTYPE_IPV6:  ipv6;
             default:         accept;
         }
@@ -18,14 +20,14 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
     // A link frame has a header of its own, which only the router reads.
     state version_and_kind {
         transition select(packet.lookahead<bit<8>>()) {
-            4w1 ++ KIND_LINK: accept;
-            default:          disco;
+            VERSION ++ KIND_LINK: accept;
+            default:              disco;
         }
     }
 
     state disco {
         packet.extract(hdr.disco);
-        verify(hdr.disco.version == 1 && hdr.disco.kind <= KIND_PROBE, error.Malformed);
+        verify(hdr.disco.version == VERSION && hdr.disco.kind <= KIND_FLOOD, error.Malformed);
         verify(hdr.disco.mode <= MODE_DETOUR, error.Malformed);
         verify(hdr.disco.cursor <= hdr.disco.labels_len, error.Malformed);
         verify(hdr.disco.labels_len <= 512, error.Malformed);
@@ -46,21 +48,27 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
         }
     }
 
-    state ipv4 {
-        packet.extract(hdr.ipv4);
-        transition accept;
-    }
-
-    state ipv6 {
-        packet.extract(hdr.ipv6);
-        transition select(hdr.ipv6.next) {
-            58:      icmpv6;
-            default: accept;
+    // Of a host's frame we need know only whether it is ARP or neighbour discovery.
+    state tag {
+        packet.extract(hdr.tag);
+        transition select(hdr.tag.type) {
+            ETHERTYPE_ARP:  discovery;
+            ETHERTYPE_IPV6: ipv6;
+            default:        accept;
         }
     }
 
-    state icmpv6 {
-        meta.icmpv6_type = packet.lookahead<bit<8>>();
+    state ipv6 {
+        ipv6_h ahead = packet.lookahead<ipv6_h>();
+        transition select(ahead.next, ahead.icmp_type) {
+            (58, 135): discovery;
+            (58, 136): discovery;
+            default:   accept;
+        }
+    }
+
+    state discovery {
+        meta.discovery = 1;
         transition accept;
     }
 }

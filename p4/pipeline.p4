@@ -12,12 +12,8 @@ const bit<32> DELIVERED      = 1;
 const bit<32> TO_CPU         = 2;  // Data frames only.
 const bit<32> DROP_HOP_LIMIT = 3;
 const bit<32> DROP_MALFORMED = 4;
-const bit<32> DROP_NOT_IP    = 5;
 
 const bit<32> CPU_SESSION = 1;
-const bit<48> GATEWAY_MAC = 0x02D15C000001;
-const bit<16> ETHERTYPE_ARP = 0x0806;
-const bit<8>  NEIGHBOUR_SOLICITATION = 135;
 
 // Writes a route into a new header, last word first. P4 has no loops, so we spell out sixteen steps.
 #define WRITE_WORD if (words > 0) {          \
@@ -31,12 +27,10 @@ const bit<8>  NEIGHBOUR_SOLICITATION = 135;
 control Arrive(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t std) {
     config_t self = { 0, 0, 0, 0, 0, 0, 0 };
     way_t    way = { NOWHERE, 0, 0, 0, NO_CAUSE };
-    bit<128> address = 0;
+    bit<128> ends = 0;
     bit<1>   from_host = 0;
-    bit<48>  host_mac = 0;
-    bit<16>  host_type = 0;
 
-    counter(6, CounterType.packets) events;
+    counter(5, CounterType.packets) events;
     direct_counter(CounterType.packets) flow_use;
 
     action set_config(name_t me, bit<16> intermediates, bit<1> randomized, bit<8> label_width,
@@ -58,24 +52,23 @@ control Arrive(inout headers_t hdr, inout metadata_t meta, inout standard_metada
         size = 512;
     }
 
-    action encapsulate(bit<4> kind, bit<4> mode, bit<16> hop_limit, bit<16> labels_len,
-                       name_t dst, name_t landmark, route_t labels) {
-        hdr.disco = { 1, kind, mode, 0, hop_limit, labels_len, 0, dst, self.me, landmark };
+    action encapsulate(bit<4> mode, bit<16> hop_limit, bit<16> labels_len, name_t dst,
+                       name_t landmark, route_t labels) {
+        hdr.disco = { VERSION, KIND_ETHERNET, mode, 0, hop_limit, labels_len, 0, dst, self.me,
+                      landmark };
         meta.route = labels;
     }
 
-    // The destinations in use, each with the header that its handshake settled on.
+    // The flows in use, by port and MAC addresses, each with the header that its handshake settled on.
     table flows {
-        key = { address: exact; }
+        key = { ends: exact; }
         actions = { encapsulate; NoAction; }
         counters = flow_use;
-        size = 1024;
+        size = 4096;
     }
 
-    action to_host(port_t port, bit<48> mac, bit<16> type) {
+    action to_host(port_t port) {
         way.port = port;
-        host_mac = mac;
-        host_type = type;
     }
 
     table hosts {
@@ -99,9 +92,10 @@ control Arrive(inout headers_t hdr, inout metadata_t meta, inout standard_metada
             exit;
         }
 
-        // Give a host's packet our header, or read the one that a router's has.
+        // Give a host's frame our header, or read the one that a router's has.
         bool plain = false;
         bool data = true;
+        bool wrapped = false;
         if (from_host == 0) {
             if (std.parser_error != error.NoError) {
                 drop(DROP_MALFORMED);
@@ -109,18 +103,14 @@ control Arrive(inout headers_t hdr, inout metadata_t meta, inout standard_metada
             data = hdr.disco.isValid() && hdr.disco.kind != KIND_MESSAGE;
             bit<5> used = hdr.disco.labels_len[4:0];
             bool padded_with_zeros = used == 0 || meta.route[31:0] << used == 0;
-            plain = data && padded_with_zeros;
-        } else if (hdr.ethernet.type == ETHERTYPE_IPV4 || hdr.ethernet.type == ETHERTYPE_IPV6) {
-            address = hdr.ipv4.isValid() ? 96w0xFFFF ++ hdr.ipv4.dst : hdr.ipv6.dst;
-            data = hdr.ethernet.dst[40:40] == 0 && meta.icmpv6_type != NEIGHBOUR_SOLICITATION;
+            plain = data && padded_with_zeros && hdr.disco.kind != KIND_FLOOD;
+        } else if (hdr.ethernet.type != ETHERTYPE_DISCO) {  // What looks like ours is the router's job.
+            data = hdr.ethernet.dst[40:40] == 0 && meta.discovery == 0;
             if (data && std.parser_error == error.NoError) {
-                flows.apply();
-                plain = hdr.disco.isValid() && (hdr.disco.kind == KIND_IPV4) == hdr.ipv4.isValid();
+                ends = (bit<32>) std.ingress_port ++ hdr.ethernet.dst ++ hdr.ethernet.src;
+                wrapped = flows.apply().hit;
+                plain = wrapped;
             }
-        } else if (hdr.ethernet.type == ETHERTYPE_ARP) {
-            data = false;
-        } else {
-            drop(DROP_NOT_IP);
         }
 
         // Find its way.
@@ -129,10 +119,12 @@ control Arrive(inout headers_t hdr, inout metadata_t meta, inout standard_metada
         if (plain && self.me != 0) {
             resident = hosts.apply().hit;
             if (resident || hdr.disco.dst == self.me) {
-                way.port = probe ? NOWHERE : way.port;
+                bit<32> headers = 2 * 14 + 32 + 4 * (bit<32>) words_of(hdr.disco.labels_len);
+                bool whole = wrapped || std.packet_length >= headers;
+                way.port = hdr.disco.kind == KIND_ETHERNET && whole ? way.port : NOWHERE;
             } else if (hdr.disco.hop_limit > 0) {
                 way = { NOWHERE, hdr.disco.mode, hdr.disco.cursor, hdr.disco.landmark, NO_CAUSE };
-                Route.apply(self, hdr.disco.dst, hdr.disco.flags, from_host == 1, meta.route,
+                Route.apply(self, hdr.disco.dst, hdr.disco.flags, wrapped, meta.route,
                             hdr.disco.labels_len, way);
             } else if (!probe) {
                 drop(DROP_HOP_LIMIT);
@@ -143,25 +135,30 @@ control Arrive(inout headers_t hdr, inout metadata_t meta, inout standard_metada
         std.egress_spec = way.port;
         if (way.port == NOWHERE) {
             std.egress_spec = CPU_PORT;
-            if (from_host == 1) {
+            if (wrapped) {
                 hdr.disco.setInvalid();
             }
             if (data) {
                 events.count(TO_CPU);
             }
         } else if (resident) {
-            hdr.ethernet = { host_mac, GATEWAY_MAC, host_type };
+            if (!wrapped) {
+                hdr.ethernet.setInvalid();
+            }
             hdr.disco.setInvalid();
             hdr.labels.pop_front(16);
             events.count(DELIVERED);
         } else {
+            if (wrapped) {
+                hdr.inner = hdr.ethernet;
+            }
             hdr.ethernet = { 0xFFFFFFFFFFFF, self.mac, ETHERTYPE_DISCO };
             hdr.disco.mode = way.mode;
             hdr.disco.cursor = way.cursor;
             hdr.disco.landmark = way.landmark;
             hdr.disco.hop_limit = hdr.disco.hop_limit - 1;
             bit<16> words = words_of(hdr.disco.labels_len);
-            if (from_host == 1 && words > 0) {
+            if (wrapped && words > 0) {
                 FOUR_TIMES(FOUR_TIMES(WRITE_WORD))
             }
             if (probe) {

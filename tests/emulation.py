@@ -35,11 +35,11 @@ def packet_socket(node, interface):
     return sock
 
 
-def until(condition, timeout=30):
+def until(condition, timeout=30, pause=0.02):
     deadline = time.monotonic() + timeout
     while not (value := condition()):
         assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.02)
+        time.sleep(pause)
     return value
 
 

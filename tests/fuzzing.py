@@ -2,15 +2,20 @@
 
 import contextlib
 import struct
+from itertools import product
 from random import Random
 
 from disco_mn.protocols.registry import option_names
+from disco_mn.protocols.tree import Interest, Place
 from disco_mn.router.calls import Router
 from disco_mn.router.edge import Edge
 from disco_mn.simulator.network import SimulatedRouter
 from disco_mn.wire.describe import Describer, Directory
-from disco_mn.wire.frames import Kind, MalformedError
+from disco_mn.wire.frames import Kind, MalformedError, Packet, Segment
+from disco_mn.wire.igmp import GENERAL_QUERIES
+from disco_mn.wire.labels import Route
 from disco_mn.wire.names import host_name, router_name
+from disco_mn.wire.records import encode_record
 from disco_mn.wire.scapy_codec import ScapyCodec
 from tests.oracle import as_graph, simulate
 
@@ -27,6 +32,9 @@ HOST_FRAMES = [
         + "8700000000000000"
         + "fe" * 16
     ),
+    bytes.fromhex("01005e000016020000000001 0800 450000240000000001020000 0a000001e0000016")
+    + bytes.fromhex("2200000000000001 04000000ef010203"),
+    *GENERAL_QUERIES,
 ]
 
 
@@ -85,14 +93,25 @@ class Fuzzer:
         self.frames = [frame for frame in frames if len(frame) < 400]
         self.random = Random(seed)
         self.victim = self.network.routers["0"].protocol
+        self.victim.links.set_carrier(1, False)
+        self.victim.links.set_carrier(2, False)
         self.edge = Edge(self.victim, lambda port, frame: None)
+        self.victim.links.set_carrier(1, True)
+        self.victim.links.set_carrier(2, True)
+        self.network.converge()
+        codec = self.victim.codec
+        for kind, frame in product((Kind.ETHERNET, Kind.DISCOVERY, Kind.FLOOD), HOST_FRAMES):
+            self.frames.append(codec.encode(Packet(kind, 0, 7, frame, 9)))
+        for item in (Place(1, 2, 3, 1), Interest(4, 1)) * 9:
+            segment = Segment(7, Route(0, 1), 1, 1, 0, 0, encode_record(item))
+            self.frames.append(codec.encode_segment(segment))
         self.scapy, self.describer = ScapyCodec(0), Describer(Directory())
 
     def run(self, count):
         random, victim = self.random, self.victim
         for number in range(count):
             link, original = victim.links.by_port[random.choice((1, 2))], random.choice(self.frames)
-            deep = original[14] == 0x10 and link.adjacent and random.random() < 0.5
+            deep = original[14] == 0x20 and link.adjacent and random.random() < 0.5
             frame = mutate(random, original, 46 if deep else 14)
             if deep:
                 numbers = (link.their_session, link.session, link.channel.expected, 0)

@@ -76,8 +76,11 @@ def test_tshark_reads_every_message_as_scapy_does(cli, tmp_path):
     frames = list(by_content.values())
     frames += [
         bytes(ETHER / layers.Disco(labels="101") / inner)
-        for inner in (PING, IPv6(src="fd00::1", dst="fd00::2") / ICMPv6EchoRequest())
+        for inner in (ETHER / PING, PING, IPv6(src="fd00::1", dst="fd00::2") / ICMPv6EchoRequest())
     ]
+    for rare in (layers.DiscoPlace(root=4), layers.DiscoInterest(group=3)):
+        records = layers.DiscoRecords(records=[layers.DiscoRecord() / rare])
+        frames.insert(0, bytes(ETHER / layers.DiscoLink() / records))
     for rare in (layers.DiscoSuspect(router=5), layers.DiscoStale(flat_name=6)):
         message = layers.Disco() / layers.DiscoRecords(records=[layers.DiscoRecord() / rare])
         relay = layers.DiscoRecord() / layers.DiscoRelay(packet=message)
@@ -92,11 +95,27 @@ def test_tshark_reads_every_message_as_scapy_does(cli, tmp_path):
     read = tshark(
         cli, capture, [*names, "_ws.malformed", "disco.malformed", "icmp.type", "icmpv6.type"]
     )
-    assert [frame.pop("icmp.type") for frame in read[-4:-3]] == [["8"]]
+    assert [frame.pop("icmp.type") for frame in read[-5:-3]] == [["8"]] * 2
     assert read[-3].pop("icmpv6.type") == ["128"]
     for ours, theirs in zip(expected, read, strict=True):
         as_text = [name for name, values in ours.items() if isinstance(values[0], str)]
         assert {k: v if k in as_text else [int(x, 0) for x in v] for k, v in theirs.items()} == ours
+
+
+def test_captures_of_wire_format_1_read_as_they_did(cli):
+    stored = Path(__file__).parent / "released" / "1"
+    assert cli("decode", stored / "capture").stdout == (stored / "capture.txt").read_text()
+    [link] = stored.glob("capture/s1-eth2*")
+    read = tshark(cli, link, ["disco.malformed", "icmp.type"])
+    assert [frame for frame in read if frame] == [{"icmp.type": ["8"]}, {"icmp.type": ["0"]}]
+    assert sum(layers.Disco in frame and ICMP in frame for frame in rdpcap(str(link))) == 2
+
+
+def test_captures_of_every_release_read_as_they_did(cli, shared):
+    releases = list(shared.parent.glob("released/*"))
+    assert releases
+    for release in releases:
+        assert cli("decode", release / "capture").stdout == (release / "capture.txt").read_text()
 
 
 def test_tshark_marks_a_malformed_frame(cli, tmp_path):
@@ -170,7 +189,7 @@ def test_a_session_at_the_prompt_and_its_capture(cli, tmp_path):
         "Later packets:",
         "  15           delivered",
         "neighbour 1 is down: carrier lost",
-        "drop.multicast",
+        "delivered",
         "did you mean 's3'",
         "drop.unknown-name",
     ):
@@ -188,5 +207,5 @@ def test_a_session_at_the_prompt_and_its_capture(cli, tmp_path):
         assert followed[0].split()[2].endswith("<->h0-eth0")
         assert followed[-1].split()[2].endswith("<->h15-eth0")
         assert len(followed) == 17
-        assert "from 0: 0 > 10.0.0.16" in followed[1]
+        assert "from 0: 0 > 02:00:00:00:00:10" in followed[1]
     assert any(layers.DiscoLink in frame for frame in rdpcap(str(files[0])))

@@ -16,8 +16,9 @@ from disco_mn.testbed.readiness import datapaths
 from disco_mn.wire.codec import Codec
 from disco_mn.wire.frames import Kind, Mode, Packet
 from disco_mn.wire.labels import Route
-from disco_mn.wire.names import host_name, router_name
+from disco_mn.wire.names import host_name, mac_name, router_name
 from tests.emulation import counters, needs_p4, network, packet_socket, pings, until
+from tests.frames import Sniffer, random_frame
 from tests.fuzzing import mutate
 
 pytestmark = pytest.mark.emulation
@@ -37,15 +38,16 @@ def generated_frames():
     """Every kind and mode, to near, far, resident and unknown names. Half of them are damaged."""
     random, codec, frames = Random(5), Codec(1), []
     routers = [router_name(str(node)) for node in range(25)]
-    special = [router_name(VICTIM), host_name("10.0.0.1"), host_name("10.0.0.2"), 99]
+    special = [router_name(VICTIM), host_name("10.0.0.1"), mac_name("02:00:00:00:00:02"), 99]
+    special += [mac_name("02:00:00:00:00:01")] * 2
     for number in range(700):
         length = random.choice([0, 1, 2, 5, 31, 32, 33, 64, 511, 512])
         packet = Packet(
-            kind=random.choice([Kind.IPV4, Kind.IPV6, Kind.PROBE, Kind.MESSAGE]),
+            kind=random.choice([*list(Kind)[1:-1], Kind.ETHERNET, Kind.ETHERNET]),
             dst=random.choice(routers + special * 2),
             src=random.choice(routers),
             payload=number.to_bytes(8, "big")
-            + random.randbytes(random.choice([0, 12, 13, 99, 1492])),
+            + random.randbytes(random.choice([0, 6, 26, 27, 99, 1506])),
             hop_limit=random.choice([0, 1, 64, 256, 65535]),
             mode=random.choice(list(Mode)),
             flags=random.randrange(16),
@@ -55,17 +57,17 @@ def generated_frames():
         )
         frame = codec.encode(packet)
         if number % 2:
-            frame = bytes(mutate(random, frame[:54], 14)) + frame[54:1590]
-        if frame[14:15] != b"\x10":
+            frame = bytes(mutate(random, frame[:54], 14)) + frame[54:1620]
+        if frame[14:15] not in (b"\x20", b"\x27"):  # Neither for the neighbour, nor a flood.
             frames += [frame, frame]  # The second may take a remembered way.
     return frames
 
 
 def is_routing(frame):
     """Whether a frame is the routers' own talk, which goes on whatever the test sends."""
-    if frame[12:15] == b"\x88\xb5\x11":
+    if frame[12:15] == b"\x88\xb5\x21":
         return Codec(0).decode(frame).payload[:1] in (PARCEL, RECEIPT)
-    return frame[12:15] == b"\x88\xb5\x10"
+    return frame[12:15] == b"\x88\xb5\x20"
 
 
 def outcome(datapath, options):
@@ -109,7 +111,7 @@ def outcome(datapath, options):
                 while True:
                     frame, (_, _, direction, _, _) = tap.recvfrom(2000)
                     if direction == socket.PACKET_OUTGOING and not is_routing(frame):
-                        sent.append((name, frame[6:]))  # Mininet draws the host's MAC at random.
+                        sent.append((name, frame))
         return (
             sorted(sent),
             counted,
@@ -144,6 +146,32 @@ def test_same_frames_in_same_ports_and_bytes_out(options):
     # Without shortcuts, more of the random routes end in a rescue, which is the router's job.
     share = 0.45 if options.get("shortcut") == "none" else 0.5
     assert in_kernel > share * (fates["forwarded"] + fates["delivered"])
+
+
+def wrapped_by(datapath):
+    """What a router makes of a host's frames, for another router and for another host."""
+    setup, random = prepare("line:2", datapath=datapath), Random(3)
+    with converged(setup, {"h1": "0", "h2": "0", "h3": "1"}) as (fleet, _), ExitStack() as stack:
+        h1, h2, h3, near = fleet.net.get("h1", "h2", "h3", "s0")
+        frames = [
+            random_frame(random, h1.MAC(), host.MAC(), 1500, number)
+            for number in range(150)
+            for host in (h2, h3)
+        ]
+        sender = stack.enter_context(packet_socket(h1, "h1-eth0"))
+        taps = [stack.enter_context(Sniffer(*end)) for end in ((h2, "h2-eth0"), (near, "s0-eth1"))]
+        for count, frame in enumerate(frames, 1):
+            sender.send(frame)
+            until(lambda count=count: sum(len(tap.read()) for tap in taps) == count, pause=0.0002)
+        return [tap.read() for tap in taps], counters(near)
+
+
+@pytest.mark.parametrize("datapath", ["scapy", "ebpf", pytest.param("p4", marks=needs_p4)])
+def test_hosts_frames_are_wrapped_in_the_same_bytes(datapath):
+    (ours, counted), (expected, _) = wrapped_by(datapath), wrapped_by("python")
+    assert ours == expected
+    assert {frame[14] for frame in ours[1]} == {0x25, 0x26}
+    assert datapath == "scapy" or counted.get("in_kernel", counted.get("in_switch")) > 150
 
 
 def test_datapaths_mix_and_ping_both_ways():

@@ -76,7 +76,7 @@ def test_tcpdump_sees_the_paths_that_stretch_reports(tmp_path, monkeypatch):
                     "-i",
                     intf.name,
                 ]
-                command += ["-w", str(tmp_path / f"{intf.link}.pcap"), "ether[14] = 0x14"]
+                command += ["-w", str(tmp_path / f"{intf.link}.pcap"), "ether[14] = 0x24"]
                 dumps.append(stack.enter_context(running(intf.node, command)))
             for dump in dumps:
                 assert "listening on" in dump.stderr.readline()

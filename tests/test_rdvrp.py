@@ -14,7 +14,7 @@ from disco_mn.wire.names import router_name
 from tests.emulation import network, round_trips
 from tests.oracle import all_pairs, as_graph, check_tables, simulate, stretches
 
-CEILING = 1.5 * 512 / (512 + 28 + 32 + 14)
+CEILING = 1.5 * 512 / (512 + 28 + 14 + 32 + 14)
 
 
 def goodput(protocol, backend="simulate", **options):

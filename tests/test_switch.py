@@ -11,7 +11,8 @@ import pytest
 from mininet.link import TCLink
 from mininet.net import Mininet
 from mininet.topo import LinearTopo, Topo
-from scapy.layers.inet import ICMP
+from scapy.layers.inet import ICMP, IP
+from scapy.layers.l2 import Ether
 
 import disco_mn
 from disco_mn import DiscoSwitch, InputError, RunError
@@ -19,6 +20,7 @@ from disco_mn.router.calls import Router
 from disco_mn.testbed.processes.programs import running
 from disco_mn.testbed.runs.network import tear_down
 from tests.emulation import SANDBOX, counters, network, pings, python, run, until, web_server
+from tests.frames import MARK, Sniffer
 
 pytestmark = pytest.mark.emulation
 
@@ -163,15 +165,16 @@ def test_hosts_cannot_inject_disco_frames(awkward):
     from disco_mn.wire.frames import Kind, Packet
     from disco_mn.wire.names import router_name
 
-    probe = Codec(1).encode(Packet(Kind.PROBE, router_name("sa"), 1, bytes(8), hop_limit=9))
-    send_raw(awkward["h1"], "h1-eth0", [probe])
-    until(lambda: counters(awkward["sa"]).get("drop.not-ip") == 1)
-    assert awkward["sa"].fleet().ask("sa", Router.sightings) == []
+    probe = Codec(1).encode(Packet(Kind.PROBE, router_name("sa"), 1, bytes(8) + MARK, hop_limit=9))
+    with Sniffer(awkward["h3"], "h3-eth0") as far:
+        send_raw(awkward["h1"], "h1-eth0", [probe])
+        assert until(far.read) == [probe]  # To a switch it is a broadcast like any other.
+    assert not any(awkward["sa"].fleet().ask_all(Router.sightings).values())
 
 
 def test_malformed_frames_are_counted_and_dropped(awkward):
     ethernet = bytes.fromhex("ffffffffffff 020000000001 88b5")
-    bodies = [b"", b"\x10", b"\x72" + bytes(40), b"\x12\x00\x00\x09\x00\xff" + bytes(26)]
+    bodies = [b"", b"\x20", b"\x72" + bytes(40), b"\x22\x00\x00\x09\x00\xff" + bytes(26)]
     send_raw(awkward["sb"], "sb-eth3", [ethernet + body for body in bodies])
     until(lambda: counters(awkward["sc"]).get("drop.malformed") == len(bodies))
     assert pings(awkward["h1"], "10.0.0.3")
@@ -206,6 +209,34 @@ def test_hook_sees_edits_and_drops_frames(tmp_path):
         )
 
 
+def test_a_hook_sees_bare_ip_and_may_readdress_it(tmp_path):
+    """Hooks were written when a frame between routers held nothing else."""
+    from disco_mn.wire.names import host_name
+
+    def hook(node, frame):
+        header = frame["Disco"]
+        assert header.payload is frame[IP]
+        assert header.dst == host_name(frame[IP].dst)
+        if frame[IP].dst == "10.0.0.3" and len(frame[ICMP].load) == 77:
+            frame[IP].dst, header.dst = "10.0.0.2", host_name("10.0.0.2")
+            del frame[IP].chksum
+
+    with network(LinearTopo(3), hook=hook) as net:
+        assert pings(net["h1"], "10.0.0.3")
+        assert "from 10.0.0.2" in net["h1"].cmd("ping -n -c1 -W3 -s77 10.0.0.3")
+        assert not any(counters(switch).get("hook_errors") for switch in net.switches)
+
+
+def test_a_hook_may_ask_for_whole_frames():
+    def hook(node, frame):
+        return frame.getlayer(Ether, 2).type != 0x0806
+
+    with network(LinearTopo(2), hook=hook, whole_frames=True) as net:
+        assert not pings(net["h1"], "10.0.0.2", "-W0.2")
+        net.staticArp()
+        assert pings(net["h1"], "10.0.0.2")
+
+
 def test_waiting_fails_in_bounded_time_and_names_the_link():
     topo = Topo()
     topo.addLink(topo.addSwitch("s1"), topo.addSwitch("s2"), cls=TCLink, loss=99.999)
@@ -226,6 +257,7 @@ def test_waiting_fails_in_bounded_time_and_names_the_link():
         ({"protocol": "path-vector", "fingers": 3}, "unknown option of path-vector 'fingers'"),
         ({"datapath": "python", "hook": print}, "runs no hooks"),
         ({"hello": "soon"}, "hello"),
+        ({"offload": "perhaps"}, "offload must be true or false"),
     ],
 )
 def test_bad_options_are_refused(options, message):

@@ -18,7 +18,7 @@ LOADS = {
     "overload": ("line:3", {"rate": "10 Mbit/s", "udp": "20 Mbit/s"}),
     "14 flows": ("line:2", {"rate": "2 Mbit/s", "udp": "2 Mbit/s", "connections": 14}),
 }
-PAYLOAD_SHARE = 1448 / (1448 + 28 + 32 + 14)
+PAYLOAD_SHARE = 1448 / (1448 + 28 + 14 + 32 + 14)
 
 
 @cache
@@ -39,9 +39,9 @@ def check_agreement(load, ways):
     ("load", "mbit_s", "loss"),
     [
         ("underload", 5, 0),
-        # What is sent, less what the link carries and what its queue of 101 holds at the end.
-        ("overload", 10 * PAYLOAD_SHARE, 1 - PAYLOAD_SHARE / 2 - 101 / 3453),
-        ("14 flows", 4 * PAYLOAD_SHARE, 1 - PAYLOAD_SHARE / 7 - 202 / 4834),
+        # What is sent, less what the link carries and what its queue of 100 holds at the end.
+        ("overload", 10 * PAYLOAD_SHARE, 1 - PAYLOAD_SHARE / 2 - 100 / 3453),
+        ("14 flows", 4 * PAYLOAD_SHARE, 1 - PAYLOAD_SHARE / 7 - 200 / 4834),
     ],
 )
 def test_the_simulator_gives_what_arithmetic_does(load, mbit_s, loss):
@@ -94,7 +94,8 @@ def test_the_result_says_how_it_was_made(cli, given, used):
     result = json.loads(cli("throughput", "line:2", "--seconds=1", "--json", *given).stdout)
     assert (result["parameters"]["congestion_control"], result["datapath"]) == (used, "ebpf")
     assert result["kernels"] == [result["environment"]["kernel"]]
-    assert not {"checksum", "tso"} & set(result["offloads"])
+    assert {"checksum", "tso"} <= set(result["offloads"])
+    assert result["parameters"]["offload"] is None
     assert not result["audit"]["failures"]
 
 

@@ -12,7 +12,7 @@ from disco_mn.wire.codec import Codec
 from disco_mn.wire.frames import Kind, MalformedError, Mode, Packet, Segment
 from disco_mn.wire.labels import Route, label_width
 from disco_mn.wire.layers import Disco, DiscoLink, DiscoRecord, DiscoRecords, route_to_text
-from disco_mn.wire.names import host_name, router_name
+from disco_mn.wire.names import host_name, mac_name, router_name
 from disco_mn.wire.scapy_codec import ScapyCodec
 
 FAST, SCAPY = Codec(0x1122334455667788), ScapyCodec(0x1122334455667788)
@@ -98,13 +98,15 @@ def as_layer(item):
 def test_data_frame_bits():
     expected = bytes.fromhex(
         "ffffffffffff 021122334455 88b5"
-        "12 31 0040 0005 0002"
+        "25 31 0040 0005 0002"
         "00000000000000dd 0000000000000055 000000000000001a"
         "b0000000"
     )
-    packet = Packet(Kind.IPV4, 0xDD, 0x55, b"", 64, Mode.LANDMARK, 1, 0x1A, Route(0b10110, 5), 2)
+    packet = Packet(
+        Kind.ETHERNET, 0xDD, 0x55, b"", 64, Mode.LANDMARK, 1, 0x1A, Route(0b10110, 5), 2
+    )
     assert FAST.encode(packet) == SCAPY.encode(packet) == expected
-    frame = Ether(expected + bytes(IP(dst="10.0.0.2") / ICMP()))
+    frame = Ether(expected + bytes(12) + b"\x08\x00" + bytes(IP(dst="10.0.0.2") / ICMP()))
     assert (frame[Disco].landmark, frame[Disco].labels, frame[IP].dst) == (26, "10110", "10.0.0.2")
 
 
@@ -112,12 +114,13 @@ def test_link_frame_bits():
     payload = records.encode_record(messages.SeqnoRequest(0xAB, 7))
     frame = FAST.encode_segment(Segment(0x99, Route(5, 3), 0x0A, 0x0B, 2, 3, payload))
     assert frame[14:] == bytes.fromhex(
-        "10 03 0005 00000000 0000000000000099 0000000a 0000000b 00000002 00000003"
+        "20 03 0005 00000000 0000000000000099 0000000a 0000000b 00000002 00000003"
         "05 000c 00000000000000ab 00000007"
     )
 
 
 def test_names_are_fixed_hashes():
+    assert mac_name("02:00:00:00:00:0A") == mac_name(b"\2\0\0\0\0\n") == 0x4248141848AE67F9
     assert router_name("s1") == 0x9AC5755481CE3DD8
     assert host_name("10.0.0.1") == host_name(bytes([10, 0, 0, 1])) == 0x0E719C00C20516E3
 

@@ -40,7 +40,7 @@ def up(
         setup = prepare(topo, progress=progress, **network)
         topology = setup.topology
         hosts = topology.hosts or {f"h{s}": node for node, s in short_names(topology).items()}
-        with converged(setup, hosts) as (emulation, seconds):
+        with converged(setup, hosts, flood=True) as (emulation, seconds):
             progress.clear()
             say(f"{len(topology.nodes)} routers converged in {seconds:.1f} s")
             say(f"Datapath: {setup.datapath}. Try pingall, trace or help.")

@@ -52,6 +52,13 @@ Servers = Annotated[
     list[str] | None,
     Option("--server", metavar="HOST", help="Spread the network over these, by ssh; repeatable."),
 ]
+Offload = Annotated[
+    bool | None,
+    Option(
+        "--offload/--no-offload",
+        help="Let hosts keep checksum and segmentation offloads. [default: where it is safe]",
+    ),
+]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Also save the result in this folder.")]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 
@@ -77,6 +84,7 @@ def _network(
     timeout: Timeout = None,
     capture: Capture = None,
     servers: Servers = None,
+    offload: Offload = None,
 ) -> None:
     """Lends its signature to the commands that boot a network."""
 

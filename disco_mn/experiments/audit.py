@@ -22,12 +22,12 @@ SPARE_FRAMES = 3
 LEAST_OFFERED = 0.98
 COUNT_TOLERANCE = 0.01
 CHATTER = 10
-"""About as many frames as a host sends unasked, such as ARP and IPv6's start-up."""
+"""About as many frames as a host sends unasked, such as those of IPv6's start-up."""
 
 DRAIN_STEP = 0.05
 QUIET = 0.15
 MAX_DRAIN = 60.0
-_CHATTER_DROPS = ("drop.multicast", "drop.not-ip")
+_CHATTER_DROPS = ("drop.multicast",)
 
 Readings = Mapping[tuple[str, str], Reading]
 

@@ -39,6 +39,7 @@ def header(kind: str, setup: Setup, parameters: Mapping[str, Any]) -> Result:
             **parameters,
             **{key: setup.overrides.get(key) for key in SHAPING_OPTIONS},
             "datapath": setup.wanted_datapath,
+            "offload": setup.offload,
             "timeout": None if setup.timeout == default_timeout(topology) else setup.timeout,
             "capture": setup.capture is not None,
         },

@@ -10,7 +10,7 @@ from typing import Any
 
 import msgspec
 
-from disco_mn.errors import InputError, blaming, unknown
+from disco_mn.errors import InputError, blaming, flag, unknown
 from disco_mn.progress import Progress
 from disco_mn.protocols.base import Settings
 from disco_mn.protocols.registry import find_protocol, make_settings
@@ -51,6 +51,7 @@ class Setup:
     """The topology before ``overrides``."""
     slowdown: float = 1.0
     """How many real seconds an emulation takes for each of the experiment's."""
+    offload: bool | None = None
 
     @cached_property
     def datapath_choice(self) -> tuple[str | None, str | None]:
@@ -82,6 +83,7 @@ def prepare(
     timeout: float | str | None = None,
     capture: str | os.PathLike[str] | None = None,
     servers: Sequence[str] = (),
+    offload: bool | str | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Setup:
@@ -92,6 +94,8 @@ def prepare(
             raise InputError(unknown(key, str(value), known), key, value)
     if backend != "emulate" and datapath != "auto":
         raise InputError(f"the backend {backend} has no datapath; leave it out", "datapath")
+    if backend != "emulate" and offload is not None:
+        raise InputError(f"the backend {backend} has no offloads; leave it out", "offload")
     folder = None if capture is None else Path(capture)
     if backend != "emulate" and folder:
         raise InputError("only emulation has links to capture; use the backend emulate", "capture")
@@ -150,6 +154,7 @@ def prepare(
         progress,
         machines,
         source,
+        offload=None if offload is None else flag("offload", offload),
     )
 
 
@@ -179,8 +184,13 @@ def impairment_method(setup: Setup) -> str | None:
 
 
 @contextmanager
-def converged(setup: Setup, hosts: Mapping[str, str] | None = None) -> Iterator[tuple[Any, float]]:
-    """Yield the network and the seconds it took to converge."""
+def converged(
+    setup: Setup, hosts: Mapping[str, str] | None = None, flood: bool = False
+) -> Iterator[tuple[Any, float]]:
+    """Yield the network and the seconds it took to converge.
+
+    Measurements do not ``flood``, so that all they count is the routing protocol's own doing.
+    """
     with ExitStack() as stack:
         fleet: Network
         if setup.backend == "simulate":
@@ -196,6 +206,8 @@ def converged(setup: Setup, hosts: Mapping[str, str] | None = None) -> Iterator[
                 "protocol": setup.protocol,
                 "datapath": setup.datapath,
                 "capture": setup.capture,
+                "offload": setup.offload,
+                "flood": flood,
                 "hello": setup.settings.hello * setup.slowdown,
             }
             built = (setup.topology.slowed(setup.slowdown), setup.costs, hosts or {}, options)

@@ -43,7 +43,9 @@ class Bulk:
         self._now, self._keep = hosts.loop.time, hosts.keep
         self._threads: list[threading.Thread] = []
         self._address = hosts.places[ends[1]].address, next(hosts.ports)
-        self._sender, self._listener = (hosts.open(end, socket.SOCK_STREAM) for end in ends)
+        self._sender, self._listener = (
+            hosts.open(*pair, socket.SOCK_STREAM) for pair in (ends, ends[::-1])
+        )
         for sock in filter(None, (self._sender, self._listener)):
             _choose(sock, congestion_control)
             sock.settimeout(CONNECT_TIMEOUT)

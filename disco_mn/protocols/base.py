@@ -22,7 +22,10 @@ from disco_mn.wire.names import FlatName, marked
 from disco_mn.wire.records import Message, record
 
 MAX_SIGHTINGS = 1 << 16
-_MESSAGE, _PROBE = int(Kind.MESSAGE), int(Kind.PROBE)
+UNKNOWN = ("no-route", "unknown-name")
+"""The reasons for a drop that may mean that no router has heard of the name."""
+
+_MESSAGE, _PROBE, _FLOOD = int(Kind.MESSAGE), int(Kind.PROBE), int(Kind.FLOOD)
 
 
 @record(6)
@@ -47,7 +50,7 @@ class Shell(typing.Protocol):
         """Put a frame on a link. Control frames go ahead of data."""
 
     def deliver(self, packet: Packet) -> None:
-        """Hand an IP packet to the resident host that it names."""
+        """Hand a packet to the resident host that it names."""
 
 
 class Drop(Exception):
@@ -105,6 +108,9 @@ class Protocol(ABC):
         """The names that live here: the router's own and its hosts'."""
         self.hop_limit = 64
         self.table_listeners: list[Callable[[], None]] = []
+        self.on_flood: Callable[[Packet, Link], None] | None = None
+        self.on_unknown: Callable[[Packet], bool] | None = None
+        """Offered a packet for an unknown name. Returns whether it has saved it from the drop."""
         self._sightings: deque[Sighting] = deque(maxlen=MAX_SIGHTINGS)
         self.links.handle(Relay, self._on_relay)
         self.build()
@@ -234,8 +240,9 @@ class Protocol(ABC):
                 raise Drop("hop-limit")
             port, cause = self.route(packet)
         except Drop as drop:
-            self.counters[f"drop.{drop}"] += 1
-            self._note(packet, f"drop.{drop}")
+            if not (str(drop) in UNKNOWN and self.on_unknown and self.on_unknown(packet)):
+                self.counters[f"drop.{drop}"] += 1
+                self._note(packet, f"drop.{drop}")
             return
         if kind == _PROBE:
             self._note(packet, cause)
@@ -285,7 +292,12 @@ class Protocol(ABC):
     def _arrive(self, packet: Packet, port: int) -> None:
         if packet.kind == _MESSAGE:
             self.transit(packet, self.links.by_port[port])
-        self.forward(packet)
+        if packet.kind != _FLOOD:
+            self.forward(packet)
+        elif self.on_flood:
+            self.on_flood(packet, self.links.by_port[port])
+        else:
+            self.counters["drop.multicast"] += 1
 
     def _on_relay(self, link: Link, relay: Relay) -> None:
         # A distant sender's bad message is no reason to distrust the neighbour.

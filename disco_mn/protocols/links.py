@@ -105,8 +105,8 @@ class Links:
 
     def add(self, port: int, cost: int, rate: float = 0.0, queue: int = 0) -> None:
         label = next(label for label in count() if label not in self.by_label)
-        model = Fifo(rate, queue) if rate else None
-        link = self.by_port[port] = self.by_label[label] = Link(port, cost, label, model)
+        link = self.by_port[port] = self.by_label[label] = Link(port, cost, label, None)
+        self.set_rate(port, rate, queue)
         link.retry = self._context.timer(partial(self._retry, link))
         # The width never shrinks, which would spoil every address that runs through here.
         if label_width(label + 1) > self.width:
@@ -116,6 +116,9 @@ class Links:
                 self._emit(other)
         for listener in self.on_ports:
             listener()
+
+    def set_rate(self, port: int, rate: float, queue: int) -> None:
+        self.by_port[port].queue = Fifo(rate, queue) if rate else None
 
     def remove(self, port: int) -> None:
         self.set_carrier(port, False)

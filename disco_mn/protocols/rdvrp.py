@@ -17,6 +17,7 @@ import msgspec
 from disco_mn.protocols.base import Drop
 from disco_mn.protocols.forwarding import Forwarding, Rules
 from disco_mn.protocols.shortest import PathVector, VectorSettings
+from disco_mn.wire.ethernet import IPV4, IPV6, contents
 from disco_mn.wire.frames import ETHERNET_SIZE, HEADER_SIZE, Kind, Mode, Packet
 from disco_mn.wire.names import marked
 
@@ -29,6 +30,7 @@ RESERVED_ABOVE = 0.25
 
 _DIRECT, _DETOUR = int(Mode.DIRECT), int(Mode.DETOUR)
 _TCP, _UDP = 6, 17
+_BARE: dict[int, bytes] = {Kind.IPV4: IPV4, Kind.IPV6: IPV6}
 
 
 class DistanceVector(PathVector):
@@ -114,11 +116,14 @@ class Rdvrp(DistanceVector):
 
 def flow_key(packet: Packet) -> bytes:
     """Addresses, protocol and, unless the packet is a fragment, ports."""
-    data = packet.payload
-    if packet.kind == Kind.IPV4 and len(data) >= 20:
+    ethertype, start = contents(packet.payload)
+    if packet.kind != Kind.ETHERNET:
+        ethertype, start = _BARE.get(packet.kind, b""), 0
+    data = packet.payload[start:]
+    if ethertype == IPV4 and len(data) >= 20:
         whole = not (data[6] & 0x3F or data[7])
         key, protocol, ports = data[12:20], data[9], data[(data[0] & 15) * 4 :][: 4 * whole]
-    elif packet.kind == Kind.IPV6 and len(data) >= 40:
+    elif ethertype == IPV6 and len(data) >= 40:
         key, protocol, ports = data[8:40], data[6], data[40:44]
     else:
         return packet.dst.to_bytes(8, "big")

@@ -2,6 +2,7 @@
 
 import runpy
 from collections.abc import Mapping
+from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from traceback import extract_tb
@@ -105,7 +106,8 @@ def _convert(key: str, value: Any, kind: Any) -> Any:
 
 
 def preload() -> None:
-    """Import the built-in protocols, and so declare their records."""
+    """Import the built-in protocols, and so declare their records and the tree's."""
+    import_module("disco_mn.protocols.tree")
     for name in BUILT_IN:
         find_protocol(name)
 

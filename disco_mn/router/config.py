@@ -27,6 +27,21 @@ class HostEnd(NamedTuple):
     interface: str
 
 
+UNSEEN = HostEnd(0, "")
+"""The far end of an interface that belongs to no link, such as a real one."""
+
+
+class Offloads(NamedTuple):
+    """What a router must know of large and unfinished frames, as offloads make them."""
+
+    hosts: bool = False
+    """Whether its own hosts may send them."""
+    anywhere: bool = False
+    """Whether any host in the network may."""
+    plain: frozenset[int] = frozenset()
+    """The ports whose far end cannot take them."""
+
+
 class PortConfig(NamedTuple):
     interface: str
     cost: int = 1
@@ -45,3 +60,5 @@ class RouterConfig(NamedTuple):
     hook: Hook | None = None
     program: bytes = b""
     """For the ebpf and p4 datapaths, the compiled code."""
+    whole_frames: bool = False
+    flood: bool = True

@@ -1,7 +1,6 @@
 """What stands between the ports and the protocol: nothing, or something that repeats its
 decisions faster."""
 
-from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -11,18 +10,21 @@ from disco_mn.router.config import PortConfig
 from disco_mn.router.edge import Edge
 from disco_mn.router.loop import Loop
 from disco_mn.router.ports import Port, Sink
-from disco_mn.wire.frames import Packet
+from disco_mn.wire.frames import Kind, Packet
 
 
 class Wiring(NamedTuple):
     protocol: Protocol
     edge: Edge
-    ports: Mapping[int, Port]
+    ports: dict[int, Port]
     loop: Loop
 
 
 class Datapath:
     """Hands every frame to the protocol."""
+
+    in_kernel = False
+    """Whether eBPF sees frames first, and so large ones may come from other routers."""
 
     def __init__(self, wiring: Wiring) -> None:
         self.edge, self.ports = wiring.edge, wiring.ports
@@ -41,6 +43,12 @@ class Datapath:
     def remove_port(self, number: int) -> None:
         pass
 
+    def resized(self, number: int) -> None:
+        """The port's MTU has changed."""
+
+    def set_narrow(self, ports: set[int]) -> None:
+        """Large frames must be cut up before they reach these ports."""
+
     def flush(self) -> None:
         """Catch up with the protocol's tables now."""
 
@@ -58,7 +66,11 @@ class Accelerated(Datapath):
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(wiring)
         self.protocol = protocol = wiring.protocol
-        for listeners in (protocol.table_listeners, protocol.links.on_ports, self.edge.on_change):
+        for listeners in (
+            protocol.table_listeners,
+            protocol.links.on_ports,
+            self.edge.stations.on_change,
+        ):
             listeners.append(self.changed)
         for link_listeners in (protocol.links.on_up, protocol.links.on_down):
             link_listeners.append(lambda _: self.changed())
@@ -80,13 +92,13 @@ class Accelerated(Datapath):
                 "tables_changed(); add that call, or declare no rule_family"
             )
 
-    def sent_by_host(self, address: bytes, name: int, kind: int) -> None:
-        """The protocol has just been handed a host's packet for this destination."""
+    def sent_by_host(self, port: int, frame: bytes, name: int) -> None:
+        """The protocol has just been handed a host's frame for this name."""
 
-    def header_for(self, name: int, kind: int) -> bytes | None:
+    def header_for(self, name: int) -> bytes | None:
         """The headers with which every packet for ``name`` starts out; None before a handshake."""
         protocol = self.protocol
-        packet = Packet(kind, name, protocol.me, b"", protocol.hop_limit)
+        packet = Packet(Kind.ETHERNET, name, protocol.me, b"", protocol.hop_limit)
         settled = name in protocol.residents or protocol.settled_start(packet)
         return protocol.codec.encode(packet) if settled else None
 

@@ -23,6 +23,10 @@ _probe_ids = count(1)
 _T = TypeVar("_T")
 
 
+class NotConvergedError(RunError):
+    pass
+
+
 class Hop(NamedTuple):
     router: str
     cause: str
@@ -153,7 +157,7 @@ class Fleet(ABC):
 def not_converged(waiting: dict[str, list[str]], timeout: float) -> RunError:
     shown = [f"{name} waits for {', '.join(why[:3])}" for name, why in list(waiting.items())[:5]]
     more = f"; and so do {len(waiting) - 5} more routers" if len(waiting) > 5 else ""
-    return RunError(
+    return NotConvergedError(
         f"routing has not converged after {timeout:g} s: {'; '.join(shown)}{more}. "
         "Check those links, or allow a longer timeout"
     )

@@ -1,6 +1,7 @@
 """The few Linux calls that the standard library lacks before Python 3.12, or altogether."""
 
 import ctypes
+import errno
 import fcntl
 import os
 import signal
@@ -14,10 +15,7 @@ _libc = ctypes.CDLL(None, use_errno=True)
 _CLONE_NEWNET = 0x40000000
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
-_SIOCGIFMTU, _SIOCSIFMTU, _SIOCETHTOOL = 0x8921, 0x8922, 0x8946
-_OFFLOADS = {"checksum": 0x16, "tso": 0x1E, "gso": 0x23, "gro": 0x2B}
-"""The ethtool command that reads each. The next number sets it."""
-
+_SIOCSARP, _ARPHRD_ETHER, _ATF_PERM = 0x8955, 1, 4
 _SO_ATTACH_FILTER = 26
 _IFREQ_SIZE = 40
 
@@ -69,7 +67,17 @@ def _flags(sock: socket.socket, interface: str) -> int:
 
 
 def is_up(sock: socket.socket, interface: str) -> bool:
-    return bool(_flags(sock, interface) & _IFF_UP)
+    return exists(sock, interface) and bool(_flags(sock, interface) & _IFF_UP)
+
+
+def exists(sock: socket.socket, interface: str) -> bool:
+    try:
+        _flags(sock, interface)
+    except OSError as error:
+        if error.errno != errno.ENODEV:
+            raise
+        return False
+    return True
 
 
 def set_up(sock: socket.socket, interface: str, up: bool) -> bool:
@@ -80,33 +88,12 @@ def set_up(sock: socket.socket, interface: str, up: bool) -> bool:
     return bool(flags & _IFF_UP)
 
 
-def raise_mtu(sock: socket.socket, interface: str, mtu: int) -> None:
-    request = struct.pack("16si", interface.encode(), mtu).ljust(_IFREQ_SIZE, b"\0")
-    if struct.unpack_from("16si", fcntl.ioctl(sock, _SIOCGIFMTU, request))[1] < mtu:
-        fcntl.ioctl(sock, _SIOCSIFMTU, request)
-
-
-def disable_offloads(sock: socket.socket, interface: str, generic: bool = False) -> None:
-    """Make an interface in the socket's namespace send finished frames.
-
-    Segmentation offload depends on checksum offload, so the kernel turns both off. With
-    the ``generic`` offloads off too, libpcap sizes its buffers by the MTU, not for 64 kB frames.
-    """
-    for name in offloads(sock, interface):
-        if name == "checksum" or (generic and name in ("gso", "gro")):
-            _ethtool(sock, interface, _OFFLOADS[name] + 1)
-
-
-def offloads(sock: socket.socket, interface: str) -> list[str]:
-    """Those that are on."""
-    return [name for name, command in _OFFLOADS.items() if _ethtool(sock, interface, command)]
-
-
-def _ethtool(sock: socket.socket, interface: str, command: int) -> int:
-    value = (ctypes.c_uint32 * 2)(command, 0)
-    request = struct.pack("16sP", interface.encode(), ctypes.addressof(value))
-    fcntl.ioctl(sock, _SIOCETHTOOL, request.ljust(_IFREQ_SIZE, b"\0"))
-    return int(value[1])
+def set_neighbour(sock: socket.socket, interface: str, address: str, mac: str) -> None:
+    """Make a permanent ARP entry in the socket's namespace."""
+    protocol = socket.AF_INET, socket.inet_aton(address)
+    hardware = _ARPHRD_ETHER, bytes.fromhex(mac.replace(":", ""))
+    request = struct.pack("H2x4s8xH14si16x16s", *protocol, *hardware, _ATF_PERM, interface.encode())
+    fcntl.ioctl(sock, _SIOCSARP, request)
 
 
 def attach_filter(sock: socket.socket, program: list[tuple[int, int, int, int]]) -> None:

@@ -12,11 +12,14 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
 from pyroute2 import IPRoute, NetlinkError
-from pyroute2.netlink import NLM_F_DUMP, NLM_F_REQUEST, NLMSG_DONE, NLMSG_ERROR, rtnl
+from pyroute2.netlink import NLM_F_ACK, NLM_F_DUMP, NLM_F_REQUEST, NLMSG_DONE, NLMSG_ERROR, rtnl
 from pyroute2.netlink.rtnl.ifaddrmsg import ifaddrmsg
 from pyroute2.netlink.rtnl.ifinfmsg import IFF_LOWER_UP, ifinfmsg
 from pyroute2.netlink.rtnl.marshal import MarshalRtnl
 from pyroute2.netlink.rtnl.tcmsg import plugins, sched_pfifo, tcmsg
+
+from disco_mn.router.ethtool import disable_offloads
+from disco_mn.router.linux import exists, set_up
 
 _BUFFER = 1 << 16
 _T = TypeVar("_T")
@@ -29,6 +32,10 @@ class Interface(NamedTuple):
     ifindex: int
     carrier: bool
     mac: bytes
+    mtu: int
+    alias: str
+    queued: bool
+    """Whether it has a qdisc."""
 
 
 class Queue(NamedTuple):
@@ -43,7 +50,7 @@ class Monitor:
     """
 
     def __init__(self, addresses: bool = False) -> None:
-        groups = rtnl.RTMGRP_LINK
+        groups = rtnl.RTMGRP_LINK | rtnl.RTMGRP_TC
         if addresses:
             groups |= rtnl.RTMGRP_IPV4_IFADDR | rtnl.RTMGRP_IPV6_IFADDR
         self.events = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
@@ -68,6 +75,9 @@ class Monitor:
                 message["index"],
                 bool(message["flags"] & IFF_LOWER_UP),
                 bytes.fromhex((message.get_attr("IFLA_ADDRESS") or "").replace(":", "")),
+                message.get_attr("IFLA_MTU"),
+                message.get_attr("IFLA_IFALIAS") or "",
+                message.get_attr("IFLA_QDISC") not in ("noqueue", "noop"),
             )
             for message in self._dump(ifinfmsg(), rtnl.RTM_GETLINK)
         }
@@ -85,15 +95,26 @@ class Monitor:
         stats = {root["index"]: root.get_attr("TCA_STATS") for root in roots}
         return {index: Queue(counts["drop"], counts["qlen"]) for index, counts in stats.items()}
 
+    def set_mtu(self, ifindex: int, mtu: int, alias: str) -> bool:
+        """Returns whether the interface took it."""
+        request = ifinfmsg()
+        request["index"], request["attrs"] = ifindex, [("IFLA_MTU", mtu), ("IFLA_IFALIAS", alias)]
+        self._send(request, rtnl.RTM_SETLINK, NLM_F_ACK)
+        [answer] = self._marshal.parse(self._requests.recv(_BUFFER))
+        return not answer["header"]["error"]
+
     def close(self) -> None:
         self.events.close()
         self._requests.close()
 
-    def _dump(self, request: Any, kind: int) -> Iterator[Any]:
+    def _send(self, request: Any, kind: int, flags: int) -> None:
         request["header"]["type"] = kind
-        request["header"]["flags"] = NLM_F_REQUEST | NLM_F_DUMP
+        request["header"]["flags"] = NLM_F_REQUEST | flags
         request.encode()
         self._requests.send(request.data)
+
+    def _dump(self, request: Any, kind: int) -> Iterator[Any]:
+        self._send(request, kind, NLM_F_DUMP)
         while True:
             for message in self._marshal.parse(self._requests.recv(_BUFFER)):
                 if message["header"]["type"] == NLMSG_DONE:
@@ -131,3 +152,15 @@ class Netlink:
             return self._thread.submit(function, *args, **kwargs).result()
         except NetlinkError as error:
             raise OSError(error.code, f"{os.strerror(error.code)}, by netlink") from error
+
+
+def make_plain_pair(ends: tuple[str, str], mtu: int) -> None:
+    """A veth pair that carries only finished frames, in place of any earlier one."""
+    with Netlink() as netlink, socket.socket() as sock:
+        if exists(sock, ends[0]):
+            netlink.link("del", index=socket.if_nametoindex(ends[0]))
+        peer = {"ifname": ends[1], "mtu": mtu}
+        netlink.link("add", kind="veth", ifname=ends[0], mtu=mtu, peer=peer)
+        for end in ends:
+            disable_offloads(sock, end, generic=True)
+            set_up(sock, end, True)

@@ -4,7 +4,7 @@ Such a forwarder handles only the plain cases, and hands every other frame to th
 entry that it lacks costs speed, never delivery.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -13,18 +13,17 @@ from disco_mn.protocols.context import BATCH
 from disco_mn.protocols.forwarding import Rules
 from disco_mn.router.config import Impairment
 from disco_mn.router.datapath import Accelerated, Wiring
-from disco_mn.wire.frames import ETHERNET_SIZE, Kind, Mode
+from disco_mn.router.edge.stations import mac_name
+from disco_mn.wire.frames import ETHERNET_SIZE, Mode
 
 FIRST_FILL = 0.5
 """Seconds that the tables must stand before their first copy, which sits out a cold start."""
 
 FLOW_CHECK = 1.0
 FLOW_IDLE_CHECKS = 5
-MAX_FLOWS = 1024
+MAX_FLOWS = 4096
 NOWHERE = 0
 """The way out of a route that the forwarder must not use, nor take another in its place."""
-
-_IPV4_MAPPED = bytes(10) + b"\xff\xff"
 
 
 class Cause(IntEnum):
@@ -94,8 +93,8 @@ class Offloaded(Accelerated):
     landmarks      a landmark's name     a way out
     labels         a label               a way out
     intermediates  0, 1, ...             a router's name
-    hosts          a resident name       a way out, and the Ethernet header for it
-    flows          a 16-byte IP address  the header with which its packets start out
+    hosts          a resident name       a way out, and its MTU
+    flows          a way in, two MACs    the header with which their frames start out
     =============  ====================  ==============================================
     """
 
@@ -105,13 +104,13 @@ class Offloaded(Accelerated):
         self.ways: dict[int, int] = {}
         """What the forwarder calls each port that it may send on."""
         self._flows: dict[bytes, tuple[int, int, int]] = {}
-        """For each destination: its name, its kind, and for how many checks it has been idle."""
+        """For each flow: its port, its destination's name, and for how many checks it was idle."""
         self._counted: dict[str, int] = {}
         self._filled = False
         self._sync = self.protocol.context.timer(self._copy)
         self._check = self.protocol.context.timer(self._age_flows)
 
-    def was_used(self, address: bytes) -> bool:
+    def was_used(self, key: bytes) -> bool:
         """Whether a flow's entry has matched since this was last asked."""
         raise NotImplementedError
 
@@ -123,6 +122,9 @@ class Offloaded(Accelerated):
 
     def remove_port(self, number: int) -> None:
         self.ways.pop(number, None)
+        self.changed()
+
+    def resized(self, number: int) -> None:
         self.changed()
 
     def changed(self) -> None:
@@ -137,11 +139,12 @@ class Offloaded(Accelerated):
             self._sync.cancel()
             self._copy()
 
-    def sent_by_host(self, address: bytes, name: int, kind: int) -> None:
-        key = _IPV4_MAPPED + address if kind == Kind.IPV4 else address
-        if self._filled and key not in self._flows and len(self._flows) < MAX_FLOWS:
-            self._flows[key] = (name, kind, 0)
-            self._copy_flows()
+    def sent_by_host(self, port: int, frame: bytes, name: int) -> None:
+        if not self._filled or port not in self.ways or len(self._flows) >= MAX_FLOWS:
+            return
+        if (key := self.ways[port].to_bytes(4, "big") + frame[:12]) not in self._flows:
+            self._flows[key] = (port, name, 0)
+            self._write("flows", self.tables["flows"].content | self._headers([key]))
             self._check.within(FLOW_CHECK)
 
     def add_counts(self, totals: Mapping[str, int], share: str) -> None:
@@ -172,10 +175,11 @@ class Offloaded(Accelerated):
             self._write("landmarks", {name: routes[name] for name in waypoints})
         self._write("labels", {link.label: way(link.port, NOWHERE) for link in links.adjacent()})
         self._write("intermediates", dict(enumerate(intermediates)))
-        hosts = self.edge.hosts.items()
-        self._write("hosts", {name: (way(port, NOWHERE), header) for name, (port, header) in hosts})
+        stations = self.edge.stations
+        hosts = {n: (way(p, NOWHERE), self.ports[p].mtu) for n, p in stations.mac_ports.items()}
+        self._write("hosts", dict.fromkeys(stations.by_name, (NOWHERE, 0)) | hosts)
         ethernet = protocol.codec.ethernet
-        bits = sum({1 << (name >> 56) % 64 for name in self.edge.hosts})
+        bits = sum({1 << (name >> 56) % 64 for name in stations.by_name})
         config = Config(
             protocol.me, bits, len(intermediates), rules, links.width, *shortcuts, ethernet
         )
@@ -183,17 +187,29 @@ class Offloaded(Accelerated):
         self._copy_flows()
 
     def _copy_flows(self) -> None:
-        headers = {key: self.header_for(name, kind) for key, (name, kind, _) in self._flows.items()}
-        self._write("flows", {key: h[ETHERNET_SIZE:] for key, h in headers.items() if h})
+        """A flow stands for all that the edge checked, so it goes when either end moves."""
+        port_of = self.edge.stations.mac_ports.get
+        self._flows = {
+            key: (port, name, idle)
+            for key, (port, name, idle) in self._flows.items()
+            if port_of(mac_name(key[-6:])) == port != port_of(name)
+        }
+        self._write("flows", self._headers(self._flows))
+
+    def _headers(self, keys: Iterable[bytes]) -> dict[bytes, bytes]:
+        headers = {key: self.header_for(self._flows[key][1]) for key in keys}
+        return {key: header[ETHERNET_SIZE:] for key, header in headers.items() if header}
 
     def _write(self, name: str, content: Mapping[Any, Any]) -> None:
         if name in self.tables and (left_out := self.tables[name].replace(content)):
             self.protocol.context.log(f"the table {name} is full; {left_out} stay with the router")
 
     def _age_flows(self) -> None:
-        for key, (name, kind, idle) in list(self._flows.items()):
-            used = key in self.tables["flows"].content and self.was_used(key)
-            self._flows[key] = (name, kind, 0 if used else idle + 1)
+        self._copy_flows()
+        for key, (port, name, idle) in list(self._flows.items()):
+            if used := key in self.tables["flows"].content and self.was_used(key):
+                self.edge.learn(port, key[-6:])
+            self._flows[key] = (port, name, 0 if used else idle + 1)
             if not used and idle >= FLOW_IDLE_CHECKS:
                 del self._flows[key]
         self._copy_flows()

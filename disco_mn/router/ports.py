@@ -9,9 +9,16 @@ from functools import partial
 from random import Random
 
 from disco_mn.router.config import CONTROL_CLASS, Impairment, PortConfig
-from disco_mn.router.edge import ETHERTYPE_ARP, ETHERTYPE_IPV4, ETHERTYPE_IPV6
-from disco_mn.router.linux import attach_filter, raise_mtu
+from disco_mn.router.delay import DelayLine, Sink as Sink
+from disco_mn.router.linux import attach_filter
 from disco_mn.router.loop import Loop
+from disco_mn.router.unfinished import (
+    ANCILLARY_SIZE,
+    FINISHED,
+    SOL_PACKET,
+    finish,
+    report_unfinished,
+)
 from disco_mn.wire.frames import ETHERNET_SIZE, ETHERTYPE, MAX_OVERHEAD, Kind
 
 HOST_MTU = 1500
@@ -20,12 +27,15 @@ BURST = 256
 """Frames read from one socket before the others get a turn."""
 
 SOCKET_BUFFER = 4 << 20
-MAX_DELAYED = 1 << 16
-LATE = 0.001
-MAX_LEAD = 0.0003
-FRAME_BUFFER = 16384
+FRAME_BUFFER = (1 << 16) + 256
+EVERY_ETHERTYPE = 3
+ETHERTYPE_MISSED, MISSED_PAD = 0x88B6, 4
+"""eBPF puts this type and two spare bytes into each frame from a host that it leaves to us. A
+socket for every EtherType would get all the others too, since it is served first."""
+
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
-_SOL_PACKET, _PACKET_STATISTICS = 263, 6
+_PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 6, 23
+_CUT_SHORT = int(socket.MSG_TRUNC)
 _SEND_FAILURES = {
     errno.ENOBUFS: "drop.queue-full",
     errno.EAGAIN: "drop.queue-full",
@@ -34,8 +44,6 @@ _SEND_FAILURES = {
     errno.ENXIO: "drop.link-down",
     errno.ENODEV: "drop.link-down",
 }
-
-Sink = Callable[[bytes], None]
 
 
 def _class_filter(control: bool) -> list[tuple[int, int, int, int]]:
@@ -67,7 +75,7 @@ def packet_socket() -> socket.socket:
 
 def overruns(sock: socket.socket) -> int:
     """The frames that found a packet socket full, since this was last asked."""
-    return int(struct.unpack("II", sock.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))[1])
+    return int(struct.unpack("II", sock.getsockopt(SOL_PACKET, _PACKET_STATISTICS, 8))[1])
 
 
 class Port:
@@ -80,26 +88,38 @@ class Port:
         counters: Counter[str],
         random: Random,
         sink: Sink | None,
+        in_kernel: bool,
     ) -> None:
-        self.config = config
+        """``in_kernel`` says whether the router has the eBPF program."""
+        self.ifindex = socket.if_nametoindex(config.interface)
+        self.mtu = HOST_MTU
         self._loop = loop
         self._counters = counters
-        self._random = random
         self._sockets: list[socket.socket] = []
-        self._delayed = 0
-        self._lead = 0.0
-        """How early to set the delay line's timer, learnt from how late it wakes."""
-        sink = sink and self._impaired(sink, config.inbound)
-        if config.host:
-            kinds = (ETHERTYPE_IPV4, ETHERTYPE_IPV6, ETHERTYPE_ARP, ETHERTYPE)
-            data = control = [self._open(kind, sink) for kind in kinds][0]  # noqa: RUF015
-        else:
-            control = self._open(ETHERTYPE, sink, _class_filter(control=True))
-            data = self._open(ETHERTYPE, sink, _class_filter(control=False))
-            control.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, CONTROL_CLASS)
-            raise_mtu(data, config.interface, LINK_MTU)
-        self.send = self._impaired(self._sender(data), config.outbound)
-        self.send_control = self._impaired(self._sender(control), config.outbound)
+        self._inward, self._outward = (DelayLine(loop, counters, random) for _ in range(2))
+        self.retune(config)
+        sink = sink and _behind(self._inward, sink)
+        try:
+            if config.host:
+                missed = in_kernel and config.inbound == Impairment()
+                ethertype = ETHERTYPE_MISSED if missed else EVERY_ETHERTYPE
+                self.send = self.send_control = self._open(ethertype, sink, unfinished=True)
+            else:
+                self.send_control = self._open(ETHERTYPE, sink, control=True)
+                self.send = self._open(ETHERTYPE, sink, unfinished=in_kernel)
+        except OSError:
+            self.close()
+            raise
+
+    def can_retune(self, config: PortConfig) -> bool:
+        """Not if a delay line would come or go, which changes who reads the port."""
+        lines = (self._inward, config.inbound), (self._outward, config.outbound)
+        return all(any(line.impairment) == any(impairment) for line, impairment in lines)
+
+    def retune(self, config: PortConfig) -> None:
+        self.config = config
+        self._inward.impairment, self._outward.impairment = config.inbound, config.outbound
+        self._loop.precise |= bool(config.inbound.delay or config.outbound.delay)
 
     def count_overruns(self) -> None:
         """Count the frames that the kernel dropped because this router read too slowly."""
@@ -109,31 +129,54 @@ class Port:
 
     def close(self) -> None:
         self.count_overruns()
+        self._inward.open = self._outward.open = False
         while self._sockets:
             self._loop.unwatch(sock := self._sockets.pop())
             sock.close()
 
     def _open(
-        self,
-        ethertype: int,
-        sink: Sink | None,
-        program: list[tuple[int, int, int, int]] | None = None,
-    ) -> socket.socket:
-        # Bound to one EtherType, a socket does not see the frames that it sends. Bound to 0,
-        # it sees none.
+        self, ethertype: int, sink: Sink | None, control: bool = False, unfinished: bool = False
+    ) -> Sink:
+        """Read a socket into ``sink``, if there is one. Returns what sends on it."""
         sock = packet_socket()
-        if program:
-            attach_filter(sock, program)
-        sock.bind((self.config.interface, ethertype if sink else 0))
         self._sockets.append(sock)
-        if sink:
+        if not self.config.host:
+            attach_filter(sock, _class_filter(control))
+        if control:
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, CONTROL_CLASS)
+        if unfinished:
+            report_unfinished(sock, tags=ethertype == EVERY_ETHERTYPE)
+        sock.setsockopt(SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+        sock.bind((self.config.interface, ethertype if sink else 0))
+        if sink and unfinished:
+            pad = MISSED_PAD if ethertype == ETHERTYPE_MISSED else 0
+            self._loop.watch(sock, partial(self._read_unfinished, sock, sink, pad))
+        elif sink:
             self._loop.watch(sock, partial(read_burst, sock.recv, sink))
-        return sock
+        return _behind(self._outward, self._sender(sock, FINISHED if unfinished else b""))
 
-    def _sender(self, sock: socket.socket) -> Sink:
+    def _read_unfinished(self, sock: socket.socket, sink: Sink, pad: int) -> None:
+        left = BURST
+        while left > 0:
+            try:
+                data, ancillary, flags, _ = sock.recvmsg(FRAME_BUFFER, ANCILLARY_SIZE)
+                frames = [] if flags & _CUT_SHORT else finish(data, ancillary, pad)
+            except OSError as error:
+                if error.errno in (errno.EAGAIN, errno.ENETDOWN):
+                    return
+                if error.errno != errno.EINVAL:  # The socket has no word for its kind of segments.
+                    raise
+                frames = []
+            if not frames:
+                self._counters["drop.too-big"] += 1
+            for frame in frames:
+                sink(frame)
+            left -= len(frames) or 1
+
+    def _sender(self, sock: socket.socket, prefix: bytes) -> Sink:
         def send(frame: bytes) -> None:
             try:
-                sock.send(frame)
+                sock.send(prefix + frame)
             except OSError as error:
                 if self._sockets and error.errno not in _SEND_FAILURES:
                     raise
@@ -141,33 +184,9 @@ class Port:
 
         return send
 
-    def _impaired(self, sink: Sink, impairment: Impairment) -> Sink:
-        delay, loss = impairment
-        if not delay and not loss:
-            return sink
-        loop = self._loop
-        loop.precise = loop.precise or delay > 0
 
-        def release(frame: bytes, due: float) -> None:
-            self._delayed -= 1
-            self._counters["delayed"] += 1
-            late = loop.clock.now - due
-            self._counters["delayed_late"] += late > max(LATE, delay / 20)
-            self._lead = min(max(self._lead + min(late, MAX_LEAD) / 4, 0), MAX_LEAD, delay)
-            if self._sockets:
-                sink(frame)
-
-        def hold(frame: bytes) -> None:
-            if self._random.random() < loss:
-                self._counters["drop.link-loss"] += 1
-            elif self._delayed >= MAX_DELAYED:
-                self._counters["drop.delay-line-full"] += 1
-            else:
-                self._delayed += 1
-                due = loop.time() + delay
-                loop.clock.call_at(due - self._lead, release, frame, due)
-
-        return hold
+def _behind(line: DelayLine, sink: Sink) -> Sink:
+    return partial(line.hold, sink) if any(line.impairment) else sink
 
 
 def read_burst(receive: Callable[[int], bytes], sink: Sink) -> None:

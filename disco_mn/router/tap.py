@@ -1,4 +1,4 @@
-"""Appending all that crosses one interface to a pcapng file."""
+"""Appending all that crosses one interface to a pcapng file, as a wire would carry it."""
 
 import socket
 import struct
@@ -6,10 +6,10 @@ from collections import Counter
 from pathlib import Path
 
 from disco_mn.router.loop import Loop
-from disco_mn.router.ports import BURST, FRAME_BUFFER, overruns, packet_socket
+from disco_mn.router.ports import BURST, EVERY_ETHERTYPE, FRAME_BUFFER, overruns, packet_socket
+from disco_mn.router.unfinished import ANCILLARY_SIZE, finish, report_unfinished
 from disco_mn.wire.pcap import packet_block
 
-_ALL_ETHERTYPES = 3
 _SO_TIMESTAMPNS = 35
 _TIMESPEC = struct.Struct("@ll")
 _MOST_AT_CLOSE = 1 << 16
@@ -23,7 +23,8 @@ class Tap:
         self._file = Path(path).open("ab", buffering=0)  # noqa: SIM115
         self._socket = packet_socket()
         self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-        self._socket.bind((interface, _ALL_ETHERTYPES))
+        report_unfinished(self._socket, tags=True)
+        self._socket.bind((interface, EVERY_ETHERTYPE))
         loop.watch(self._socket, self._read)
 
     def close(self) -> None:
@@ -36,13 +37,18 @@ class Tap:
         blocks = []
         for _ in range(most):
             try:
-                frame, [(_, _, stamp)], _, _ = self._socket.recvmsg(FRAME_BUFFER, 64)
+                data, ancillary, _, _ = self._socket.recvmsg(FRAME_BUFFER, ANCILLARY_SIZE)
             except BlockingIOError:
                 break
             except OSError:  # The link went down. What it carried before is still to be read.
                 continue
+            [stamp] = (value for level, _, value in ancillary if level == socket.SOL_SOCKET)
             seconds, nanoseconds = _TIMESPEC.unpack(stamp)
-            blocks.append(packet_block(seconds * 10**9 + nanoseconds, frame))
+            frames = finish(data, ancillary)
+            self._counters["capture_missed"] += not frames
+            blocks += [packet_block(seconds * 10**9 + nanoseconds, frame) for frame in frames]
+            if len(blocks) >= most:
+                break
         self._counters["capture_missed"] += overruns(self._socket)
         try:
             self._file.write(b"".join(blocks))

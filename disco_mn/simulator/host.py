@@ -1,12 +1,16 @@
-"""A simulated host: an IPv4 address and UDP ports."""
+"""A simulated host: an IPv4 address and UDP ports.
+
+Its frames are as long as a real host's, but it has no ARP, so its IP address is its only name.
+"""
 
 import struct
 
 from disco_mn.router.network import Datagrams
-from disco_mn.wire.frames import Packet
+from disco_mn.wire.ethernet import IPV4
+from disco_mn.wire.frames import ETHERNET_SIZE, Packet
 from disco_mn.wire.names import host_name
 
-_IP_AND_UDP = struct.Struct("!BBHIBBH4s4sHHHH")
+_HEADERS = struct.Struct("!12x2sBBHIBBH4s4sHHHH")
 _UDP, _UDP_HEADER = 17, 8
 
 
@@ -18,9 +22,11 @@ class SimulatedHost:
         self.router = router
         self.ports: dict[int, Datagrams] = {}
 
-    def packet_to(self, peer: "SimulatedHost", port: int, data: bytes) -> bytes:
-        ip = (0x45, 0, _IP_AND_UDP.size + len(data), 0, 64, _UDP, 0, self.address, peer.address)
-        return _IP_AND_UDP.pack(*ip, port, port, _UDP_HEADER + len(data), 0) + data
+    def frame_to(self, peer: "SimulatedHost", port: int, data: bytes) -> bytes:
+        size = _HEADERS.size - ETHERNET_SIZE + len(data)
+        ip = (0x45, 0, size, 0, 64, _UDP, 0, self.address, peer.address)
+        udp = (port, port, _UDP_HEADER + len(data), 0)
+        return _HEADERS.pack(IPV4, *ip, *udp) + data
 
     def receive(self, packet: Packet) -> None:
-        self.ports[_IP_AND_UDP.unpack_from(packet.payload)[-3]](packet.payload[_IP_AND_UDP.size :])
+        self.ports[_HEADERS.unpack_from(packet.payload)[-3]](packet.payload[_HEADERS.size :])

@@ -213,7 +213,7 @@ class Simulation(Network, Hosts):
         router = self.routers[host.router]
         self._left_hosts += router.power != "stopped"
         if router.power == "running":
-            router.protocol.send(peer.name, Kind.IPV4, host.packet_to(peer, port, data))
+            router.protocol.send(peer.name, Kind.ETHERNET, host.frame_to(peer, port, data))
         elif router.power == "killed":
             self._past_counts["drop.link-down"] += 1
 

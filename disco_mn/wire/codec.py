@@ -92,6 +92,22 @@ class Codec:
         return [decode_record(data) for data in split_records(payload)]
 
 
+class CaptureCodec(Codec):
+    """Also reads version 1, which differs only in lacking the kinds after PROBE."""
+
+    def decode(self, frame: bytes) -> Packet | Segment | None:
+        return super().decode(frame[:ETHERNET_SIZE] + _upgraded(frame[ETHERNET_SIZE:]))
+
+    def decode_message(self, data: bytes) -> Packet:
+        return super().decode_message(_upgraded(data))
+
+
+def _upgraded(data: bytes) -> bytes:
+    if data and 0 <= (kind := data[0] - (1 << 4)) <= Kind.PROBE:
+        return bytes([_FIRST_BYTE | kind]) + data[1:]
+    return data
+
+
 def check_header(kind: int, mode: int, length: int, cursor: int) -> None:
     """Refuse a routed header that no router of this version would write."""
     if not 0 < kind <= _LAST_KIND or mode > _LAST_MODE:

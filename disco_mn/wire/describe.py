@@ -10,7 +10,8 @@ from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 from scapy.packet import Packet as Layer
 
-from disco_mn.wire.codec import Codec, source_mac
+from disco_mn.wire.codec import CaptureCodec, source_mac
+from disco_mn.wire.ethernet import is_discovery, read_discovery
 from disco_mn.wire.frames import (
     ETHERNET_SIZE,
     ETHERTYPE,
@@ -20,7 +21,8 @@ from disco_mn.wire.frames import (
     Mode,
     Packet,
 )
-from disco_mn.wire.names import NOBODY, host_name, router_name
+from disco_mn.wire.igmp import read_multicast
+from disco_mn.wire.names import NOBODY, ROUTERS, host_name, mac_name, router_name
 from disco_mn.wire.records import (
     FIRST_FOREIGN,
     RECORD_HEADER_SIZE,
@@ -41,7 +43,7 @@ class Directory:
     """Hashes cannot be inverted, so this remembers the text of the names that it is told."""
 
     def __init__(self, routers: Iterable[str] = (), addresses: Iterable[bytes] = ()) -> None:
-        self._text = {NOBODY: "-"}
+        self._text = {NOBODY: "-", ROUTERS: "multicast-routers"}
         self.senders: dict[bytes, str] = {}
         for router in routers:
             name = router_name(router)
@@ -50,8 +52,16 @@ class Directory:
             self.learn(address)
 
     def learn(self, address: bytes) -> None:
-        if len(self._text) < MAX_NAMES:
+        """A MAC or IP address. The number of a VLAN may lead the latter."""
+        if len(self._text) >= MAX_NAMES:
+            return
+        if len(address) == 6:
+            self._text[mac_name(address)] = address.hex(":")
+        if len(address) in (4, 16):
             self._text[host_name(address)] = str(ip_address(address))
+        elif len(address) in (6, 18):  # Six bytes may also be an IPv4 address in a VLAN.
+            vlan = int.from_bytes(address[:2], "big")
+            self._text[host_name(address)] = f"{ip_address(address[2:])}@{vlan}"
 
     def add_aliases(self, alias_of: Callable[[int], int]) -> None:
         """For a protocol that gives each name a second one."""
@@ -71,20 +81,22 @@ class Describer:
         """Unless ``verbose``, long runs of records are only counted."""
         self._names = names
         self._verbose = verbose
-        self._codec = Codec(NOBODY)
+        self._codec = CaptureCodec(NOBODY)
         self._known = record_types()
         self.undeclared: set[int] = set()
         """The types seen of other packages' records, whose declarations we lack."""
 
     def carried(self, frame: bytes) -> bytes | None:
-        """What stays the same from link to link: the host's IP packet, or a probe's id."""
+        """What stays the same from link to link: what a host's frame holds, or a probe's id."""
         if not _is_ours(frame):
-            return frame[ETHERNET_SIZE:] if frame[12:14] in (b"\x08\x00", b"\x86\xdd") else None
+            return frame[ETHERNET_SIZE:]
         try:
             item = self._codec.decode(frame)
         except MalformedError:
             return None
-        return item.payload if isinstance(item, Packet) and item.kind != Kind.MESSAGE else None
+        if not isinstance(item, Packet) or item.kind == Kind.MESSAGE:
+            return None
+        return item.payload[ETHERNET_SIZE if item.kind >= Kind.ETHERNET else 0 :]
 
     def describe(self, frame: bytes) -> str:
         if not _is_ours(frame):
@@ -101,7 +113,11 @@ class Describer:
             return f"from {sender}: malformed ({error})"
 
     def _packet(self, packet: Packet, nested: bool = False) -> str:
-        if packet.kind in _INNER:
+        if packet.kind == Kind.FLOOD:
+            return self._flood(packet)
+        if packet.kind >= Kind.ETHERNET:
+            content = self._host_frame(packet.payload)
+        elif packet.kind in _INNER:
             layer, destination, size = _INNER[packet.kind]
             if len(address := packet.payload[destination]) == size:
                 self._names.learn(address)
@@ -118,6 +134,23 @@ class Describer:
             words += ["route", f"{bits[: packet.cursor]}^{bits[packet.cursor :]}"]
         words += ["fallback"] * (packet.flags & FALLBACK)
         return f"{' '.join(words)} limit {packet.hop_limit} | {content}"
+
+    def _flood(self, packet: Packet) -> str:
+        content, why = self._host_frame(packet.payload), " unknown" * (packet.flags & FALLBACK)
+        group = self._names(packet.dst) if packet.dst else "all"
+        return f"{self._names(packet.src)} > {group} FLOOD{why} | {content}"
+
+    def _host_frame(self, frame: bytes) -> str:
+        addresses = [
+            frame[:6],
+            frame[6:12],
+            *(read_discovery(frame) if is_discovery(frame) else ()),
+        ]
+        if frame and frame[0] & 1:
+            addresses.append(read_multicast(frame).group)
+        for address in filter(None, addresses):
+            self._names.learn(address)
+        return _summary(Ether, frame)
 
     def _records(self, payload: bytes, nested: bool = False) -> str:
         items = list(map(self._decode, split_records(payload)))

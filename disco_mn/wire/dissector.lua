@@ -1,10 +1,11 @@
--- Wireshark dissector for disco-mn, wire format 1. Install it with `disco-mn dissector`.
+-- Wireshark dissector for disco-mn, wire formats 1 and 2. Install it with `disco-mn dissector`.
 --
 -- The tables below are filled in from the Scapy layers, so the two cannot drift apart.
 -- Filter with disco.dst, disco.link.sender, disco.announce.origin and so on.
 
 local ETHERTYPE, LAYERS, RECORDS = nil, nil, nil --[[TABLES]]
 local KIND_LINK, KIND_MESSAGE, KIND_IPV4, KIND_IPV6, KIND_PROBE = 0, 1, 2, 3, 4
+local LAST_KIND = { KIND_PROBE, 7 } -- By version. The kinds after PROBE hold a host's frame.
 
 local disco = Proto("disco", "Disco compact routing")
 local malformed = ProtoExpert.new(
@@ -92,12 +93,15 @@ end
 
 function dissect_frame(buffer, pinfo, parent)
   local kind = buffer(0, 1):bitfield(4, 4)
-  if buffer(0, 1):bitfield(0, 4) ~= 1 or kind > KIND_PROBE then error("unknown version or kind") end
+  if kind > (LAST_KIND[buffer(0, 1):bitfield(0, 4)] or -1) then error("unknown version or kind") end
   local tree = parent:add(disco, buffer())
   local at = dissect_layer(kind == KIND_LINK and LAYERS.link or LAYERS.packet, buffer, 0, pinfo, tree)
   if kind == KIND_IPV4 or kind == KIND_IPV6 then
     tree:set_len(at)
     Dissector.get(kind == KIND_IPV4 and "ip" or "ipv6"):call(buffer(at):tvb(), pinfo, parent)
+  elseif kind > KIND_PROBE then
+    tree:set_len(at)
+    Dissector.get("eth_withoutfcs"):call(buffer(at):tvb(), pinfo, parent)
   elseif kind == KIND_PROBE then
     pinfo.cols.info:append(" Probe")
     dissect_layer(LAYERS.probe, buffer, at, pinfo, tree)

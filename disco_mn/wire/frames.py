@@ -8,18 +8,19 @@ from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE, Route, packed_size
 from disco_mn.wire.names import NOBODY
 
 ETHERTYPE = 0x88B5
-VERSION = 1
+VERSION = 2
 ETHERNET_SIZE = 14
 HEADER_SIZE = 32
 """The fixed part of the header, in both shapes."""
 
-MAX_OVERHEAD = HEADER_SIZE + packed_size(MAX_ROUTE_BITS)
-"""What a link between routers must carry on top of the hosts' MTU."""
+MAX_HEADER = HEADER_SIZE + packed_size(MAX_ROUTE_BITS)
+MAX_OVERHEAD = MAX_HEADER + ETHERNET_SIZE + 8
+"""What a link between routers must carry on top of the hosts' MTU, two VLAN tags included."""
 
 CONTROL_PAYLOAD = 1400
 """The most bytes of records in one frame."""
 
-MESSAGE_PAYLOAD = CONTROL_PAYLOAD - MAX_OVERHEAD - 5
+MESSAGE_PAYLOAD = CONTROL_PAYLOAD - MAX_HEADER - 5
 """The most bytes of records in a routed message that one Relay record can carry in one frame."""
 
 
@@ -34,7 +35,14 @@ class Kind(IntEnum):
     MESSAGE = 1
     IPV4 = 2
     IPV6 = 3
+    """Bare IP packets, for the name of an IP address. Only hooks and scripts make these."""
     PROBE = 4
+    ETHERNET = 5
+    """A host's frame, for the name of its destination MAC address."""
+    DISCOVERY = 6
+    """A host's frame of ARP or neighbour discovery. It comes alone, so it opens no flow."""
+    FLOOD = 7
+    """A host's frame on the spanning tree. ``dst`` is its group, ``landmark`` its serial number."""
 
 
 class Mode(IntEnum):
@@ -57,7 +65,8 @@ class Mode(IntEnum):
 
 
 FALLBACK = 1
-"""Flag: the packet has been sent to the database, and will not be sent there again."""
+"""Flag: the packet has been sent to the database, and will not be sent there again. On a flood:
+it began as a packet for a name that nobody knew."""
 RECORD = 2
 """Flag: the payload is a handshake, to which each router adds its ingress label."""
 

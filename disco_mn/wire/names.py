@@ -8,6 +8,8 @@ NAME_BITS = 64
 NAME_SPACE = 1 << NAME_BITS
 NOBODY = 0
 """Stands in a name field that is not in use."""
+ROUTERS = 1
+"""The group of multicast routers, which also get the frames of every other group."""
 
 
 class FlatName(int):
@@ -26,6 +28,12 @@ def router_name(text: str) -> int:
 def host_name(address: bytes | str) -> int:
     """The flat name of an IPv4 or IPv6 address, packed or in text."""
     return _hash(b"host:" + (ip_address(address).packed if isinstance(address, str) else address))
+
+
+def mac_name(address: bytes | str) -> int:
+    """The flat name of a MAC address, packed or in text."""
+    packed = bytes.fromhex(address.replace(":", "")) if isinstance(address, str) else address
+    return _hash(b"mac:" + packed)
 
 
 def _hash(data: bytes) -> int:

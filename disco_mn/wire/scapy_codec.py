@@ -1,10 +1,12 @@
 """The ``scapy`` datapath's codec: every data frame is dissected and rebuilt by the layers."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from scapy.layers.l2 import Ether
 
 from disco_mn.wire.codec import Codec, check_header
+from disco_mn.wire.ethernet import IPV4, IPV6, contents
 from disco_mn.wire.frames import (
     ETHERNET_SIZE,
     HEADER_SIZE,
@@ -15,45 +17,50 @@ from disco_mn.wire.frames import (
     Segment,
 )
 from disco_mn.wire.labels import packed_size
+from disco_mn.wire.names import host_name
 from disco_mn.wire.scapy_headers import Disco, route_from_text, route_to_text
+
+_BARE = {IPV4: (Kind.IPV4, slice(16, 20)), IPV6: (Kind.IPV6, slice(24, 40))}
 
 
 class ScapyCodec(Codec):
-    """``inspect`` sees each data frame that arrives, may edit it, and returns False to drop."""
+    """``inspect`` sees data frames that arrive, may edit them, and returns False to drop one.
 
-    def __init__(self, router: int, inspect: Callable[[Ether], bool] | None = None) -> None:
+    With ``whole_frames`` it sees all, as they are. Otherwise it sees probes and unicast IP, and
+    the latter as bare packets for the name of their IP address.
+    """
+
+    def __init__(
+        self,
+        router: int,
+        inspect: Callable[[Ether], bool] | None = None,
+        whole_frames: bool = False,
+    ) -> None:
         super().__init__(router)
         self._inspect = inspect
+        self._whole_frames = whole_frames
         self._ether = Ether(self.ethernet)
 
     def decode(self, frame: bytes) -> Packet | Segment | None:
         if len(frame) < ETHERNET_SIZE + HEADER_SIZE or frame[ETHERNET_SIZE] & 15 <= Kind.MESSAGE:
             return super().decode(frame)
-        ether = _dissect(frame)
-        if self._inspect:
-            # Scapy does not rebuild every odd inner packet faithfully, so unless the hook made
-            # a change, the payload comes from the bytes that arrived.
-            before = bytes(ether)
-            ether[Disco].labels_len = None
-            if not self._inspect(ether):
-                return None
-            if (after := bytes(ether)) != before:
-                frame = after
-            ether = _dissect(frame)
-        header = ether[Disco]
-        route = route_from_text(header.labels)
-        return Packet(
-            kind=header.kind,
-            dst=header.dst,
-            src=header.src,
-            payload=frame[ETHERNET_SIZE + HEADER_SIZE + packed_size(route.length) :],
-            hop_limit=header.hop_limit,
-            mode=header.mode,
-            flags=int(header.flags),
-            landmark=header.landmark,
-            route=route,
-            cursor=header.cursor,
-        )
+        packet = _read(frame)
+        if not self._inspect:
+            return packet
+        if self._whole_frames or packet.kind < Kind.ETHERNET:
+            return _inspected(frame, self._inspect)
+        ethertype, start = contents(packet.payload)
+        if packet.kind != Kind.ETHERNET or ethertype not in _BARE:
+            return packet
+        kind, destination = _BARE[ethertype]
+        inner = packet.payload[start:]
+        name = host_name(inner[destination])
+        bare = Codec.encode(self, replace(packet, kind=kind, dst=name, payload=inner))
+        edited = _inspected(frame[:ETHERNET_SIZE] + bare[ETHERNET_SIZE:], self._inspect)
+        if edited and (edited.kind, edited.dst) == (kind, name):  # Otherwise it was readdressed.
+            edited.kind, edited.dst = packet.kind, packet.dst
+            edited.payload = packet.payload[:start] + edited.payload
+        return edited
 
     def encode(self, packet: Packet) -> bytes:
         header = Disco(
@@ -68,6 +75,35 @@ class ScapyCodec(Codec):
             labels=route_to_text(packet.route),
         )
         return bytes(self._ether / header) + packet.payload
+
+
+def _inspected(frame: bytes, inspect: Callable[[Ether], bool]) -> Packet | None:
+    # Scapy does not rebuild every odd inner packet faithfully, so unless the hook made a change,
+    # the payload comes from the bytes that arrived.
+    ether = _dissect(frame)
+    before = bytes(ether)
+    ether[Disco].labels_len = None
+    if not inspect(ether):
+        return None
+    after = bytes(ether)
+    return _read(frame if after == before else after)
+
+
+def _read(frame: bytes) -> Packet:
+    header = _dissect(frame)[Disco]
+    route = route_from_text(header.labels)
+    return Packet(
+        kind=header.kind,
+        dst=header.dst,
+        src=header.src,
+        payload=frame[ETHERNET_SIZE + HEADER_SIZE + packed_size(route.length) :],
+        hop_limit=header.hop_limit,
+        mode=header.mode,
+        flags=int(header.flags),
+        landmark=header.landmark,
+        route=route,
+        cursor=header.cursor,
+    )
 
 
 def _dissect(frame: bytes) -> Ether:

@@ -18,7 +18,7 @@ from scapy.fields import (
 from scapy.layers.inet import IP
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
-from scapy.packet import Packet, bind_layers, bind_top_down
+from scapy.packet import Packet, bind_bottom_up, bind_layers, bind_top_down
 
 from disco_mn.wire.frames import ETHERTYPE, VERSION, Kind, MalformedError, Mode
 from disco_mn.wire.labels import Route, packed_size
@@ -113,3 +113,6 @@ bind_top_down(Ether, DiscoLink, type=ETHERTYPE)
 bind_layers(Disco, IP, kind=Kind.IPV4.value)
 bind_layers(Disco, IPv6, kind=Kind.IPV6.value)
 bind_layers(Disco, DiscoProbe, kind=Kind.PROBE.value)
+bind_layers(Disco, Ether, kind=Kind.ETHERNET.value)
+bind_bottom_up(Disco, Ether, kind=Kind.DISCOVERY.value)
+bind_bottom_up(Disco, Ether, kind=Kind.FLOOD.value)

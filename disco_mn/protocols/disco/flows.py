@@ -42,6 +42,8 @@ class _Flow:
     trail: Route = NO_ROUTE
     confirmed: float = 0.0
     attempts: int = 0
+    unknown: bool = False
+    """Whether nobody had the name when we last asked. We ask on, but nobody need wait for that."""
     tours_out: int = 0
     toured_cost: float = math.inf
 
@@ -99,11 +101,15 @@ class Flows:
             self._changed()
 
     def pending(self) -> list[str]:
-        opening = sum(flow.timer.armed for flow in self._flows.values())
+        opening = sum(flow.timer.armed and not flow.unknown for flow in self._flows.values())
         return [f"{opening} handshakes"] if opening else []
 
     def on_handshake(self, packet: Packet, handshake: Handshake, lists: list[Itinerary]) -> None:
         address = Address(handshake.landmark, handshake.route)
+        if flow := handshake.step >= Step.REPLY and self._flows.get(handshake.name):
+            flow.unknown = handshake.step == Step.UNKNOWN
+        if handshake.step == Step.UNKNOWN:
+            return
         if handshake.step >= Step.REPLY:
             self._on_reply(handshake, address, lists)
             return
@@ -117,12 +123,18 @@ class Flows:
         reply = Handshake(step, handshake.name, 0, cost, *self.address, NO_ROUTE)
         self._emit(packet.src, address, reply, *lists[:1], *self._fresh_lists)
 
+    def refuse(self, asker: int, question: Handshake) -> None:
+        """Answer a question for a name that the database lacks."""
+        if question.step < Step.REPLY:
+            answer = Handshake(Step.UNKNOWN, question.name, 0, 0, *self.address, NO_ROUTE)
+            self._emit(asker, Address(question.landmark, question.route), answer)
+
     def _ask(self, name: int) -> None:
         flow = self._flows[name]
         if flow.tours_out:  # A route too long to tour is used as it is.
             flow.tours_out = 0
             return
-        if flow.attempts >= ATTEMPTS:
+        if flow.attempts >= ATTEMPTS or name in self._vector.ports:
             self.forget(name)
             return
         flow.timer.restart(FIRST_TIMEOUT * 2**flow.attempts + self._links.crossing())

@@ -32,6 +32,8 @@ MAX_REPORTS = 256
 _DIRECT, _RESOLVE, _LOOKUP = int(Mode.DIRECT), int(Mode.RESOLVE), int(Mode.LOOKUP)
 _LANDMARK, _LABELS, _EXPLICIT = int(Mode.LANDMARK), int(Mode.LABELS), int(Mode.EXPLICIT)
 _PROBE = int(Kind.PROBE)
+_LONE = (Kind.MESSAGE, Kind.DISCOVERY)
+"""The kinds that belong to no flow."""
 _TOWARD = {_RESOLVE: "toward resolver", _LOOKUP: "toward database", _LANDMARK: "toward landmark"}
 
 
@@ -87,7 +89,8 @@ class NDDisco(PathVector):
 
     def launch(self, packet: Packet) -> None:
         if packet.dst not in self.vector.ports and not self.flows.steer(packet):
-            self.flows.open(packet.dst, self.known_address(packet.dst))
+            if packet.kind not in _LONE:
+                self.flows.open(packet.dst, self.known_address(packet.dst))
             self.resolve(packet)
 
     def known_address(self, name: int) -> Address:
@@ -144,6 +147,7 @@ class NDDisco(PathVector):
             packet.mode = _LABELS
         elif packet.mode == _LOOKUP:
             if not (address := self.database.look_up(packet.dst)).usable:
+                self._refuse(packet)
                 raise Drop("unknown-name")
             address.write(packet)
         elif (address := self.known_address(packet.dst)).usable:
@@ -152,8 +156,14 @@ class NDDisco(PathVector):
             self._ask_database(packet)
         return self.route(packet)
 
+    def _refuse(self, packet: Packet) -> None:
+        if packet.kind == Kind.MESSAGE and packet.flags & RECORD:
+            match self.codec.records(packet.payload):
+                case [Handshake() as question, *_]:
+                    self.flows.refuse(packet.src, question)
+
     def _ask_database(self, packet: Packet) -> None:
-        self.counters["fallbacks"] += packet.kind != Kind.MESSAGE
+        self.counters["fallbacks"] += packet.kind not in _LONE
         packet.mode, packet.landmark = _LOOKUP, self.leases.owner(packet.dst)
         packet.route, packet.cursor = NO_ROUTE, 0
         packet.flags |= FALLBACK
@@ -261,6 +271,8 @@ class NDDisco(PathVector):
     def set_hosts(self, names: Iterable[int]) -> None:
         super().set_hosts(names)
         self.leases.set_names(self.residents)
+        for name in self.residents:
+            self.flows.forget(name)
 
     # Observation.
 

@@ -101,6 +101,8 @@ class Step(IntEnum):
     ASK_BY_ADDRESS = 1
     REPLY = 2
     REPLY_FROM_VICINITY = 3
+    UNKNOWN = 4
+    """From the database: nobody has this name."""
 
 
 @record(25)

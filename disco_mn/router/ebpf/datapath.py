@@ -9,6 +9,7 @@ from disco_mn.protocols.base import Sighting
 from disco_mn.router.config import Impairment
 from disco_mn.router.datapath import Wiring
 from disco_mn.router.ebpf.libbpf import Map, Object, possible_cpus
+from disco_mn.router.netlink import make_plain_pair
 from disco_mn.router.offload import Config, Offloaded, Table
 
 # These mirror forward.c.
@@ -16,7 +17,9 @@ _COUNTERS = ("forwarded", "delivered", "control_forwarded", "control_bytes")
 _U32 = struct.Struct("=I").pack
 _NAME = struct.Struct("!Q").pack
 _CONFIG = struct.Struct("=8sQI4B14s2x")
-_HOST = struct.Struct("=I14s2x")
+_HOST = struct.Struct("=II")
+_NARROW = 1 << 31
+_FINISHER = ("finish-in", "finish-out")
 _FLOW = struct.Struct("=104sQ")
 _SIGHTING = struct.Struct("!QQHBB4x")
 
@@ -50,29 +53,46 @@ class _MapTable(Table):
 
 
 class KernelDatapath(Offloaded):
+    in_kernel = True
+
     def __init__(self, wiring: Wiring, code: bytes) -> None:
         super().__init__(wiring)
         self._object = loaded = Object(code)
         self.tables = {name: _MapTable(loaded.map(name), *how) for name, how in _ENCODERS.items()}
-        for slot, name in enumerate(("from_router", "from_host")):
+        for slot, name in enumerate(("from_router", "from_host", "from_finisher")):
             loaded.map("programs").put(_U32(slot), _U32(loaded.program(name)))
         self._sightings = loaded.map("sightings")
+        self._has_finisher = False
 
     def add_port(self, number: int) -> None:
-        config = self.ports[number].config
-        index = socket.if_nametoindex(config.interface)
+        config, index = self.ports[number].config, self.ports[number].ifindex
         if config.inbound == Impairment():
             self._object.attach("host_port" if config.host else "router_port", index)
+        else:
+            self._object.detach(index)  # An earlier router may have left its filter.
         self.open_way(number, index)
 
     def remove_port(self, number: int) -> None:
-        self._object.detach(self.ways.get(number, 0))
+        if number in self.ports:
+            self._object.detach(self.ports[number].ifindex)
         super().remove_port(number)
 
-    def was_used(self, address: bytes) -> bool:
+    def set_narrow(self, ports: set[int]) -> None:
+        if ports and not self._has_finisher:
+            make_plain_pair(_FINISHER, 0xFFFF)
+            near, far = map(socket.if_nametoindex, _FINISHER)
+            self._object.attach("finisher_port", far)
+            self._object.map("finisher").put(_U32(0), _U32(near))
+            self._has_finisher = True
+        ways = {n: way & ~_NARROW | _NARROW * (n in ports) for n, way in self.ways.items()}
+        if ways != self.ways:
+            self.ways = ways
+            self.changed()
+
+    def was_used(self, key: bytes) -> bool:
         flows = self._object.map("flows")
-        header, used = _FLOW.unpack(flows.get(address, _FLOW.size) or bytes(_FLOW.size))
-        return bool(used) and flows.put(address, _FLOW.pack(header, 0))
+        header, used = _FLOW.unpack(flows.get(key, _FLOW.size) or bytes(_FLOW.size))
+        return bool(used) and flows.put(key, _FLOW.pack(header, 0))
 
     def count(self) -> None:
         each = struct.Struct(f"={len(_COUNTERS) * possible_cpus()}Q")

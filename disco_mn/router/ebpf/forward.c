@@ -4,6 +4,9 @@
 // This handles only the plain cases. Whatever else arrives (link frames, first packets, misses,
 // anything malformed) goes on untouched to the router's packet sockets, where the same rules in
 // Python decide. So no frame is changed until its way is known.
+//
+// With offloads on, one large frame stands for many TCP segments, and we carry it whole. The kernel
+// may check it or cut it up at any interface, for which it needs to know where the IP header is.
 
 #include <linux/bpf.h>
 #include <linux/if_ether.h>
@@ -22,11 +25,13 @@
 #define ETHERTYPE 0x88B5
 #define MAX_ROUTE_BITS 512
 #define MAX_ROUTE_BYTES (MAX_ROUTE_BITS / 8)
-#define HOST_FRAME 1514
+#define ETHERTYPE_MISSED 0x88B6
+#define VLAN_HLEN 4
+#define NARROW (1u << 31)  // In a way out: the link must get only finished frames.
 #define CONTROL_CLASS 0x00010010
 #define RECORD 2
 
-enum { MESSAGE = 0x11, IPV4, IPV6, PROBE };  // Version and kind.
+enum { MESSAGE = 0x21, IPV4, IPV6, PROBE, ETHERNET, DISCOVERY };  // Version and kind.
 enum { DIRECT, RESOLVE, LOOKUP, LANDMARK, LABELS, EXPLICIT, DETOUR };
 enum action { FORWARD, DELIVER, PASS_MESSAGE };
 enum { SHORTEST, COMPACT, RANDOMIZED };
@@ -51,8 +56,7 @@ struct config {
 };
 
 struct host {
-	__u32 ifindex;
-	struct ethhdr ethernet;
+	__u32 ifindex, mtu;
 };
 
 struct flow {
@@ -71,8 +75,9 @@ struct counters {
 	__u64 forwarded, delivered, control_forwarded, control_bytes;
 };
 
-struct address {
-	__u32 words[4];  // IPv4 is mapped, as ::ffff:a.b.c.d.
+struct ends {
+	__be32 ifindex;
+	__u8 macs[2 * ETH_ALEN];
 };
 
 #define MAP(name, kind, key_type, value_type, size, flags) \
@@ -89,9 +94,10 @@ MAP(routes, HASH, __be64, __u32, 8192, BPF_F_NO_PREALLOC);
 MAP(labels, HASH, __u32, __u32, 1024, BPF_F_NO_PREALLOC);
 MAP(intermediates, HASH, __u32, __be64, 4096, BPF_F_NO_PREALLOC);
 MAP(hosts, HASH, __be64, struct host, 2048, BPF_F_NO_PREALLOC);
-MAP(flows, HASH, struct address, struct flow, 1024, BPF_F_NO_PREALLOC);
+MAP(flows, HASH, struct ends, struct flow, 4096, BPF_F_NO_PREALLOC);
 MAP(counters, PERCPU_ARRAY, __u32, struct counters, 1, 0);
-MAP(programs, PROG_ARRAY, __u32, __u32, 2, 0);
+MAP(finisher, ARRAY, __u32, __u32, 1, 0);
+MAP(programs, PROG_ARRAY, __u32, __u32, 3, 0);
 
 struct {
 	__uint(type, BPF_MAP_TYPE_QUEUE);
@@ -152,7 +158,7 @@ static __always_inline __u32 *route_compact(struct header *h, const struct confi
 	return NULL;
 }
 
-// Edits the header, and returns the interface that it should leave by; or 0.
+// Edits the header, and returns its way out; or 0.
 static __always_inline __u32 route(struct header *h, const struct config *c, __u8 *cause)
 {
 	int detour = c->rules == RANDOMIZED && h->mode_flags >> 4 == DETOUR;
@@ -175,52 +181,92 @@ static __always_inline __u32 route(struct header *h, const struct config *c, __u
 	return port ? *port : 0;
 }
 
-// Gives a frame its Ethernet header and counts it. Returns 0, unless that failed.
-static __always_inline int finish(struct __sk_buff *skb, const struct ethhdr *ethernet,
-				  enum action action)
+static __always_inline void count(struct __sk_buff *skb, enum action action)
 {
 	__u32 zero = 0;
 	struct counters *count = bpf_map_lookup_elem(&counters, &zero);
 
-	if (!count || bpf_skb_store_bytes(skb, 0, ethernet, ETH_HLEN, 0))
-		return -1;
+	if (!count)
+		return;
 	count->forwarded += action == FORWARD;
 	count->delivered += action == DELIVER;
 	if (action == PASS_MESSAGE) {
-		skb->priority = CONTROL_CLASS;
 		count->control_forwarded += 1;
 		count->control_bytes += skb->len;
 	}
-	return 0;
 }
 
-static __always_inline int send(struct __sk_buff *skb, const struct ethhdr *ethernet, __u32 ifindex,
-				enum action action)
+// Writes the Ethernet header of a link between routers. Returns the interface to send to; or 0.
+//
+// Data for a narrow link first crosses the finisher, a veth pair without offloads, so that the
+// kernel cuts it up. Until then, its destination address names the link.
+static __always_inline __u32 address(struct __sk_buff *skb, const struct config *c, __u32 way,
+				     enum action action)
 {
-	return finish(skb, ethernet, action) ? TC_ACT_SHOT : bpf_redirect(ifindex, 0);
+	__u32 zero = 0, ifindex = way & ~NARROW, *detour;
+
+	if (bpf_skb_store_bytes(skb, 0, &c->ethernet, ETH_HLEN, 0))
+		return 0;
+	count(skb, action);
+	if (action == PASS_MESSAGE)
+		skb->priority = CONTROL_CLASS;
+	if (action == PASS_MESSAGE || !(way & NARROW))
+		return ifindex;
+	detour = bpf_map_lookup_elem(&finisher, &zero);
+	return !detour || bpf_skb_store_bytes(skb, 0, &ifindex, sizeof(ifindex), 0) ? 0 : *detour;
 }
 
 // A host's frame is charged to the socket that sent it for as long as it lives, in our queues too.
 // That would hold the sender back, as no real network can. A clone belongs to no socket.
-static __always_inline int send_clone(struct __sk_buff *skb, const struct ethhdr *ethernet,
-				      __u32 ifindex, enum action action)
+static __always_inline int send_clone(struct __sk_buff *skb, __u32 ifindex)
 {
-	if (finish(skb, ethernet, action))
-		return TC_ACT_SHOT;
 	bpf_clone_redirect(skb, ifindex, 0);
 	return TC_ACT_STOLEN;
 }
 
-// The kernel removes a header only from what it takes for IP. It looks at the EtherType afresh
-// when it takes a VLAN tag out of a frame, and the first tag pushed is held outside the frame.
-static __always_inline int remove_header(struct __sk_buff *skb, __u32 size)
+// The kernel holds a frame's first VLAN tag outside it. A push moves that one into the frame. A pop
+// drops it, takes the next one out, and only then looks at the EtherType afresh.
+static __always_inline int push_tag(struct __sk_buff *skb)
 {
-	__be16 ip = bpf_htons(ETH_P_IP), vlan = bpf_htons(ETH_P_8021Q);
+	return bpf_skb_vlan_push(skb, bpf_htons(ETH_P_8021Q), 0);
+}
 
-	return bpf_skb_store_bytes(skb, 2 * ETH_ALEN, &ip, sizeof(ip), 0) ||
-	       bpf_skb_vlan_push(skb, vlan, 0) || bpf_skb_vlan_push(skb, vlan, 0) ||
-	       bpf_skb_vlan_pop(skb) || bpf_skb_vlan_pop(skb) ||
-	       bpf_skb_adjust_room(skb, -size, BPF_ADJ_ROOM_MAC, 0);
+static __always_inline int reread_ethertype(struct __sk_buff *skb)
+{
+	return push_tag(skb) || push_tag(skb) || bpf_skb_vlan_pop(skb) || bpf_skb_vlan_pop(skb);
+}
+
+// Puts our header, and room for an Ethernet header, before a host's frame with at most one tag.
+static __always_inline int wrap(struct __sk_buff *skb, const struct header *h)
+{
+	__u64 size = FIXED_SIZE + route_bytes(h);
+	struct {
+		__u8 macs[2 * ETH_ALEN];
+		__be16 type, tag;
+	} tagged = { .type = skb->vlan_proto, .tag = bpf_htons(skb->vlan_tci) };
+
+	if (!skb->vlan_present) {
+		if (bpf_skb_change_head(skb, ETH_HLEN + size, 0))
+			return -1;
+	} else if (bpf_skb_load_bytes(skb, 0, tagged.macs, sizeof(tagged.macs)) || bpf_skb_vlan_pop(skb) ||
+		   bpf_skb_change_head(skb, ETH_HLEN + size + VLAN_HLEN, 0) ||
+		   bpf_skb_store_bytes(skb, ETH_HLEN + size, &tagged, sizeof(tagged), 0)) {
+		return -1;
+	}
+	barrier_var(size);
+	return size < FIXED_SIZE || size > sizeof(*h) || bpf_skb_store_bytes(skb, ETH_HLEN, h, size, 0);
+}
+
+// Leaves the host's frame. The kernel removes a header only from what it takes for IP.
+static __always_inline int unwrap(struct __sk_buff *skb, __u32 size)
+{
+	__be16 ip = bpf_htons(ETH_P_IP);
+	struct ethhdr inner;
+
+	return bpf_skb_load_bytes(skb, ETH_HLEN + size, &inner, ETH_HLEN) ||
+	       bpf_skb_store_bytes(skb, 2 * ETH_ALEN, &ip, sizeof(ip), 0) || reread_ethertype(skb) ||
+	       bpf_skb_adjust_room(skb, -(size + ETH_HLEN), BPF_ADJ_ROOM_MAC, BPF_F_ADJ_ROOM_FIXED_GSO) ||
+	       bpf_skb_store_bytes(skb, 0, &inner, ETH_HLEN, 0) || (skb->gso_size && reread_ethertype(skb));
 }
 
 // Most frames are for no host of ours, and one bit is far cheaper to fetch than a cold hash bucket.
@@ -240,7 +286,7 @@ static __always_inline __u32 read_header(struct __sk_buff *skb, struct header *h
 	__u64 size = route_bytes(h);
 
 	barrier_var(size);
-	if (h->version_kind < MESSAGE || h->version_kind > PROBE || h->mode_flags >> 4 > DETOUR ||
+	if (h->version_kind < MESSAGE || h->version_kind > DISCOVERY || h->mode_flags >> 4 > DETOUR ||
 	    bpf_ntohs(h->cursor) > bits || size > MAX_ROUTE_BYTES)
 		return 0;
 	if (size >= 4 && bpf_skb_load_bytes(skb, ETH_HLEN + FIXED_SIZE, h->route, size))
@@ -252,16 +298,17 @@ static __always_inline __u32 read_header(struct __sk_buff *skb, struct header *h
 
 // A frame from a tunnel may come with the sum of its bytes, by which the host will check its UDP
 // checksum. That sum starts after the Ethernet header.
-static __always_inline int write_header(struct __sk_buff *skb, const struct header *h, __u64 size)
+static __always_inline int update_header(struct __sk_buff *skb, const struct header *h)
 {
-	return bpf_skb_store_bytes(skb, ETH_HLEN, h, size, BPF_F_RECOMPUTE_CSUM);
+	return bpf_skb_store_bytes(skb, ETH_HLEN, h, __builtin_offsetof(struct header, dst),
+				   BPF_F_RECOMPUTE_CSUM);
 }
 
 TC_PROGRAM
 int from_router(struct __sk_buff *skb)
 {
 	struct header h = {};
-	__u32 zero = 0, size = read_header(skb, &h), ifindex;
+	__u32 zero = 0, size = read_header(skb, &h), way;
 	const struct config *c = bpf_map_lookup_elem(&config, &zero);
 
 	if (!size || !c)
@@ -281,78 +328,102 @@ int from_router(struct __sk_buff *skb)
 		return bpf_map_push_elem(&sightings, &seen, 0) ? TO_ROUTER : TC_ACT_STOLEN;
 	}
 	if (host || h.dst == c->me) {
-		__u32 payload = skb->len - ETH_HLEN - size;
+		int packet = skb->len - ETH_HLEN - size - ETH_HLEN;
 
-		if (!host || !host->ifindex || payload <= 20 || payload > HOST_FRAME - ETH_HLEN)
+		if (!host || !host->ifindex || h.version_kind != ETHERNET || packet <= 20 ||
+		    (!skb->gso_size && packet > host->mtu + VLAN_HLEN))
 			return TO_ROUTER;
-		if (remove_header(skb, size))
+		if (unwrap(skb, size))
 			return TC_ACT_SHOT;
-		return send(skb, &host->ethernet, host->ifindex, DELIVER);
+		count(skb, DELIVER);
+		return bpf_redirect(host->ifindex, 0);
 	}
-	if (!(ifindex = route(&h, c, &seen.cause)) || (probe && bpf_map_push_elem(&sightings, &seen, 0)))
+	if (!(way = route(&h, c, &seen.cause)) || (probe && bpf_map_push_elem(&sightings, &seen, 0)))
 		return TO_ROUTER;
-	if (write_header(skb, &h, __builtin_offsetof(struct header, dst)))
+	// On arrival the kernel took our header for the packet. Wrapping it anew shows it the real one.
+	if (skb->gso_size ? unwrap(skb, size) || wrap(skb, &h) : update_header(skb, &h))
 		return TC_ACT_SHOT;
-	return send(skb, &c->ethernet, ifindex, message ? PASS_MESSAGE : FORWARD);
+	way = address(skb, c, way, message ? PASS_MESSAGE : FORWARD);
+	return way ? bpf_redirect(way, 0) : TC_ACT_SHOT;
 }
 
-// Returns the kind of a unicast IP packet that the router need not see, or 0.
-static __always_inline __u8 read_destination(struct __sk_buff *skb, struct address *to)
+// Whether the router must see a frame, whatever its addresses: ARP and neighbour discovery, and what
+// we cannot wrap. Large frames must stay under the 64 kB that a veth takes, and others under 16 kB.
+static __always_inline int is_unusual(struct __sk_buff *skb)
 {
-	const __u8 icmpv6 = 58, solicitation = 135;
-	__u8 first, next, type = 0;
+	const __u8 icmpv6 = 58, solicitation = 135, advertisement = 136;
+	__u16 type = bpf_ntohs(skb->protocol);
+	__u8 next, icmp;
 
-	if (skb->len > HOST_FRAME || skb->vlan_present || bpf_skb_load_bytes(skb, 0, &first, 1) || first & 1)
-		return 0;
-	if (skb->protocol == bpf_htons(ETH_P_IP)) {
-		to->words[2] = bpf_htonl(0xFFFF);
-		return bpf_skb_load_bytes(skb, ETH_HLEN + 16, &to->words[3], 4) ? 0 : IPV4;
-	}
-	if (skb->protocol != bpf_htons(ETH_P_IPV6) || bpf_skb_load_bytes(skb, ETH_HLEN + 6, &next, 1) ||
-	    bpf_skb_load_bytes(skb, ETH_HLEN + 24, to, sizeof(*to)))
-		return 0;
-	if (next == icmpv6)
-		bpf_skb_load_bytes(skb, ETH_HLEN + 40, &type, 1);
-	return type == solicitation ? 0 : IPV6;
+	if (type == ETH_P_ARP || type == ETH_P_8021Q || type == ETH_P_8021AD ||
+	    skb->len > (skb->gso_size ? 65535 - sizeof(struct header) - ETH_HLEN : 15000))
+		return 1;
+	return type == ETH_P_IPV6 && !bpf_skb_load_bytes(skb, ETH_HLEN + 6, &next, 1) && next == icmpv6 &&
+	       !bpf_skb_load_bytes(skb, ETH_HLEN + 40, &icmp, 1) &&
+	       (icmp == solicitation || icmp == advertisement);
+}
+
+// The router's socket takes one EtherType, so we put that and two spare bytes before the real one.
+static __always_inline int missed(struct __sk_buff *skb)
+{
+	__be16 type = bpf_htons(ETHERTYPE_MISSED);
+
+	if (push_tag(skb) || push_tag(skb) || push_tag(skb) ||
+	    bpf_skb_store_bytes(skb, 2 * ETH_ALEN + VLAN_HLEN, &type, sizeof(type), 0) ||
+	    bpf_skb_vlan_pop(skb) || bpf_skb_vlan_pop(skb))
+		return TC_ACT_SHOT;
+	return TO_ROUTER;
 }
 
 TC_PROGRAM
 int from_host(struct __sk_buff *skb)
 {
-	struct address to = {};
-	__u32 zero = 0, ifindex;
-	__u8 kind = read_destination(skb, &to), cause;
+	struct ends ends = { .ifindex = bpf_htonl(skb->ifindex) };
+	__u32 zero = 0, way;
+	__u8 cause;
 	const struct config *c = bpf_map_lookup_elem(&config, &zero);
-	struct flow *flow = bpf_map_lookup_elem(&flows, &to);
+	struct flow *flow;
 
-	if (!c || !flow || kind != flow->header.version_kind)
-		return TO_ROUTER;
+	if (!c || is_unusual(skb) || bpf_skb_load_bytes(skb, 0, ends.macs, sizeof(ends.macs)) ||
+	    !(flow = bpf_map_lookup_elem(&flows, &ends)))
+		return missed(skb);
 	if (!flow->used)
 		flow->used = 1;
 
 	struct header h = flow->header;
 	const struct host *host = find_host(c, &h.dst);
 
-	if (host)
-		return host->ifindex ? send_clone(skb, &host->ethernet, host->ifindex, DELIVER) : TO_ROUTER;
+	if (host) {
+		if (!host->ifindex)
+			return missed(skb);
+		count(skb, DELIVER);
+		return send_clone(skb, host->ifindex);
+	}
 	if (c->rules == RANDOMIZED) {
 		__u32 draw = c->intermediates ? bpf_get_prandom_u32() % c->intermediates : 0;
 		const __be64 *intermediate = bpf_map_lookup_elem(&intermediates, &draw);
 
 		if (!intermediate)
-			return TO_ROUTER;
+			return missed(skb);
 		h.landmark = *intermediate;
 		set_mode(&h, DETOUR);
 	}
-
-	__u64 size = FIXED_SIZE + route_bytes(&h);
-
-	if (!(ifindex = route(&h, c, &cause)) || bpf_skb_adjust_room(skb, size, BPF_ADJ_ROOM_MAC, 0))
-		return TO_ROUTER;
-	barrier_var(size);
-	if (size < FIXED_SIZE || size > sizeof(h) || write_header(skb, &h, size))
+	if (!(way = route(&h, c, &cause)))
+		return missed(skb);
+	if (wrap(skb, &h) || !(way = address(skb, c, way, FORWARD)))
 		return TC_ACT_SHOT;
-	return send_clone(skb, &c->ethernet, ifindex, FORWARD);
+	return send_clone(skb, way);
+}
+
+TC_PROGRAM
+int from_finisher(struct __sk_buff *skb)
+{
+	__u32 ifindex, broadcast = ~0u;
+
+	if (skb->protocol != bpf_htons(ETHERTYPE) || bpf_skb_load_bytes(skb, 0, &ifindex, sizeof(ifindex)) ||
+	    bpf_skb_store_bytes(skb, 0, &broadcast, sizeof(broadcast), 0))
+		return TC_ACT_SHOT;
+	return bpf_redirect(ifindex, 0);
 }
 
 // Filters outlive the process that attached them, but a program array is emptied when its last
@@ -369,6 +440,13 @@ int host_port(struct __sk_buff *skb)
 {
 	bpf_tail_call(skb, &programs, 1);
 	return TO_ROUTER;
+}
+
+TC_PROGRAM
+int finisher_port(struct __sk_buff *skb)
+{
+	bpf_tail_call(skb, &programs, 2);
+	return TC_ACT_SHOT;
 }
 
 char LICENSE[] SEC("license") = "BSD-3-Clause";

@@ -79,6 +79,9 @@ class Switch:
     def add_port(self, interface: str, number: int) -> None:
         self._call("bm_dev_mgr_add_port", interface, number, "")
 
+    def remove_port(self, number: int) -> None:
+        self._call("bm_dev_mgr_remove_port", number)
+
     def mirror(self, session: int, port: int) -> None:
         self._target.mirroring_mapping_add(session, port)
 

@@ -14,11 +14,11 @@ from disco_mn.router.p4 import twins
 from disco_mn.router.p4.bmv2 import Switch
 from disco_mn.router.ports import LINK_MTU, Sink, overruns, packet_socket, read_burst
 from disco_mn.wire.codec import Codec
-from disco_mn.wire.frames import ETHERNET_SIZE, Packet
+from disco_mn.wire.frames import ETHERNET_SIZE, MAX_OVERHEAD, Packet
 
 # These mirror the programs in p4/.
 CPU_PORT, CPU_SESSION, ETHERTYPE_CPU, NO_CAUSE = 510, 1, 0x88B6, 255
-EVENTS = ("forwarded", "delivered", "to_cpu", "drop.hop-limit", "drop.malformed", "drop.not-ip")
+EVENTS = ("forwarded", "delivered", "to_cpu", "drop.hop-limit", "drop.malformed")
 _CPU_HEADER = struct.Struct("!HB9xH")
 
 Values = Callable[[Any], Sequence[int]]
@@ -30,23 +30,18 @@ def _config(config: Config) -> Sequence[int]:
     return me, intermediates, rules == Rules.RANDOMIZED, *middle, _number(ethernet[6:12])
 
 
-def _host(host: tuple[int, bytes]) -> Sequence[int]:
-    port, ethernet = host
-    return port, _number(ethernet[:6]), _number(ethernet[12:])
-
-
 def _flow(header: bytes) -> Sequence[int]:
     packet = Codec(0).decode(bytes(ETHERNET_SIZE) + header)
     assert isinstance(packet, Packet)
     length, route = packet.route.length, _number(packet.route.pack())
-    return packet.kind, packet.mode, packet.hop_limit, length, packet.dst, packet.landmark, route
+    return packet.mode, packet.hop_limit, length, packet.dst, packet.landmark, route
 
 
 _ACTIONS: dict[str, tuple[str, Values]] = {
     "config": ("set_config", _config),
     "ports": ("set_port", tuple),
     "flows": ("encapsulate", _flow),
-    "hosts": ("to_host", _host),
+    "hosts": ("to_host", lambda host: host[:1]),
     "intermediates": ("detour", lambda name: [name]),
     **dict.fromkeys(("routes", "landmarks", "labels"), ("forward", lambda port: [port])),
 }
@@ -96,6 +91,7 @@ class P4Datapath(Offloaded):
         self.tables = dict(self._own)
         self._sinks: dict[int, Sink] = {}
         self._twins: dict[int, str] = {}
+        self._mtu = LINK_MTU
         self._sightings: list[Sighting] = []
         self._cpu = packet_socket()
         self._cpu.bind((self._twin(CPU_PORT), ETHERTYPE_CPU))
@@ -123,8 +119,19 @@ class P4Datapath(Offloaded):
         self._sinks.pop(number, None)
         super().remove_port(number)
 
-    def was_used(self, address: bytes) -> bool:
-        return self._own["flows"].was_hit(address)
+    def resized(self, number: int) -> None:
+        """libpcap sizes its buffers when it opens a twin, and larger ones hold fewer frames."""
+        if self.ports[number].mtu > self._mtu:
+            self._mtu = min(self.ports[number].mtu + MAX_OVERHEAD, 0xFFFF - _CPU_HEADER.size)
+            old, self._twins = self._twins, {}
+            for each in old:
+                self._switch.remove_port(each)
+            self._cpu.bind((self._twin(CPU_PORT), ETHERTYPE_CPU))
+            for each in self._sinks:
+                self.add_port(each)
+
+    def was_used(self, key: bytes) -> bool:
+        return self._own["flows"].was_hit(key)
 
     def count(self) -> None:
         totals = {name: self._switch.count("events", cell) for cell, name in enumerate(EVENTS)}
@@ -137,7 +144,7 @@ class P4Datapath(Offloaded):
 
     def _twin(self, number: int) -> str:
         if number not in self._twins:
-            self._twins[number], theirs = twins.make_pair(number, LINK_MTU + _CPU_HEADER.size)
+            self._twins[number], theirs = twins.make_pair(number, self._mtu + _CPU_HEADER.size)
             self._switch.add_port(theirs, number)
         return self._twins[number]
 

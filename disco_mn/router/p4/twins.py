@@ -8,8 +8,7 @@ import errno
 import socket
 
 from disco_mn.errors import RunError
-from disco_mn.router.linux import disable_offloads, set_up
-from disco_mn.router.netlink import Netlink
+from disco_mn.router.netlink import Netlink, make_plain_pair
 
 _INGRESS, _CLSACT = 0xFFFF_FFF2, 0xFFFF_FFF1
 _EVERY_PROTOCOL = 3
@@ -18,15 +17,8 @@ _AFTER_EBPF = 2
 
 def make_pair(number: int, mtu: int) -> tuple[str, str]:
     """Returns our end, and BMv2's."""
-    ends = ours, theirs = f"twin{number}", f"bmv2-{number}"
-    with Netlink() as netlink, socket.socket() as sock:
-        for index, name in socket.if_nameindex():
-            if name == ours:  # From before a restart.
-                netlink.link("del", index=index)
-        netlink.link("add", kind="veth", ifname=ours, mtu=mtu, peer={"ifname": theirs, "mtu": mtu})
-        for end in ends:
-            disable_offloads(sock, end, generic=True)
-            set_up(sock, end, True)
+    ends = f"twin{number}", f"bmv2-{number}"
+    make_plain_pair(ends, mtu)
     return ends
 
 

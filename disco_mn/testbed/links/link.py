@@ -4,10 +4,12 @@ from collections.abc import Callable
 from functools import cache
 from itertools import count
 from typing import Any
+from zlib import crc32
 
 from mininet.link import Intf, Link, TCIntf
 from mininet.log import output
 
+from disco_mn.errors import InputError
 from disco_mn.router.config import Impairment
 from disco_mn.router.netlink import Netlink
 from disco_mn.router.ports import HOST_MTU, LINK_MTU
@@ -17,6 +19,8 @@ from disco_mn.testbed.processes.machine import HERE, Machine, machine_of, set_in
 from disco_mn.testbed.readiness.checks import has_qdisc
 from disco_mn.topology.shaping import Shaping
 from disco_mn.topology.units import DELAY, PACKET_BYTES
+
+NAME_LIMIT = 15
 
 # Linux reports a veth's loss of carrier at once only if its two ends differ in index.
 _indices = count(1000)
@@ -51,9 +55,17 @@ class DiscoLink(Link):
         super().__init__(node1, node2, **params | {"intf": DiscoIntf})
         self._netlink = None
 
+    def intfName(self, node: Any, n: int) -> str:
+        return interface_name(node, n)
+
     def makeIntfPair(
         self, name1: str, name2: str, mac1: str, mac2: str, node1: Any, node2: Any, **_: Any
     ) -> None:
+        for name, node in ((name1, node1), (name2, node2)):
+            if len(name.encode()) > NAME_LIMIT:
+                raise InputError(
+                    f"{node}: an interface's name may have {NAME_LIMIT} bytes; shorten {name}"
+                )
         between_routers = is_router(node1) and is_router(node2)
         near, far = (
             {
@@ -79,6 +91,14 @@ def _add_veth(near: dict[str, Any], far: dict[str, Any]) -> None:
         netlink.link("add", kind="veth", peer=far, **near)
 
 
+def interface_name(node: Any, port: int) -> str:
+    """Mininet's own, if Linux allows it. Otherwise a hash stands for the end of the node's name."""
+    name, suffix = node.name.encode(), f"-eth{port}"
+    if len(name) + len(suffix) > NAME_LIMIT:
+        suffix = f"{crc32(name) & 0xFFF:03x}{suffix}"
+    return str(name[: NAME_LIMIT - len(suffix)].decode(errors="ignore")) + suffix
+
+
 def is_router(node: Any) -> bool:
     return hasattr(node, "router")
 
@@ -89,7 +109,9 @@ def on_interface(intf: Any, function: Callable[..., None], *arguments: Any) -> N
 
 
 def other_end(intf: Any) -> Any:
-    return intf.link.intf2 if intf.link.intf1 is intf else intf.link.intf1
+    """None unless the interface belongs to a whole link: not half made, nor half deleted."""
+    ends = [getattr(intf.link, name, None) for name in ("intf1", "intf2")]
+    return ends[ends[0] is intf] if all(end and end.link for end in ends) else None
 
 
 def requested(intf: Any) -> Shaping:
@@ -98,6 +120,7 @@ def requested(intf: Any) -> Shaping:
     if not isinstance(intf, TCIntf):
         shaping: Shaping = params.get("shaping") or Shaping()
         return shaping
+    params = getattr(intf, "configured", params)
     # As tc reads them: a bare delay is in microseconds, and loss in percent.
     return Shaping(
         1e6 * (params.get("bw") or 0),

@@ -9,9 +9,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from disco_mn.router.linux import inside_namespace, offloads
+from disco_mn.router.ethtool import offloads
+from disco_mn.router.linux import inside_namespace
 from disco_mn.router.netlink import Monitor, Queue
-from disco_mn.testbed.links.link import requested
+from disco_mn.testbed.links.link import other_end, requested
 from disco_mn.testbed.processes.machine import machine_of, socket_in
 
 
@@ -27,7 +28,7 @@ class Meter(NamedTuple):
 def meters(node: Any) -> dict[Any, Meter]:
     """By interface, for each that is the end of a link."""
     by_name = machine_of(node).run(_read_meters, node.pid)
-    return {intf: by_name[intf.name] for intf in node.intfList() if intf.link}
+    return {intf: by_name[intf.name] for intf in node.intfList() if other_end(intf)}
 
 
 def queues(node: Any) -> dict[Any, Queue]:
@@ -41,6 +42,13 @@ def host_offloads(hosts: Iterable[Any]) -> list[str]:
     """Those that any of these hosts has on."""
     found = (machine_of(h).run(_read_offloads, h.pid, h.intf().name) for h in hosts)
     return sorted({name for names in found for name in names})
+
+
+def tcp_segments(host: Any) -> tuple[int, int]:
+    """How many a host has sent, and how many IP packets it has got. A large frame holds many."""
+    counts = machine_of(host).run(_read_statistics, host.pid)
+    received = sum(counts[f"IpExt:In{mark}Pkts"] for mark in ("NoECT", "ECT0", "ECT1", "CE"))
+    return counts["Tcp:OutSegs"] + counts["Tcp:RetransSegs"], received
 
 
 def kernels(nodes: Iterable[Any]) -> list[str]:
@@ -60,6 +68,16 @@ def _read_meters(pid: int) -> dict[str, Meter]:
         counts = list(map(int, text.split()))
         found[name.strip()] = Meter(now, counts[1], counts[8], counts[9], counts[11])
     return found
+
+
+def _read_statistics(pid: int) -> dict[str, int]:
+    text = "".join(Path(f"/proc/{pid}/net/{name}").read_text() for name in ("snmp", "netstat"))
+    rows = [row.split() for row in text.splitlines()]
+    return {
+        names[0] + name: int(value)
+        for names, values in zip(rows[::2], rows[1::2], strict=True)
+        for name, value in zip(names[1:], values[1:], strict=True)
+    }
 
 
 def _read_queues(pid: int) -> dict[str, Queue]:

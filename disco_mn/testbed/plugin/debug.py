@@ -2,25 +2,26 @@
 
 import os
 import re
+from contextlib import suppress
 from datetime import datetime
 from functools import partial
 from ipaddress import ip_address
 from typing import Any
 
-from disco_mn.errors import InputError
+from disco_mn.errors import DiscoError, InputError
 from disco_mn.router.calls import Router, call
 from disco_mn.router.fleet import Trace
 from disco_mn.router.live import LiveRouter
 from disco_mn.testbed.plugin.dynamics import switch_end
 from disco_mn.testbed.plugin.switch import DiscoSwitch
 from disco_mn.wire.describe import Directory
-from disco_mn.wire.names import FlatName, host_name, router_name
+from disco_mn.wire.names import FlatName, host_name, mac_name, router_name
 
 
 def inspect_router(switch: DiscoSwitch) -> dict[str, Any]:
     """A router's tables, counters and log. docs/api.md lists the keys."""
     fleet = switch.fleet()
-    hosts = fleet.call(dict.fromkeys(fleet.expected_ports(), call(LiveRouter.host_addresses)))
+    hosts = fleet.call(dict.fromkeys(fleet.expected_ports(), call(LiveRouter.addresses)))
     names = Directory(fleet.switches, [address for own in hosts.values() for address in own])
     names.add_aliases(partial(switch.protocol.alias, switch.settings))
     view: dict[str, Any] = {}
@@ -53,6 +54,8 @@ def trace(source: Any, target: Any, first: bool = False) -> Trace:
     switch = source if isinstance(source, DiscoSwitch) else switch_end(source).node
     if isinstance(target, DiscoSwitch):
         name = router_name(target.node)
+    elif mac := not isinstance(target, str) and _mac_of(target):
+        name = mac_name(mac)
     else:
         try:
             name = host_name(ip_address(target if isinstance(target, str) else target.IP()).packed)
@@ -60,6 +63,19 @@ def trace(source: Any, target: Any, first: bool = False) -> Trace:
             raise InputError(f"{target} is no node with an address, nor an IP address") from None
     [found] = switch.fleet().trace([(switch.node, name)], first)
     return found
+
+
+def _mac_of(host: Any) -> bytes | None:
+    """As its router has it, since a script may change it without telling Mininet."""
+    with suppress(DiscoError):  # Its switch may be off.
+        end = switch_end(host)
+        switch = end.node
+        for port, station in switch.fleet().call({switch.node: call(LiveRouter.stations)})[
+            switch.node
+        ]:
+            if station.declared and port == switch.ports[end]:
+                return bytes(station.mac)
+    return None
 
 
 def capture(net: Any, folder: str | os.PathLike[str] | None) -> None:

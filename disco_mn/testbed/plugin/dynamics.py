@@ -1,17 +1,12 @@
 """Changing a running network in ways that Mininet has no call for."""
 
-import socket
 from typing import Any
 
-from mininet.link import Link
-
 from disco_mn.errors import InputError
-from disco_mn.router.linux import inside_namespace
-from disco_mn.router.netlink import Netlink
-from disco_mn.testbed.links.link import on_interface, other_end, requested
-from disco_mn.testbed.links.qdiscs import block, shape, unblock
+from disco_mn.testbed.links.link import interface_name, on_interface, other_end, requested
+from disco_mn.testbed.links.qdiscs import block, unblock
 from disco_mn.testbed.plugin.switch import DiscoSwitch
-from disco_mn.testbed.processes.machine import machine_of, set_interface
+from disco_mn.testbed.processes.machine import machine_of, move_interface, set_interface
 
 LINK_STATES = ("up", "down", "silent")
 
@@ -46,8 +41,8 @@ def set_switch(switch: DiscoSwitch, state: str) -> None:
 def switch_end(host: Any) -> Any:
     """The interface of the DiscoSwitch that a host is plugged into."""
     for intf in host.intfList():
-        if intf.link and isinstance(other_end(intf).node, DiscoSwitch):
-            return other_end(intf)
+        if (far := other_end(intf)) and isinstance(far.node, DiscoSwitch):
+            return far
     raise InputError(f"{host} has no link to a DiscoSwitch")
 
 
@@ -61,18 +56,8 @@ def move_host(host: Any, switch: DiscoSwitch) -> None:
         return
     if machine_of(old) is not machine_of(switch):
         raise InputError(f"{switch} is on another machine; a host moves only within its own")
-    name = f"{switch.name}-eth{port}"
-    on_interface(intf, _move_interface, switch.pid, name)
+    name = interface_name(switch, port)
+    on_interface(intf, move_interface, switch.pid, name)
     old.delIntf(intf)
-    intf.node, intf.name = switch, name
-    switch.addIntf(intf, port=port, moveIntfFn=Link._ignore)
-    switch.set_port(name, True)
-    on_interface(intf, shape, requested(intf))  # The move dropped any qdisc.
-    switch.sync_ports()
-    old.sync_ports()
-
-
-def _move_interface(pid: int, interface: str, to_pid: int, name: str) -> None:
-    with inside_namespace(pid), Netlink() as netlink:
-        index = socket.if_nametoindex(interface)
-        netlink.link("set", index=index, net_ns_pid=to_pid, ifname=name)
+    intf.name = name
+    switch.addIntf(intf, port=port)

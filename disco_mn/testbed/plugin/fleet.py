@@ -5,10 +5,11 @@ from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
 from disco_mn.errors import InputError, RunError
-from disco_mn.router.calls import Call
+from disco_mn.router.calls import Call, Router, call
 from disco_mn.router.fleet import Fleet, not_converged
 from disco_mn.router.live import LiveRouter
 from disco_mn.testbed.plugin.node import RouterNode
+from disco_mn.testbed.plugin.offloads import plan_offloads
 
 _T = TypeVar("_T")
 VERDICT_LIFETIME = 0.4
@@ -38,6 +39,11 @@ class LiveFleet(Fleet):
         for switch in self.switches.values():
             switch.sync_ports()
         return super().missing()
+
+    def review_offloads(self) -> None:
+        plans = plan_offloads(self.switches.values())
+        changed = [s for s, plan in plans.items() if s.set_offloads(plan) and s.router]
+        self.call({s.node: call(Router.state) for s in changed if s.router.running})
 
     def now(self) -> float:
         return time.monotonic()

@@ -1,23 +1,31 @@
 """A Mininet node that holds a router: its namespace, its power and its ports."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
+from weakref import WeakKeyDictionary
 
+from mininet.link import Link
 from mininet.node import Switch
+from mininet.util import moveIntf
 
-from disco_mn.errors import RunError
+from disco_mn.errors import InputError, RunError
 from disco_mn.router.calls import call
-from disco_mn.router.config import PortConfig, RouterConfig
+from disco_mn.router.config import Offloads, PortConfig, RouterConfig
 from disco_mn.router.fleet import LinkEnd, carries_frames
 from disco_mn.router.live import LiveRouter
-from disco_mn.testbed.links.link import requested
+from disco_mn.testbed.links.link import DiscoIntf, on_interface, requested
+from disco_mn.testbed.links.qdiscs import unblock
 from disco_mn.testbed.plugin.capture import Capture
-from disco_mn.testbed.plugin.ports import ends, port_configs
+from disco_mn.testbed.plugin.ports import ends, loose, port_configs
 from disco_mn.testbed.processes import ledger
-from disco_mn.testbed.processes.machine import RouterNamespace, machine_of
-from disco_mn.testbed.processes.routers import Launcher, RouterProcess
+from disco_mn.testbed.processes.machine import Machine, RouterNamespace, machine_of, move_interface
+from disco_mn.testbed.processes.routers import Launcher, RouterProcess, Ticket
 from disco_mn.wire.records import record_types
+
+_whereabouts: WeakKeyDictionary[Any, tuple[Machine, int | None]] = WeakKeyDictionary()
+"""For each interface that a switch has had: a process in its namespace, or None for the script."""
 
 
 class RouterNode(Switch):
@@ -30,16 +38,51 @@ class RouterNode(Switch):
         self._ports_sent: dict[int, PortConfig] = {}
         self._powered = True
         self._ports_lowered: set[str] = set()
-        # Nothing here uses a datapath ID, but Mininet insists on one.
-        super().__init__(name, **params | {"inNamespace": True, "dpid": params.get("dpid") or "0"})
-        self.controlIntf = None
+        self._offloads = Offloads()
+        super().__init__(name, **params | {"inNamespace": True})
         machine = machine_of(self)
         machine.run(ledger.note, self.pid, "switch")
         self._namespace = machine.make(RouterNamespace, self.pid)
+        self.controlIntf = DiscoIntf("lo", self, port=0, moveIntfFn=Link._ignore)
         # It does its imports while we build.
         self._launcher: Launcher | None = machine.make(Launcher.acquire)
 
     # Mininet's interface.
+
+    def defaultDpid(self, dpid: str | None = None) -> str:
+        """Nothing here uses it, so a name without digits is no error."""
+        return str(super().defaultDpid(dpid or (None if re.search(r"\d", self.name) else "0")))
+
+    def addIntf(self, intf: Any, port: int | None = None, moveIntfFn: Any = moveIntf) -> None:
+        """Also takes one that another switch had, though each of ours has its own namespace."""
+        if intf not in _whereabouts:
+            super().addIntf(intf, port, moveIntfFn)
+            _whereabouts[intf] = machine_of(self), self.pid
+            return
+        machine, pid = _whereabouts[intf]
+        if machine is not machine_of(self):
+            raise InputError(f"{self} is on another machine; {intf} moves only within its own")
+        if not self._namespace.has(intf.name):
+            machine.run(move_interface, pid, intf.name, self.pid, intf.name)
+        super().addIntf(intf, port, Link._ignore)
+        intf.node, _whereabouts[intf] = self, (machine, self.pid)
+        self.set_port(intf.name, True)
+        on_interface(intf, unblock, requested(intf))
+        self._catch_up()
+
+    def delIntf(self, intf: Any) -> None:
+        """One that still exists goes to the script's namespace, where Mininet will look for it."""
+        port = self.ports.get(intf)
+        super().delIntf(intf)
+        self._ports_sent.pop(port, None)  # The router sees for itself that it has gone.
+        if port and self.shell and self._namespace.has(intf.name):
+            machine_of(self).run(move_interface, self.pid, intf.name, None, intf.name)
+            _whereabouts[intf] = machine_of(self), None
+
+    def deleteIntfs(self, checkName: bool = True) -> None:
+        """A link's end need not bear our name. Other interfaces are not ours to delete."""
+        for intf in [intf for intf in self.intfList() if intf.link]:
+            intf.delete()
 
     def stop(self, deleteIntfs: bool = True) -> None:
         """Switch the router off. Its neighbours lose carrier."""
@@ -48,7 +91,8 @@ class RouterNode(Switch):
             self.deleteIntfs()
         elif self.shell:
             self._powered = False
-            self._ports_lowered |= {i for i in self.intfNames() if self._namespace.set_up(i, False)}
+            names = filter(self._namespace.has, set(self.intfNames()) - {"lo"})
+            self._ports_lowered |= {i for i in names if self._namespace.set_up(i, False)}
 
     def kill(self) -> None:
         """End the router as a crash would: its links stay up, and fall silent."""
@@ -67,6 +111,9 @@ class RouterNode(Switch):
 
     def terminate(self) -> None:
         self.kill()
+        for intf in loose(self).values():  # A virtual one would go with our namespace.
+            with suppress(OSError):
+                self.delIntf(intf)
         self._namespace.close()
         if self._launcher:
             self._launcher.release()
@@ -74,9 +121,9 @@ class RouterNode(Switch):
         super().terminate()
 
     def attach(self, intf: Any) -> None:
-        """Start using a link that was added while the network runs."""
+        """Use a link again, after :meth:`detach`."""
         self.intf(intf).params.pop("detached", None)
-        self.sync_ports()
+        self._catch_up()
 
     def detach(self, intf: Any) -> None:
         """Stop using a link, until :meth:`attach`."""
@@ -91,8 +138,20 @@ class RouterNode(Switch):
             self._namespace.set_up(interface, True)
         self.router = machine_of(self).make(RouterProcess, config, self.pid, record_types())
         self._powered, self._ports_lowered, self._ports_sent = True, set(), {}
+        if self._offloads != Offloads():
+            self.router.request(call(LiveRouter.set_offloads, self._offloads))
         self._send_ports(ports)
         return self.router
+
+    def rewired(self) -> None:
+        """Called once the routers at both ends know of a change to a link."""
+
+    def set_offloads(self, offloads: Offloads) -> bool:
+        """Returns whether that is a change. The router makes it in its own time."""
+        changed, self._offloads = offloads != self._offloads, offloads
+        if changed and self.router and self.router.running:
+            self.router.request(call(LiveRouter.set_offloads, offloads))
+        return changed
 
     def neighbours(self) -> dict[int, Any]:
         return {port: far.node for port, _, far in ends(self) if isinstance(far.node, RouterNode)}
@@ -121,20 +180,29 @@ class RouterNode(Switch):
             paths = self.capture.paths() if self.capture else {}
             self.router.ask(call(LiveRouter.set_captures, paths))
 
-    def sync_ports(self) -> None:
-        """Tell the router of links added or removed."""
-        if self.router:
-            self._send_ports(port_configs(self))
+    def sync_ports(self) -> bool:
+        """Tell the router of any change to its links, and say whether there was one."""
+        if not (self.router and self.router.running):
+            return False
+        if (ports := port_configs(self)) == self._ports_sent:
+            return False
+        self.router.answer(self._send_ports(ports))
+        return True
 
-    def _send_ports(self, ports: dict[int, PortConfig]) -> None:
-        if self.router and ports != self._ports_sent:
-            self.router.request(call(LiveRouter.set_ports, ports))
-            if self.capture:
-                self.router.request(call(LiveRouter.set_captures, self.capture.paths()))
-            for port, config in ports.items():
-                if config.host and port not in self._ports_sent:
-                    machine_of(self).run(ledger.note, config.host.pid, "host")
-            self._ports_sent = ports
+    def _catch_up(self) -> None:
+        if self.sync_ports():
+            self.rewired()
+
+    def _send_ports(self, ports: dict[int, PortConfig]) -> Ticket[None]:
+        assert self.router
+        ticket = self.router.request(call(LiveRouter.set_ports, ports))
+        if self.capture:
+            ticket = self.router.request(call(LiveRouter.set_captures, self.capture.paths()))
+        for port, config in ports.items():
+            if config.host and config.host.pid and port not in self._ports_sent:
+                machine_of(self).run(ledger.note, config.host.pid, "host")
+        self._ports_sent = ports
+        return ticket
 
     def _finish_capture(self) -> None:
         if self.router and self.capture and self.router.running:

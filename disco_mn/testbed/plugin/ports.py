@@ -3,10 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from mininet.node import Switch
-
 from disco_mn.errors import InputError
-from disco_mn.router.config import HostEnd, PortConfig
+from disco_mn.router.config import UNSEEN, HostEnd, PortConfig
 from disco_mn.testbed.links.link import is_router, left_to_routers, other_end, requested
 from disco_mn.testbed.processes.machine import machine_of
 from disco_mn.topology.costs import MAX_LINK_COST
@@ -15,14 +13,22 @@ from disco_mn.topology.costs import MAX_LINK_COST
 def ends(switch: Any) -> Iterator[tuple[int, Any, Any]]:
     """Each port in use, with the near and far interfaces of its link."""
     for port, intf in sorted(switch.intfs.items()):
-        if intf.link and not intf.params.get("detached"):
-            yield port, intf, other_end(intf)
+        if (far := other_end(intf)) and not intf.params.get("detached"):
+            yield port, intf, far
+
+
+def loose(switch: Any) -> dict[int, Any]:
+    """The interfaces that belong to no link, such as real ones."""
+    return {port: i for port, i in switch.intfs.items() if not i.link and i.name != "lo"}
 
 
 def port_configs(switch: Any) -> dict[int, PortConfig]:
-    if loose := [i.name for i in switch.intfList() if not i.link and i.name != "lo"]:
-        raise InputError(f"{switch}: {loose[0]} is no link's end; join it with addLink")
-    return {
+    configs = {
+        port: PortConfig(intf.name, 1, UNSEEN, outbound=left_to_routers(intf))
+        for port, intf in loose(switch).items()
+        if not intf.params.get("detached")
+    }
+    return configs | {
         port: (_to_router if is_router(far.node) else _to_host)(near, far)
         for port, near, far in ends(switch)
     }
@@ -32,6 +38,8 @@ def _to_router(near: Any, far: Any) -> PortConfig:
     switch = near.node
     if far.node.protocol is not switch.protocol:
         raise InputError(f"{switch} and {far.node} run different protocols; give both one")
+    if far.node.flood != switch.flood:
+        raise InputError(f"{switch} and {far.node} differ in 'flood'; give both the same")
     cost, shaping = max(_cost(end, switch.metric) for end in (near, far)), requested(near)
     if cost != 1 and switch.protocol.hops_only:
         raise InputError(f"{near} has a cost, but this protocol counts hops; use metric='hops'")
@@ -41,11 +49,7 @@ def _to_router(near: Any, far: Any) -> PortConfig:
 
 
 def _to_host(near: Any, far: Any) -> PortConfig:
-    if isinstance(far.node, Switch):
-        raise InputError(
-            f"{near.node} is linked to {far.node}, a {type(far.node).__name__}; "
-            "a DiscoSwitch takes only hosts and other DiscoSwitches"
-        )
+    """Another kind of switch counts as a host with many addresses."""
     if machine_of(far.node) is not machine_of(near.node):
         raise InputError(f"{far.node} must be on the same server as its switch, {near.node}")
     host = HostEnd(far.node.pid, far.name)

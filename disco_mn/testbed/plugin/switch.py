@@ -1,20 +1,22 @@
 """A Mininet switch that is a router of flat names."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
-from mininet.log import info, output
+from mininet.log import info, output, warn
 
-from disco_mn.errors import InputError, RunError, unknown
+from disco_mn.errors import InputError, RunError, flag, printable, unknown
 from disco_mn.protocols.registry import find_protocol, make_settings, option_names
 from disco_mn.router.calls import Router, call
 from disco_mn.router.config import Hook, Impairment, PortConfig, RouterConfig
-from disco_mn.router.fleet import CONVERGENCE_TIMEOUT
+from disco_mn.router.fleet import CONVERGENCE_TIMEOUT, NotConvergedError
 from disco_mn.router.live import LiveRouter
 from disco_mn.testbed.plugin.capture import Capture
+from disco_mn.testbed.plugin.changes import follow_changes
 from disco_mn.testbed.plugin.compat import repair_iperf
 from disco_mn.testbed.plugin.fleet import LiveFleet, Verdict
 from disco_mn.testbed.plugin.node import RouterNode
@@ -29,8 +31,20 @@ from disco_mn.testbed.readiness.datapaths import (
 )
 from disco_mn.topology.costs import METRICS
 
-_OWN_KEYWORDS = ("protocol", "datapath", "hook", "metric", "node", "timeout", "capture")
+_OWN_KEYWORDS: tuple[str, ...] = (
+    "protocol",
+    "datapath",
+    "hook",
+    "metric",
+    "node",
+    "timeout",
+    "capture",
+)
+_OWN_KEYWORDS += ("offload", "flood", "wait", "whole_frames")
 _OPENFLOW_KEYWORDS = ("protocols",)
+START_PATIENCE, START_PATIENCE_EACH = 15.0, 0.25
+CHANGE_PATIENCE = 2.0
+"""Seconds for which a start, and a change to a link, wait for convergence before they go on."""
 
 
 class DiscoSwitch(RouterNode):
@@ -40,11 +54,15 @@ class DiscoSwitch(RouterNode):
         protocol: the routing protocol; its own options (``seed``, ``fingers``...) are keywords too.
         datapath: how frames are forwarded.
         hook: with the ``scapy`` datapath, ``hook(node, frame)`` runs in the router's process on
-            each routed frame that arrives. It may edit the frame, or return False to drop it.
+            each IP packet or probe that arrives. It may edit it, or return False to drop it.
+        whole_frames: show the hook every data frame instead, with the host's Ethernet header.
         metric: ``cost`` (a link's ``cost`` keyword, or 1), ``hops`` or ``delay``.
         node: the router's flat name, if not the switch's name.
         timeout: seconds after which waiting for convergence fails.
         capture: a folder in which to write a pcapng file for each link.
+        offload: whether hosts keep their offloads; by default, only where that is safe.
+        flood: whether to carry broadcast, multicast and frames for unknown addresses.
+        wait: whether the first start, and a change to a link, wait for routing to converge.
     """
 
     def __init__(
@@ -58,6 +76,10 @@ class DiscoSwitch(RouterNode):
         node: str | None = None,
         timeout: float = CONVERGENCE_TIMEOUT,
         capture: str | os.PathLike[str] | None = None,
+        whole_frames: bool = False,
+        offload: bool | None = None,
+        flood: bool = True,
+        wait: bool = True,
         **params: Any,
     ) -> None:
         settings = make_settings(protocol, _take_options(protocol, params))
@@ -70,15 +92,20 @@ class DiscoSwitch(RouterNode):
         self.wanted_datapath = self.datapath = datapath
         """Once the switch has started, ``datapath`` is the one in use."""
         self.protocol, self.settings, self.metric = find_protocol(protocol), settings, metric
-        self._config = RouterConfig(node, self.protocol, settings, datapath, hook)
+        self._config = RouterConfig(node, self.protocol, settings, datapath, hook)._replace(
+            whole_frames=flag("whole_frames", whole_frames), flood=flag("flood", flood)
+        )
+        self.offload = None if offload is None else flag("offload", offload)
+        self.flood, self._wait = self._config.flood, flag("wait", wait)
         self._timeout = timeout
         self.name = name
         capturing = None if capture is None else Capture(self, capture)
         self._verdict: Verdict | None = None
         self._briefing: Any = None
-        self._started = False
+        self._started = self._awaited = False
         require_essentials()
         repair_iperf()
+        follow_changes()
         super().__init__(name, node, capturing, **params)
 
     # Mininet's interface.
@@ -87,6 +114,8 @@ class DiscoSwitch(RouterNode):
         """Start the router, unless it runs already."""
         if self.router and self.router.running:
             return
+        if controllers:
+            _ignore_controllers()
         self.kill()
         ports = port_configs(self)
         router = self.boot(self._choose_datapath(ports), ports)
@@ -94,18 +123,40 @@ class DiscoSwitch(RouterNode):
             router.request(call(Router.brief, self._find_briefing()))
         if self._started or not self.params.get("batch"):
             self.batchStartup([self])
+        elif all(switch.router for switch in self._network()):  # A script may start them itself.
+            self.batchStartup(list(self._network()))
 
     @classmethod
     def batchStartup(cls, switches: Sequence["DiscoSwitch"]) -> Sequence["DiscoSwitch"]:
-        """Wait until all routers have opened their ports, then set them going together."""
+        """Wait until all routers have opened their ports, then set them going together.
+
+        Scripts expect a switch to forward at once, so the last of a network waits for them all.
+        """
+        for switch in switches:
+            switch._started = True
+        fleets = _whole_fleets(switches)
+        for fleet in fleets:
+            fleet.review_offloads()
         routers = [switch.router for switch in switches if switch.router]
         for router, ticket in [(r, r.request(call(Router.state))) for r in routers]:
             router.answer(ticket)
         for router in routers:
             router.request(call(LiveRouter.start))
-        for switch in switches:
-            switch._started = True
+        for fleet in fleets:
+            _await_first_convergence(fleet)
         return switches
+
+    def dpctl(self, *words: object) -> str:
+        """There are no flows to change. A command that only looks gets the hosts' addresses."""
+        command = " ".join(map(str, words))
+        if not command.startswith(("show", "dump-")):
+            warn(f"*** {self} is no OpenFlow switch, so 'dpctl {command}' did nothing\n")
+            return ""
+        lines = [f"{self} is no OpenFlow switch; try 'routes {self}'. It has these hosts:"]
+        stations = self.fleet().call({self.node: call(LiveRouter.stations)})[self.node]
+        for port, mac in sorted({(port, station.mac) for port, station in stations}):
+            lines.append(f"  port {port}: {mac.hex(':')}")
+        return "\n".join(lines) + "\n"
 
     def connected(self) -> bool:
         """Whether the network has converged. Raises RunError once ``timeout`` has passed."""
@@ -126,12 +177,7 @@ class DiscoSwitch(RouterNode):
 
     def fleet(self) -> LiveFleet:
         """Every router that links join to this one."""
-        found, frontier = {self}, [self]
-        while frontier:
-            unseen = set(frontier.pop().neighbours().values()) - found
-            found |= unseen
-            frontier += unseen
-        return LiveFleet(sorted(found, key=str))
+        return LiveFleet(sorted(self._network(), key=str))
 
     @staticmethod
     def set_capture(
@@ -140,8 +186,25 @@ class DiscoSwitch(RouterNode):
         """Start new capture files in a folder, or with None, stop."""
         for switch in switches:
             switch.capture = None if folder is None else Capture(switch, folder)
+        for fleet in _whole_fleets(switches):
+            fleet.review_offloads()
         for switch in switches:
             switch.send_captures()
+
+    def rewired(self) -> None:
+        for fleet in _whole_fleets([self]):
+            fleet.review_offloads()
+            if self._wait:
+                with suppress(NotConvergedError):
+                    fleet.converge(CHANGE_PATIENCE)
+
+    def _network(self) -> Iterator["DiscoSwitch"]:
+        found, frontier = {self}, [self]
+        while frontier:
+            yield (switch := frontier.pop())
+            unseen = set(switch.neighbours().values()) - found
+            found |= unseen
+            frontier += unseen
 
     def _choose_datapath(self, ports: dict[int, PortConfig]) -> RouterConfig:
         config = self._config
@@ -173,6 +236,34 @@ class DiscoSwitch(RouterNode):
             for switch in switches.values():
                 switch._briefing = briefing
         return self._briefing
+
+
+def _whole_fleets(switches: Sequence[DiscoSwitch]) -> list[LiveFleet]:
+    """The networks of these switches, but for any that has a switch yet to start."""
+    fleets: list[LiveFleet] = []
+    seen: set[RouterNode] = set()
+    for switch in switches:
+        if switch not in seen and all(member._started for member in switch._network()):
+            fleets.append(switch.fleet())
+            seen.update(fleets[-1].switches.values())
+    return fleets
+
+
+def _await_first_convergence(fleet: LiveFleet) -> None:
+    members = cast("list[DiscoSwitch]", list(fleet.switches.values()))
+    if new := [switch for switch in members if switch._wait and not switch._awaited]:
+        for switch in new:
+            switch._awaited = True
+        patience = START_PATIENCE + START_PATIENCE_EACH * len(members)
+        try:
+            fleet.converge(min(patience, new[0]._timeout))
+        except NotConvergedError as error:
+            warn(f"*** Going on, but {printable(error)}\n")
+
+
+@cache
+def _ignore_controllers() -> None:
+    warn("*** A DiscoSwitch does its own routing, and ignores controllers; use controller=None\n")
 
 
 @cache

@@ -2,11 +2,12 @@
 
 import socket
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
-from disco_mn.router.linux import inside_namespace, is_up, set_up
+from disco_mn.router.linux import exists, inside_namespace, is_up, set_up
+from disco_mn.router.netlink import Netlink
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -45,6 +46,17 @@ def set_interface(pid: int, interface: str, up: bool) -> None:
         set_up(sock, interface, up)
 
 
+def move_interface(pid: int | None, interface: str, to_pid: int | None, name: str) -> None:
+    """None stands for this process. The interface arrives down, and without its qdiscs."""
+    with (
+        Path(f"/proc/{to_pid or 'thread-self'}/ns/net").open("rb") as target,
+        inside_namespace(pid) if pid else nullcontext(),
+        Netlink() as netlink,
+    ):
+        index = socket.if_nametoindex(interface)
+        netlink.link("set", index=index, net_ns_fd=target.fileno(), ifname=name)
+
+
 class RouterNamespace:
     """A switch's interfaces. It keeps a socket open there, as surveys ask about them often."""
 
@@ -53,6 +65,9 @@ class RouterNamespace:
         with inside_namespace(pid), suppress(FileNotFoundError):
             Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
         self._socket = socket_in(pid)
+
+    def has(self, interface: str) -> bool:
+        return exists(self._socket, interface)
 
     def is_up(self, interface: str) -> bool:
         return is_up(self._socket, interface)

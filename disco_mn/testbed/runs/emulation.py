@@ -11,7 +11,14 @@ from mininet.net import Mininet
 from disco_mn.router.calls import Router
 from disco_mn.router.network import Books, Hosts, Network, Reading
 from disco_mn.testbed.links.link import is_router, other_end
-from disco_mn.testbed.links.meters import host_offloads, kernels, meters, processor_seconds, queues
+from disco_mn.testbed.links.meters import (
+    host_offloads,
+    kernels,
+    meters,
+    processor_seconds,
+    queues,
+    tcp_segments,
+)
 from disco_mn.testbed.plugin import dynamics
 from disco_mn.testbed.plugin.fleet import LiveFleet
 from disco_mn.testbed.plugin.ports import ends
@@ -80,8 +87,8 @@ class Emulation(LiveFleet, Network):
         for router_counts in self.ask_all(Router.counts).values():
             counts.update(_unseen_by_kernel(router_counts))
         counts.update(_kernel_drops(self.switches.values()))
-        hosts = [meter for host in self.net.hosts for meter in meters(host).values()]
-        return Books(sum(m.frames_out for m in hosts), sum(m.frames_in for m in hosts), counts)
+        hosts = list(map(_sent_and_received, self.net.hosts))
+        return Books(sum(sent for sent, _ in hosts), sum(got for _, got in hosts), counts)
 
     # Building and breaking.
 
@@ -107,9 +114,7 @@ class Emulation(LiveFleet, Network):
         self.switches[node].start()
 
     def add_link(self, a: str, b: str, cost: int) -> None:
-        link = self.net.addLink(self.switches[a], self.switches[b], cost=cost)
-        for intf in (link.intf1, link.intf2):
-            intf.node.attach(intf)
+        self.net.addLink(self.switches[a], self.switches[b], cost=cost)
 
     def move_host(self, host: str, node: str) -> None:
         with self._keeping_drops(dynamics.switch_end(self.net[host]).node, self.switches[node]):
@@ -131,9 +136,22 @@ class Emulation(LiveFleet, Network):
 
     def _places(self, machine: Machine) -> dict[str, Place]:
         return {
-            host.name: Place(host.IP(), host.pid if machine_of(host) is machine else None)
+            host.name: Place(
+                host.IP(),
+                host.pid if machine_of(host) is machine else None,
+                host.intf().name,
+                host.MAC(),
+            )
             for host in self.net.hosts
         }
+
+
+def _sent_and_received(host: Any) -> tuple[int, int]:
+    """Frames as a wire would count them. An interface counts a large frame of TCP as one."""
+    if "tso" in host_offloads([host]) and (segments := tcp_segments(host))[0]:
+        return segments
+    found = meters(host).values()
+    return sum(meter.frames_out for meter in found), sum(meter.frames_in for meter in found)
 
 
 def _unseen_by_kernel(counts: Mapping[str, int]) -> dict[str, int]:

@@ -8,6 +8,7 @@ from functools import partial
 from itertools import count
 from typing import NamedTuple, TypeVar
 
+from disco_mn.router.linux import set_neighbour
 from disco_mn.router.loop import Loop
 from disco_mn.router.network import FIRST_PORT, Datagrams, Hosts
 from disco_mn.router.ports import enlarge_receive_buffer, read_burst
@@ -20,6 +21,8 @@ class Place(NamedTuple):
     address: str
     pid: int | None
     """A process in the host's namespace; None if the host is on another machine."""
+    interface: str
+    mac: str
 
 
 class LiveHosts(Hosts):
@@ -32,10 +35,17 @@ class LiveHosts(Hosts):
         self.ports = count(FIRST_PORT)
         self._sockets: list[socket.socket] = []
 
-    def open(self, host: str, kind: int) -> socket.socket | None:
-        """A socket of a host, if it is on this machine."""
-        pid = self.places[host].pid
-        return None if pid is None else self.keep(socket_in(pid, kind))
+    def open(self, host: str, peer: str, kind: int) -> socket.socket | None:
+        """A socket of a host, if it is on this machine.
+
+        The host is told its peer's MAC address, so that ARP has no part in what we measure.
+        """
+        own, other = self.places[host], self.places[peer]
+        if own.pid is None:
+            return None
+        sock = self.keep(socket_in(own.pid, kind))
+        set_neighbour(sock, own.interface, other.address, other.mac)
+        return sock
 
     def keep(self, sock: socket.socket) -> socket.socket:
         """Leave a socket open until the run ends."""
@@ -56,7 +66,7 @@ class LiveHosts(Hosts):
         self.loop.close()
 
     def _end(self, host: str, peer: str, port: int, receive: Datagrams) -> Datagrams | None:
-        if not (sock := self.open(host, socket.SOCK_DGRAM)):
+        if not (sock := self.open(host, peer, socket.SOCK_DGRAM)):
             return None
         sock.setblocking(False)
         enlarge_receive_buffer(sock)

@@ -8,6 +8,7 @@ from typing import Any
 
 import networkx as nx
 from mininet.net import Mininet
+from mininet.util import macColonHex
 
 from disco_mn.errors import InputError, RunError
 from disco_mn.progress import Progress
@@ -47,6 +48,7 @@ def emulate(
     slowdown: float = 1.0,
 ) -> Iterator[Emulation]:
     """Boot a network, with each of ``hosts`` at its node. ``options`` go to every switch."""
+    options = {**options, "wait": False}  # The caller does, with a progress bar.
     names = {f"s{short}" for short in short_names(topology).values()}
     if taken := hosts.keys() & names:
         raise InputError(f"{min(taken)} names both a host and a switch; rename the host")
@@ -103,7 +105,9 @@ def build(
             add_link(names[link.a], names[link.b], cost=cost, params1=there, params2=back)
             progress.reach(len(net.links))
         for host, node in hosts.items():
-            add_link(net.addHost(host, **places.get(node, {})), names[node])
+            # A MAC address is a name, and so can decide a path. These are the same in every run.
+            mac = macColonHex(2 << 40 | len(net.hosts) + 1)
+            add_link(net.addHost(host, **places.get(node, {})), names[node], addr1=mac)
             progress.reach(len(net.links))
 
 

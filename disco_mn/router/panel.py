@@ -1,0 +1,159 @@
+"""A router's ports, kept in step with what its owner asks for and what the kernel has."""
+
+import errno
+from contextlib import suppress
+
+from disco_mn.router.config import UNSEEN, Offloads, PortConfig
+from disco_mn.router.datapath import Datapath, Wiring
+from disco_mn.router.hosts import HostWatch
+from disco_mn.router.netlink import Interface, Monitor
+from disco_mn.router.ports import LINK_MTU, Port
+from disco_mn.router.tap import Tap
+from disco_mn.wire.frames import MAX_OVERHEAD
+
+MAX_MTU = 0xFFFF
+
+
+class Panel:
+    def __init__(self, wiring: Wiring, datapath: Datapath) -> None:
+        self._protocol, self._edge, self._ports, self._loop = wiring
+        self._datapath = datapath
+        self._offloads = Offloads()
+        self._hosts: dict[int, HostWatch] = {}
+        self._taps: dict[int, Tap] = {}
+        self.monitor = Monitor()
+        self._loop.watch(self.monitor.events, self._check)
+
+    def set_ports(self, wanted: dict[int, PortConfig]) -> None:
+        self._check()
+        for number, port in list(self._ports.items()):
+            config = wanted.get(number)
+            if config is None or config[:3] != port.config[:3]:  # Interface, cost and far end.
+                self._remove(number)
+            elif config != port.config:
+                self._retune(number, config)
+        for number in sorted(wanted.keys() - self._ports.keys()):
+            self._add(number, wanted[number])
+        self._check()
+
+    def set_offloads(self, offloads: Offloads) -> None:
+        self._offloads = offloads
+        if self._ports:
+            self._check()
+        for host in self._hosts.values():
+            if host.keep_offloads != offloads.hosts:
+                host.keep_offloads = offloads.hosts
+                host.check()
+
+    def set_captures(self, paths: dict[int, str]) -> None:
+        for number, tap in list(self._taps.items()):
+            if paths.get(number) != tap.path:
+                self._taps.pop(number).close()
+        for number in paths.keys() & self._ports.keys() - self._taps.keys():
+            interface = self._ports[number].config.interface
+            self._taps[number] = Tap(interface, paths[number], self._loop, self._protocol.counters)
+
+    def catch_up(self) -> None:
+        """A change that the owner has just made must not hide in a socket that is still unread."""
+        for host in list(self._hosts.values()):
+            host.poke()
+        self._loop.poke(self.monitor.events)
+
+    def _add(self, number: int, config: PortConfig) -> None:
+        if not self._open(number, config):
+            return
+        if not config.host:
+            self._protocol.links.add(number, config.cost, config.rate, config.queue)
+        elif config.host != UNSEEN:
+            with suppress(FileNotFoundError):  # The host has ended, so its link will go too.
+                host = self._hosts[number] = HostWatch(number, config.host, self._edge, self._loop)
+                host.keep_offloads = self._offloads.hosts
+                host.check()
+
+    def _retune(self, number: int, config: PortConfig) -> None:
+        """A new rate, delay or loss costs no neighbour and no address."""
+        port = self._ports[number]
+        if not config.host:
+            self._protocol.links.set_rate(number, config.rate, config.queue)
+        if port.can_retune(config):
+            port.retune(config)
+            return
+        self._close(number)
+        if not self._open(number, config):
+            self._leave(number, config)
+
+    def _remove(self, number: int) -> None:
+        self._leave(number, self._ports[number].config)
+        self._close(number)
+
+    def _leave(self, number: int, config: PortConfig) -> None:
+        if host := self._hosts.pop(number, None):
+            host.close()
+        if config.host:
+            self._edge.set_carrier(number, False)
+        else:
+            self._protocol.links.remove(number)
+        if tap := self._taps.pop(number, None):
+            tap.close()
+
+    def _open(self, number: int, config: PortConfig) -> bool:
+        """False if the interface has gone."""
+        datapath, counters = self._datapath, self._protocol.counters
+        sink, random = (
+            datapath.sink(number, config),
+            self._protocol.context.random(f"loss/{number}"),
+        )
+        try:
+            port = Port(config, self._loop, counters, random, sink, datapath.in_kernel)
+            self._ports[number] = port
+            datapath.add_port(number)
+        except OSError as error:
+            if error.errno not in (None, errno.ENODEV):  # if_nametoindex gives no number.
+                raise
+            self._close(number)
+        return number in self._ports
+
+    def _close(self, number: int) -> None:
+        self._datapath.remove_port(number)
+        if port := self._ports.pop(number, None):
+            port.close()
+
+    def _check(self) -> None:
+        self.monitor.drain()
+        interfaces, narrow = self.monitor.interfaces(), set()
+        for number, port in list(self._ports.items()):
+            found = interfaces.get(port.config.interface)
+            if found is None or found.ifindex != port.ifindex:
+                self._remove(number)
+                continue
+            if (
+                mtu := found.mtu if port.config.host else self._make_room(number, found)
+            ) != port.mtu:
+                port.mtu = mtu
+                self._datapath.resized(number)
+            if not port.config.host:
+                self._protocol.links.set_carrier(number, found.carrier)
+                if found.queued or number in self._offloads.plain:
+                    narrow.add(number)
+            elif found.carrier != (number in self._edge.ports):
+                self._edge.set_carrier(number, found.carrier)
+                if number in self._hosts:
+                    self._hosts[number].check()
+        self._datapath.set_narrow(narrow if self._offloads.anywhere else set())
+
+    def _make_room(self, number: int, found: Interface) -> int:
+        """The MTU that a script gives a link is meant for hosts, so we add our header to it.
+
+        The interface's alias says that we have, both to the user and to our successor.
+        """
+        if found.mtu == LINK_MTU or found.alias == _alias(found.mtu):
+            return found.mtu
+        mtu = min(found.mtu + MAX_OVERHEAD, MAX_MTU)
+        if self.monitor.set_mtu(found.ifindex, mtu, _alias(mtu)):
+            return mtu
+        self._protocol.context.log(f"port {number}: cannot raise the MTU to {mtu}")
+        return found.mtu
+
+
+def _alias(mtu: int) -> str:
+    return f"disco-mn: room for an MTU of {mtu - MAX_OVERHEAD} at hosts"
