@@ -1,6 +1,6 @@
 """Four routers in a row: each datapath beside kernel IP forwarding, bridges and Yggdrasil.
 
-The MTU is 1,500 throughout. Offloads are off, except on the bridges, as is Mininet's default.
+The MTU is 1,500 throughout. Offloads are off, except where a row says that they are on.
 Yggdrasil (Debian's package) also encrypts.
 """
 
@@ -75,8 +75,9 @@ def bridges():
 
 
 @contextmanager
-def disco(datapath):
-    with converged(prepare("line:4", datapath=datapath), {"h1": "0", "h2": "3"}) as (emulation, _):
+def disco(datapath, offload=False):
+    setup = prepare("line:4", datapath=datapath, offload=offload)
+    with converged(setup, {"h1": "0", "h2": "3"}, flood=True) as (emulation, _):
         client, server = emulation.net.get("h1", "h2")
         yield client, server, server.IP()
 
@@ -128,6 +129,7 @@ def rates(client, server, address):
 def main():
     chains = {"kernel": kernel(), **{name: disco(name) for name in ("ebpf", "python", "scapy")}}
     chains["bridges, offloads on"] = bridges()
+    chains["ebpf, offloads on"] = disco("ebpf", offload=True)
     if obstacle := why_not_p4():
         print(f"Leaving out p4: {obstacle}")
     else:
@@ -159,7 +161,8 @@ def main():
     ]
     columns = ("", "TCP, Mbit/s", "64-byte frames a second", "Round trip, ms")
     table(f"line:4, medians of {RUNS} interleaved runs, with ratios to the kernel", columns, rows)
-    print(f"ebpf TCP ÷ the bridges': {figures['ebpf'][0] / figures['bridges, offloads on'][0]:.3f}")
+    ours, theirs = (figures[f"{name}, offloads on"][0] for name in ("ebpf", "bridges"))
+    target("with offloads on, ebpf TCP ÷ the bridges'", ours / theirs, least=0.9)
     target("ebpf TCP", ratios["ebpf"][0], least=0.85)
     target("ebpf small frames", ratios["ebpf"][1], least=0.85)
     target("ebpf round trip", ratios["ebpf"][2], most=1.3)

@@ -122,6 +122,12 @@ def test_known_names_cost_no_flood_and_unknown_ones_reach_all(protocol):
     assert not any(got[6:12] != packed(mac(0)) for _, got in lan.got)
 
 
+def test_a_packet_for_the_switchs_own_address_goes_by_its_ip_address():
+    lan, packet = Lan("line:3"), IP(src="10.0.0.1", dst="10.0.0.2") / UDP()
+    lan.send("0", Ether(src=mac(0), dst="02:d1:5c:00:00:01") / packet)
+    assert lan.got == [("2", bytes(Ether(src="02:d1:5c:00:00:01", dst=mac(2)) / packet))]
+
+
 def test_frames_for_nobody_do_not_hold_up_convergence():
     lan = Lan("ring:16", "disco")
     lan.say("0", "02:00:00:00:09:09")

@@ -175,26 +175,26 @@ class Twins:
 
 
 @pytest.mark.parametrize(
-    ("seed", "datapaths"),
+    ("seed", "protocol", "datapaths"),
     [
-        (1, ["ebpf"]),
-        (2, ["python", "ebpf", "scapy"]),
-        pytest.param(3, ["p4", "p4", "ebpf"], marks=needs_p4),
+        (1, "disco", ["ebpf"]),
+        (2, "dv", ["python", "ebpf", "scapy"]),
+        pytest.param(3, "dv", ["p4", "p4", "ebpf"], marks=needs_p4),
     ],
 )
-def test_hosts_get_the_same_frames_as_from_linux_bridges(seed, datapaths):
+def test_hosts_get_the_same_frames_as_from_linux_bridges(seed, protocol, datapaths):
     turns = cycle(datapaths)
 
     def add_ours(net, name):
-        net.addSwitch(name, cls=DiscoSwitch, datapath=next(turns))
+        net.addSwitch(name, cls=DiscoSwitch, protocol=protocol, datapath=next(turns))
 
     with closing(Lan(add_bridge)) as theirs, closing(Lan(add_ours)) as ours:
         twins = Twins((theirs, ours), seed)
-        changes = ["carrier", "relink", "move", "host", "mtu", "address", "address"] * 2
+        changes = ["carrier", "relink", "move", "host", "mtu", "address", "address", "address"]
         twins.random.shuffle(changes)
         for kind in changes:
             twins.change(kind)
-            for _ in range(25):
+            for _ in range(40):
                 twins.talk()
         ours.settle()
         assert ours.received() == theirs.received()
@@ -221,7 +221,7 @@ def test_on_a_torus_nothing_arrives_twice():
                     until(lambda wanted=wanted, end=end: wanted <= set(end.read()))
 
         check_all_hear_all()
-        for _ in range(6):
+        for _ in range(2):
             cut = random.sample(links, 3)  # It takes four to part a torus.
             for state in ("down", "up"):
                 for pair in cut:

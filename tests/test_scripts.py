@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
@@ -103,6 +104,18 @@ def test_a_tclink_is_configured_again_without_losing_a_neighbour():
         assert not counters(net["s1"]).get("neighbours_lost")
 
 
+def test_threads_may_change_links_at_the_same_time():
+    def vary(end):
+        for rate in range(10, 20):
+            end.config(bw=rate)
+        return True
+
+    with plain(LinearTopo(2), link=TCLink) as net, ThreadPoolExecutor() as pool:
+        net.start()
+        assert all(pool.map(vary, net["s1"].connectionsTo(net["s2"])[0], timeout=30))
+        assert loses_nothing(net)
+
+
 @pytest.mark.parametrize("datapath", ["python", "ebpf", pytest.param("p4", marks=needs_p4)])
 def test_the_mtu_that_a_script_sets_is_the_hosts(datapath):
     with network(LinearTopo(2), datapath=datapath) as net:
@@ -145,7 +158,8 @@ def test_a_linux_bridge_may_stand_between_our_switches():
         assert net.pingAll(timeout=5) == 0
 
 
-def test_names_ids_and_dpctl():
+def test_names_ids_and_dpctl(monkeypatch):
+    monkeypatch.setattr("disco_mn.testbed.plugin.switch.error", (said := []).append)
     with plain(link=DiscoLink) as net:
         names = ["s123", "sa", "western-core1", "western-core2"]
         switches = [net.addSwitch(name) for name in names]
@@ -158,4 +172,6 @@ def test_names_ids_and_dpctl():
         net.start()
         assert loses_nothing(net)
         assert [switch.intfNames()[0] for switch in switches] == ["lo"] * 4
+        assert switches[2].dpctl("add-flow", "actions=drop") == ""
+        assert "'dpctl add-flow actions=drop' did nothing" in "".join(said)
         assert f"port 2: {net['h1'].MAC()}" in switches[2].dpctl("dump-flows")

@@ -31,7 +31,7 @@ from mininet.net import Mininet
 from mininet.topolib import TorusTopo
 from disco_mn import DiscoSwitch
 
-net = Mininet(TorusTopo(4, 4), switch=DiscoSwitch, controller=None, waitConnected=True)
+net = Mininet(TorusTopo(4, 4), switch=DiscoSwitch, controller=None)
 net.start(); loss = net.pingAll(); rates = net.iperf(seconds=1); net.stop()
 assert loss == 0 and all("bits/sec" in rate for rate in rates), (loss, rates)
 """

@@ -17,7 +17,7 @@ def decode(
     follow: Annotated[
         int | None, Option(metavar="N", help="Show only the packet of frame N, on every link.")
     ] = None,
-    data: Annotated[bool, Option("--data", help="Show only hosts' packets and probes.")] = False,
+    data: Annotated[bool, Option("--data", help="Show only hosts' frames and probes.")] = False,
     verbose: Annotated[bool, Option("--verbose", help="Spell out every record.")] = False,
     topo: Annotated[
         str | None, Option(help="Take router names from this topology, for tcpdump's files.")

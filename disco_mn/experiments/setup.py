@@ -13,7 +13,7 @@ import msgspec
 from disco_mn.errors import InputError, blaming, flag, unknown
 from disco_mn.progress import Progress
 from disco_mn.protocols.base import Settings
-from disco_mn.protocols.registry import find_protocol, make_settings
+from disco_mn.protocols.registry import find_protocol, make_settings, option_names
 from disco_mn.router.config import DATAPATHS
 from disco_mn.router.fleet import CONVERGENCE_TIMEOUT
 from disco_mn.router.network import Network
@@ -94,6 +94,8 @@ def prepare(
             raise InputError(unknown(key, str(value), known), key, value)
     if backend != "emulate" and datapath != "auto":
         raise InputError(f"the backend {backend} has no datapath; leave it out", "datapath")
+    if offload is not None and "offload" in option_names(protocol):  # A plugin's option goes first.
+        options["offload"], offload = offload, None
     if backend != "emulate" and offload is not None:
         raise InputError(f"the backend {backend} has no offloads; leave it out", "offload")
     folder = None if capture is None else Path(capture)
@@ -201,13 +203,12 @@ def converged(
         else:
             from disco_mn.testbed.runs.network import emulate
 
-            options = msgspec.structs.asdict(setup.settings)
+            options: dict[str, Any] = {"offload": setup.offload, "flood": flood}
+            options |= msgspec.structs.asdict(setup.settings)
             options |= {
                 "protocol": setup.protocol,
                 "datapath": setup.datapath,
                 "capture": setup.capture,
-                "offload": setup.offload,
-                "flood": flood,
                 "hello": setup.settings.hello * setup.slowdown,
             }
             built = (setup.topology.slowed(setup.slowdown), setup.costs, hosts or {}, options)

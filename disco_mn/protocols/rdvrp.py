@@ -17,7 +17,7 @@ import msgspec
 from disco_mn.protocols.base import Drop
 from disco_mn.protocols.forwarding import Forwarding, Rules
 from disco_mn.protocols.shortest import PathVector, VectorSettings
-from disco_mn.wire.ethernet import IPV4, IPV6, contents
+from disco_mn.wire.ethernet import BARE_TYPES, IPV4, IPV6, contents
 from disco_mn.wire.frames import ETHERNET_SIZE, HEADER_SIZE, Kind, Mode, Packet
 from disco_mn.wire.names import marked
 
@@ -30,7 +30,6 @@ RESERVED_ABOVE = 0.25
 
 _DIRECT, _DETOUR = int(Mode.DIRECT), int(Mode.DETOUR)
 _TCP, _UDP = 6, 17
-_BARE: dict[int, bytes] = {Kind.IPV4: IPV4, Kind.IPV6: IPV6}
 
 
 class DistanceVector(PathVector):
@@ -118,7 +117,7 @@ def flow_key(packet: Packet) -> bytes:
     """Addresses, protocol and, unless the packet is a fragment, ports."""
     ethertype, start = contents(packet.payload)
     if packet.kind != Kind.ETHERNET:
-        ethertype, start = _BARE.get(packet.kind, b""), 0
+        ethertype, start = BARE_TYPES.get(packet.kind, b""), 0
     data = packet.payload[start:]
     if ethertype == IPV4 and len(data) >= 20:
         whole = not (data[6] & 0x3F or data[7])

@@ -120,10 +120,10 @@ class Panel:
 
     def _check(self) -> None:
         self.monitor.drain()
-        interfaces, narrow = self.monitor.interfaces(), set()
+        interfaces = {found.ifindex: found for found in self.monitor.interfaces().values()}
+        narrow = set()
         for number, port in list(self._ports.items()):
-            found = interfaces.get(port.config.interface)
-            if found is None or found.ifindex != port.ifindex:
+            if (found := interfaces.get(port.ifindex)) is None:
                 self._remove(number)
                 continue
             if (

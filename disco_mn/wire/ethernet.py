@@ -2,12 +2,17 @@
 
 from typing import NamedTuple
 
-from disco_mn.wire.frames import ETHERNET_SIZE
+from disco_mn.wire.frames import ETHERNET_SIZE, Kind
 
 IPV4, ARP, IPV6 = b"\x08\x00", b"\x08\x06", b"\x86\xdd"
 VLAN_TYPES = (b"\x81\x00", b"\x88\xa8")
 TAG_SIZE = 4
 ICMPV6, SOLICITATION, ADVERTISEMENT = 58, 135, 136
+
+BARE = {IPV4: (Kind.IPV4, slice(16, 20)), IPV6: (Kind.IPV6, slice(24, 40))}
+"""For a packet that travels without its frame: its kind, and where its destination is."""
+
+BARE_TYPES: dict[int, bytes] = {kind: ethertype for ethertype, (kind, _) in BARE.items()}
 
 SWITCH_MAC = bytes.fromhex("02d15c000001")
 """The source of the few frames that a router makes for a host."""

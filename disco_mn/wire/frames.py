@@ -35,7 +35,7 @@ class Kind(IntEnum):
     MESSAGE = 1
     IPV4 = 2
     IPV6 = 3
-    """Bare IP packets, for the name of an IP address. Only hooks and scripts make these."""
+    """Bare IP packets, for the name of an IP address. Hosts seldom cause these."""
     PROBE = 4
     ETHERNET = 5
     """A host's frame, for the name of its destination MAC address."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 from scapy.layers.l2 import Ether
 
 from disco_mn.wire.codec import Codec, check_header
-from disco_mn.wire.ethernet import IPV4, IPV6, contents
+from disco_mn.wire.ethernet import BARE, contents
 from disco_mn.wire.frames import (
     ETHERNET_SIZE,
     HEADER_SIZE,
@@ -19,8 +19,6 @@ from disco_mn.wire.frames import (
 from disco_mn.wire.labels import packed_size
 from disco_mn.wire.names import host_name
 from disco_mn.wire.scapy_headers import Disco, route_from_text, route_to_text
-
-_BARE = {IPV4: (Kind.IPV4, slice(16, 20)), IPV6: (Kind.IPV6, slice(24, 40))}
 
 
 class ScapyCodec(Codec):
@@ -50,9 +48,9 @@ class ScapyCodec(Codec):
         if self._whole_frames or packet.kind < Kind.ETHERNET:
             return _inspected(frame, self._inspect)
         ethertype, start = contents(packet.payload)
-        if packet.kind != Kind.ETHERNET or ethertype not in _BARE:
+        if packet.kind != Kind.ETHERNET or ethertype not in BARE:
             return packet
-        kind, destination = _BARE[ethertype]
+        kind, destination = BARE[ethertype]
         inner = packet.payload[start:]
         name = host_name(inner[destination])
         bare = Codec.encode(self, replace(packet, kind=kind, dst=name, payload=inner))

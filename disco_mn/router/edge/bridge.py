@@ -6,6 +6,7 @@ SIGCOMM 2008), with the routing protocol in place of its link-state map and its 
   The host itself answers. If it does not, the next such question is flooded.
 - Broadcast and multicast go over the spanning tree. So does a frame whose name turns out to be
   unknown, from the router that finds that out.
+- An IP packet for the switch's own MAC address is routed, bare, to the name of its IP address.
 """
 
 from collections.abc import Callable
@@ -15,8 +16,8 @@ from disco_mn.protocols.tree import Tree
 from disco_mn.router.edge.listeners import Listeners
 from disco_mn.router.edge.stations import Stations, host_name, mac_name
 from disco_mn.wire.ethernet import (
-    IPV4,
-    IPV6,
+    BARE,
+    BARE_TYPES,
     SWITCH_MAC,
     is_discovery,
     is_link_local,
@@ -33,7 +34,6 @@ SETTLING = 5.0
 """Seconds, beyond a crossing of the network, for which a new name may be unknown elsewhere."""
 
 _ETHERNET = int(Kind.ETHERNET)
-_BARE: dict[int, bytes] = {Kind.IPV4: IPV4, Kind.IPV6: IPV6}
 _NOTICE = b"\xff" * 6 + b"%s\x00\x00"
 """Tells the other routers of an address. It is empty, and no host gets it."""
 
@@ -87,6 +87,10 @@ class Edge:
             self._discover(port, frame)
         elif frame[0] & 1:
             self._multicast(port, frame)
+        elif frame[:6] == SWITCH_MAC and frame[12:14] in BARE:
+            kind, destination = BARE[frame[12:14]]
+            packet = frame[ETHERNET_SIZE:]
+            self._protocol.send(host_name(packet[destination]), kind, packet)
         elif self._unicast(port, frame, _ETHERNET) and self.on_sent:
             self.on_sent(port, frame, mac_name(frame[:6]))
 
@@ -156,8 +160,8 @@ class Edge:
         if not stations:
             self._counters["drop.not-a-host"] += 1
         for port, station in stations.items():
-            if packet.kind in _BARE:
-                self._send(port, station.mac + SWITCH_MAC + _BARE[packet.kind] + frame)
+            if packet.kind in BARE_TYPES:
+                self._send(port, station.mac + SWITCH_MAC + BARE_TYPES[packet.kind] + frame)
             elif len(frame) < ETHERNET_SIZE:
                 self._counters["drop.malformed"] += 1
             else:

@@ -134,6 +134,7 @@ class Switch:
     def _spawn(self, program: int) -> "subprocess.Popen[bytes]":
         with socket.socket() as sock:
             set_up(sock, "lo", True)
+        _await_free_port()
         command = ["simple_switch", "--device-id", str(os.getpid()), f"/dev/fd/{program}"]
         command += ["--thrift-port", str(THRIFT_PORT)]
         # By default, notifications would go to a file in /tmp that all switches share. A BMv2
@@ -164,6 +165,15 @@ class Switch:
             sock.close()
             time.sleep(0.05)
         raise self.died()
+
+
+def _await_free_port() -> None:
+    """After a restart, the switch of the last router may take a moment longer to end."""
+    deadline = time.monotonic() + START_TIMEOUT
+    while time.monotonic() < deadline:
+        with suppress(OSError), socket.create_server(("127.0.0.1", THRIFT_PORT)):
+            return
+        time.sleep(0.02)
 
 
 def _short(name: str) -> str:

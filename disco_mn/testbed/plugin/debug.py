@@ -73,7 +73,7 @@ def _mac_of(host: Any) -> bytes | None:
         for port, station in switch.fleet().call({switch.node: call(LiveRouter.stations)})[
             switch.node
         ]:
-            if station.declared and port == switch.ports[end]:
+            if station.declared and station.address == station.mac and port == switch.ports[end]:
                 return bytes(station.mac)
     return None
 

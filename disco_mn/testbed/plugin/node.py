@@ -66,6 +66,7 @@ class RouterNode(Switch):
             machine.run(move_interface, pid, intf.name, self.pid, intf.name)
         super().addIntf(intf, port, Link._ignore)
         intf.node, _whereabouts[intf] = self, (machine, self.pid)
+        intf.params.pop("detached", None)
         self.set_port(intf.name, True)
         on_interface(intf, unblock, requested(intf))
         self._catch_up()

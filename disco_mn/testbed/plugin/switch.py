@@ -7,7 +7,8 @@ from difflib import get_close_matches
 from functools import cache
 from typing import Any, cast
 
-from mininet.log import info, output, warn
+from mininet.log import error, info, output
+from mininet.node import Controller, OVSController
 
 from disco_mn.errors import InputError, RunError, flag, printable, unknown
 from disco_mn.protocols.registry import find_protocol, make_settings, option_names
@@ -31,7 +32,7 @@ from disco_mn.testbed.readiness.datapaths import (
 )
 from disco_mn.topology.costs import METRICS
 
-_OWN_KEYWORDS: tuple[str, ...] = (
+_OWN_KEYWORDS = (
     "protocol",
     "datapath",
     "hook",
@@ -40,8 +41,13 @@ _OWN_KEYWORDS: tuple[str, ...] = (
     "timeout",
     "capture",
 )
-_OWN_KEYWORDS += ("offload", "flood", "wait", "whole_frames")
+_FLAGS = {"offload": None, "flood": True, "wait": True, "whole_frames": False}
+"""With their defaults. A plugin's option of the same name goes first."""
+
 _OPENFLOW_KEYWORDS = ("protocols",)
+_STOCK_CONTROLLERS = {Controller, OVSController}
+"""These only make a learning switch, as we do."""
+
 START_PATIENCE, START_PATIENCE_EACH = 15.0, 0.25
 CHANGE_PATIENCE = 2.0
 """Seconds for which a start, and a change to a link, wait for convergence before they go on."""
@@ -76,13 +82,11 @@ class DiscoSwitch(RouterNode):
         node: str | None = None,
         timeout: float = CONVERGENCE_TIMEOUT,
         capture: str | os.PathLike[str] | None = None,
-        whole_frames: bool = False,
-        offload: bool | None = None,
-        flood: bool = True,
-        wait: bool = True,
         **params: Any,
     ) -> None:
         settings = make_settings(protocol, _take_options(protocol, params))
+        given = {key: params.pop(key, None) for key in _FLAGS}
+        flags = _FLAGS | {k: flag(k, value) for k, value in given.items() if value is not None}
         if metric not in METRICS:
             raise InputError(unknown("metric", metric, METRICS))
         if not isinstance(timeout, int | float) or not timeout > 0:
@@ -93,10 +97,9 @@ class DiscoSwitch(RouterNode):
         """Once the switch has started, ``datapath`` is the one in use."""
         self.protocol, self.settings, self.metric = find_protocol(protocol), settings, metric
         self._config = RouterConfig(node, self.protocol, settings, datapath, hook)._replace(
-            whole_frames=flag("whole_frames", whole_frames), flood=flag("flood", flood)
+            whole_frames=bool(flags["whole_frames"]), flood=bool(flags["flood"])
         )
-        self.offload = None if offload is None else flag("offload", offload)
-        self.flood, self._wait = self._config.flood, flag("wait", wait)
+        self.offload, self.flood, self._wait = flags["offload"], flags["flood"], flags["wait"]
         self._timeout = timeout
         self.name = name
         capturing = None if capture is None else Capture(self, capture)
@@ -110,11 +113,11 @@ class DiscoSwitch(RouterNode):
 
     # Mininet's interface.
 
-    def start(self, controllers: object = ()) -> None:
+    def start(self, controllers: Sequence[object] | None = ()) -> None:
         """Start the router, unless it runs already."""
         if self.router and self.router.running:
             return
-        if controllers:
+        if {type(each) for each in controllers or ()} - _STOCK_CONTROLLERS:
             _ignore_controllers()
         self.kill()
         ports = port_configs(self)
@@ -150,7 +153,7 @@ class DiscoSwitch(RouterNode):
         """There are no flows to change. A command that only looks gets the hosts' addresses."""
         command = " ".join(map(str, words))
         if not command.startswith(("show", "dump-")):
-            warn(f"*** {self} is no OpenFlow switch, so 'dpctl {command}' did nothing\n")
+            error(f"*** {self} is no OpenFlow switch, so 'dpctl {command}' did nothing\n")
             return ""
         lines = [f"{self} is no OpenFlow switch; try 'routes {self}'. It has these hosts:"]
         stations = self.fleet().call({self.node: call(LiveRouter.stations)})[self.node]
@@ -257,13 +260,13 @@ def _await_first_convergence(fleet: LiveFleet) -> None:
         patience = START_PATIENCE + START_PATIENCE_EACH * len(members)
         try:
             fleet.converge(min(patience, new[0]._timeout))
-        except NotConvergedError as error:
-            warn(f"*** Going on, but {printable(error)}\n")
+        except NotConvergedError as failure:
+            error(f"*** Going on, but {printable(failure)}\n")
 
 
 @cache
 def _ignore_controllers() -> None:
-    warn("*** A DiscoSwitch does its own routing, and ignores controllers; use controller=None\n")
+    error("*** A DiscoSwitch does its own routing, and ignores controllers; use controller=None\n")
 
 
 @cache
@@ -277,8 +280,10 @@ def _take_options(protocol: str, params: dict[str, Any]) -> dict[str, Any]:
     unknown one is an error only if it looks meant for us."""
     names = option_names(protocol)
     options = {key: params.pop(key) for key in names if key in params}
-    ours = (*names, *option_names("disco"), *_OWN_KEYWORDS)
-    for key in params:
+    ours = (*names, *option_names("disco"), *_OWN_KEYWORDS, *_FLAGS)
+    for key in sorted(params.keys() - _FLAGS.keys()):
         if key not in _OPENFLOW_KEYWORDS and get_close_matches(key, ours, cutoff=0.75):
-            raise InputError(unknown(f"option of {protocol}", key, (*names, *_OWN_KEYWORDS)))
+            raise InputError(
+                unknown(f"option of {protocol}", key, (*names, *_OWN_KEYWORDS, *_FLAGS))
+            )
     return options

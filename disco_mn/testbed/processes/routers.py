@@ -13,6 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from multiprocessing.connection import Connection
+from threading import Lock
 from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import cloudpickle
@@ -25,6 +26,9 @@ from disco_mn.testbed.processes import ledger
 
 ANSWER_TIMEOUT = 120.0
 STOP_TIMEOUT = 30.0
+MAX_UNCLAIMED = 64
+"""Answers are kept for other threads. Some nobody wants, as when Ctrl-C cut the call short."""
+
 _serials = count()
 _T = TypeVar("_T")
 
@@ -99,6 +103,9 @@ class RouterProcess:
         ledger.note(self.pid, "router")
         self._control: Connection[Any, Any] = Connection(ours.detach())
         self._control.send_bytes(pickled)
+        # A script may change a link in one thread while another waits for convergence.
+        self._sending, self._receiving = Lock(), Lock()
+        self._answers: dict[int, Any] = {}
 
     @property
     def running(self) -> bool:
@@ -111,17 +118,22 @@ class RouterProcess:
         """Start a call. :meth:`answer` finishes it, so many routers can work at once."""
         serial = next(_serials)
         try:
-            self._control.send((serial, asked))
+            with self._sending:
+                self._control.send((serial, asked))
         except OSError:
             raise self._died() from None
         return Ticket(serial)
 
     def answer(self, ticket: Ticket[_T]) -> _T:
         try:
-            while self._control.poll(ANSWER_TIMEOUT):
-                answered, value = self._control.recv()
-                if answered == ticket.serial:  # Others belong to calls that Ctrl-C cut short.
-                    return cast("_T", value)
+            with self._receiving:
+                answers = self._answers
+                while ticket.serial not in answers and self._control.poll(ANSWER_TIMEOUT):
+                    answers.update([self._control.recv()])
+                    if len(answers) > MAX_UNCLAIMED:
+                        del answers[next(iter(answers))]
+                if ticket.serial in answers:
+                    return cast("_T", answers.pop(ticket.serial))
         except (EOFError, OSError):
             raise self._died() from None
         raise RunError(

@@ -48,7 +48,7 @@ def emulate(
     slowdown: float = 1.0,
 ) -> Iterator[Emulation]:
     """Boot a network, with each of ``hosts`` at its node. ``options`` go to every switch."""
-    options = {**options, "wait": False}  # The caller does, with a progress bar.
+    options = {"wait": False, **options}  # The caller does, with a progress bar.
     names = {f"s{short}" for short in short_names(topology).values()}
     if taken := hosts.keys() & names:
         raise InputError(f"{min(taken)} names both a host and a switch; rename the host")
