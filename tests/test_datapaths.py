@@ -14,7 +14,7 @@ from disco_mn.experiments.setup import converged, prepare
 from disco_mn.router.calls import Router
 from disco_mn.testbed.readiness import datapaths
 from disco_mn.wire.codec import Codec
-from disco_mn.wire.frames import Kind, Mode, Packet
+from disco_mn.wire.frames import Kind, MalformedError, Mode, Packet
 from disco_mn.wire.labels import Route
 from disco_mn.wire.names import host_name, mac_name, router_name
 from tests.emulation import counters, needs_p4, network, packet_socket, pings, until
@@ -61,6 +61,17 @@ def generated_frames():
         if frame[14:15] not in (b"\x20", b"\x27"):  # Neither for the neighbour, nor a flood.
             frames += [frame, frame]  # The second may take a remembered way.
     return frames
+
+
+def left_to_the_edge():
+    """How many of those are for a resident name, but are no plain frame for a MAC address."""
+    mac, ip, count = mac_name("02:00:00:00:00:01"), host_name("10.0.0.1"), 0
+    for frame in generated_frames():
+        with suppress(MalformedError):
+            packet = Codec(0).decode(frame)
+            if packet.dst in (mac, ip) and packet.kind not in (Kind.PROBE, Kind.MESSAGE):
+                count += (packet.dst, packet.kind) != (mac, Kind.ETHERNET)
+    return count
 
 
 def is_routing(frame):
@@ -145,7 +156,7 @@ def test_same_frames_in_same_ports_and_bytes_out(options):
     assert fates["drop.malformed"] > 20
     # Without shortcuts, more of the random routes end in a rescue, which is the router's job.
     share = 0.45 if options.get("shortcut") == "none" else 0.5
-    assert in_kernel > share * (fates["forwarded"] + fates["delivered"])
+    assert in_kernel > share * (fates["forwarded"] + fates["delivered"] - left_to_the_edge())
 
 
 def wrapped_by(datapath):

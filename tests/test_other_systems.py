@@ -61,7 +61,8 @@ def test_mn_has_the_options_of_mininet_2_3_0(cli, options):
 
 @pytest.mark.emulation
 def test_mn_waits_no_longer_than_asked(cli):
-    done = cli("mn", "-t0", "--topo", "torus,3,3", "--test", "none", prefix=SANDBOX)
+    too_slow = ("--topo", "linear,2", "--link", "tc,delay=500ms")  # To converge at once.
+    done = cli("mn", "-t0", *too_slow, "--test", "none", prefix=SANDBOX)
     assert "Timed out after 0 seconds" in done.stderr
 
 

@@ -93,6 +93,19 @@ with plain(LinearTopo(3), link=TCLink) as net:
     subprocess.run([*SANDBOX, sys.executable, "-c", script], check=True, timeout=120)
 
 
+def test_a_link_is_detached_and_attached():
+    with plain(LinearTopo(2)) as net:
+        net.start()
+        s1 = net["s1"]
+        s1.detach("s1-eth2")
+        assert net.pingAll(timeout=0.1) == 100
+        s1.attach("s1-eth2")
+        until(lambda: loses_nothing(net))
+        for change in (s1.attach, s1.detach):
+            with pytest.raises(InputError, match="s1 has no interface eth7; add it"):
+                change("eth7")
+
+
 def test_a_tclink_is_configured_again_without_losing_a_neighbour():
     with plain(LinearTopo(2), link=TCLink) as net:
         net.start()

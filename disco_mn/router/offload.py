@@ -187,6 +187,10 @@ class Offloaded(Accelerated):
         self._copy_flows()
 
     def _copy_flows(self) -> None:
+        self._prune_flows()
+        self._write("flows", self._headers(self._flows))
+
+    def _prune_flows(self) -> None:
         """A flow stands for all that the edge checked, so it goes when either end moves."""
         port_of = self.edge.stations.mac_ports.get
         self._flows = {
@@ -194,7 +198,6 @@ class Offloaded(Accelerated):
             for key, (port, name, idle) in self._flows.items()
             if port_of(mac_name(key[-6:])) == port != port_of(name)
         }
-        self._write("flows", self._headers(self._flows))
 
     def _headers(self, keys: Iterable[bytes]) -> dict[bytes, bytes]:
         headers = {key: self.header_for(self._flows[key][1]) for key in keys}
@@ -205,7 +208,7 @@ class Offloaded(Accelerated):
             self.protocol.context.log(f"the table {name} is full; {left_out} stay with the router")
 
     def _age_flows(self) -> None:
-        self._copy_flows()
+        self._prune_flows()
         for key, (port, name, idle) in list(self._flows.items()):
             if used := key in self.tables["flows"].content and self.was_used(key):
                 self.edge.learn(port, key[-6:])

@@ -123,12 +123,12 @@ class RouterNode(Switch):
 
     def attach(self, intf: Any) -> None:
         """Use a link again, after :meth:`detach`."""
-        self.intf(intf).params.pop("detached", None)
+        self._own(intf).params.pop("detached", None)
         self._catch_up()
 
     def detach(self, intf: Any) -> None:
         """Stop using a link, until :meth:`attach`."""
-        self.intf(intf).params["detached"] = True
+        self._own(intf).params["detached"] = True
         self.sync_ports()
 
     # For the rest of the testbed.
@@ -189,6 +189,11 @@ class RouterNode(Switch):
             return False
         self.router.answer(self._send_ports(ports))
         return True
+
+    def _own(self, intf: Any) -> Any:
+        if isinstance(intf, str) and intf not in self.nameToIntf:
+            raise InputError(f"{self} has no interface {intf}; add it with addLink or Intf")
+        return self.intf(intf)
 
     def _catch_up(self) -> None:
         if self.sync_ports():

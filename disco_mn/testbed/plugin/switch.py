@@ -3,15 +3,14 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from difflib import get_close_matches
 from functools import cache
 from typing import Any, cast
 
 from mininet.log import error, info, output
 from mininet.node import Controller, OVSController
 
-from disco_mn.errors import InputError, RunError, flag, printable, unknown
-from disco_mn.protocols.registry import find_protocol, make_settings, option_names
+from disco_mn.errors import InputError, RunError, printable, unknown
+from disco_mn.protocols.registry import find_protocol, make_settings
 from disco_mn.router.calls import Router, call
 from disco_mn.router.config import Hook, Impairment, PortConfig, RouterConfig
 from disco_mn.router.fleet import CONVERGENCE_TIMEOUT, NotConvergedError
@@ -20,6 +19,7 @@ from disco_mn.testbed.plugin.capture import Capture
 from disco_mn.testbed.plugin.changes import follow_changes
 from disco_mn.testbed.plugin.compat import repair_iperf
 from disco_mn.testbed.plugin.fleet import LiveFleet, Verdict
+from disco_mn.testbed.plugin.keywords import take_flags, take_options
 from disco_mn.testbed.plugin.node import RouterNode
 from disco_mn.testbed.plugin.ports import port_configs
 from disco_mn.testbed.processes.machine import HERE, machine_of
@@ -32,19 +32,6 @@ from disco_mn.testbed.readiness.datapaths import (
 )
 from disco_mn.topology.costs import METRICS
 
-_OWN_KEYWORDS = (
-    "protocol",
-    "datapath",
-    "hook",
-    "metric",
-    "node",
-    "timeout",
-    "capture",
-)
-_FLAGS = {"offload": None, "flood": True, "wait": True, "whole_frames": False}
-"""With their defaults. A plugin's option of the same name goes first."""
-
-_OPENFLOW_KEYWORDS = ("protocols",)
 _STOCK_CONTROLLERS = {Controller, OVSController}
 """These only make a learning switch, as we do."""
 
@@ -84,9 +71,8 @@ class DiscoSwitch(RouterNode):
         capture: str | os.PathLike[str] | None = None,
         **params: Any,
     ) -> None:
-        settings = make_settings(protocol, _take_options(protocol, params))
-        given = {key: params.pop(key, None) for key in _FLAGS}
-        flags = _FLAGS | {k: flag(k, value) for k, value in given.items() if value is not None}
+        settings = make_settings(protocol, take_options(protocol, params))
+        flags = take_flags(params)
         if metric not in METRICS:
             raise InputError(unknown("metric", metric, METRICS))
         if not isinstance(timeout, int | float) or not timeout > 0:
@@ -105,7 +91,9 @@ class DiscoSwitch(RouterNode):
         capturing = None if capture is None else Capture(self, capture)
         self._verdict: Verdict | None = None
         self._briefing: Any = None
-        self._started = self._awaited = False
+        self._started = False
+        self.awaited = False
+        """Whether the wait for a first convergence is over, or is left to the owner."""
         require_essentials()
         repair_iperf()
         follow_changes()
@@ -254,9 +242,9 @@ def _whole_fleets(switches: Sequence[DiscoSwitch]) -> list[LiveFleet]:
 
 def _await_first_convergence(fleet: LiveFleet) -> None:
     members = cast("list[DiscoSwitch]", list(fleet.switches.values()))
-    if new := [switch for switch in members if switch._wait and not switch._awaited]:
+    if new := [switch for switch in members if switch._wait and not switch.awaited]:
         for switch in new:
-            switch._awaited = True
+            switch.awaited = True
         patience = START_PATIENCE + START_PATIENCE_EACH * len(members)
         try:
             fleet.converge(min(patience, new[0]._timeout))
@@ -273,17 +261,3 @@ def _ignore_controllers() -> None:
 def _announce(choice: Choice) -> None:
     say = output if choice.datapath == "python" else info
     say(f"*** Using the {choice.datapath} datapath: {choice.reason}\n")
-
-
-def _take_options(protocol: str, params: dict[str, Any]) -> dict[str, Any]:
-    """Split off the protocol's options. Topologies carry keywords for other switches too, so an
-    unknown one is an error only if it looks meant for us."""
-    names = option_names(protocol)
-    options = {key: params.pop(key) for key in names if key in params}
-    ours = (*names, *option_names("disco"), *_OWN_KEYWORDS, *_FLAGS)
-    for key in sorted(params.keys() - _FLAGS.keys()):
-        if key not in _OPENFLOW_KEYWORDS and get_close_matches(key, ours, cutoff=0.75):
-            raise InputError(
-                unknown(f"option of {protocol}", key, (*names, *_OWN_KEYWORDS, *_FLAGS))
-            )
-    return options

@@ -47,6 +47,9 @@ def run_mn(arguments: list[str], capture: Path | None = None) -> None:
                 debug.capture(self, capture)
 
         def start(self) -> None:
+            for switch in self.switches:
+                if isinstance(switch, DiscoSwitch):
+                    switch.awaited = True
             super().start()
             self.waitConnected(None if isinstance(chosen.wait, bool) else chosen.wait)
 
