@@ -29,6 +29,7 @@ control Arrive(inout headers_t hdr, inout metadata_t meta, inout standard_metada
     way_t    way = { NOWHERE, 0, 0, 0, NO_CAUSE };
     bit<128> ends = 0;
     bit<1>   from_host = 0;
+    bit<32>  longest = 0;
 
     counter(5, CounterType.packets) events;
     direct_counter(CounterType.packets) flow_use;
@@ -67,8 +68,9 @@ control Arrive(inout headers_t hdr, inout metadata_t meta, inout standard_metada
         size = 4096;
     }
 
-    action to_host(port_t port) {
+    action to_host(port_t port, bit<32> mtu) {
         way.port = port;
+        longest = 14 + 4 + mtu;  // With a VLAN tag.
     }
 
     table hosts {
@@ -119,9 +121,10 @@ control Arrive(inout headers_t hdr, inout metadata_t meta, inout standard_metada
         if (plain && self.me != 0) {
             resident = hosts.apply().hit;
             if (resident || hdr.disco.dst == self.me) {
-                bit<32> headers = 2 * 14 + 32 + 4 * (bit<32>) words_of(hdr.disco.labels_len);
-                bool whole = wrapped || std.packet_length >= headers;
-                way.port = hdr.disco.kind == KIND_ETHERNET && whole ? way.port : NOWHERE;
+                bit<32> ours = 14 + 32 + 4 * (bit<32>) words_of(hdr.disco.labels_len);
+                bit<32> length = std.packet_length - (wrapped ? 0 : ours);
+                bool fits = length >= 14 && length <= longest;
+                way.port = hdr.disco.kind == KIND_ETHERNET && fits ? way.port : NOWHERE;
             } else if (hdr.disco.hop_limit > 0) {
                 way = { NOWHERE, hdr.disco.mode, hdr.disco.cursor, hdr.disco.landmark, NO_CAUSE };
                 Route.apply(self, hdr.disco.dst, hdr.disco.flags, wrapped, meta.route,

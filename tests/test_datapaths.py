@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 from contextlib import ExitStack, suppress
+from itertools import product
 from random import Random
 
 import pytest
@@ -18,7 +19,7 @@ from disco_mn.wire.frames import Kind, MalformedError, Mode, Packet
 from disco_mn.wire.labels import Route
 from disco_mn.wire.names import host_name, mac_name, router_name
 from tests.emulation import counters, needs_p4, network, packet_socket, pings, until
-from tests.frames import Sniffer, random_frame
+from tests.frames import Sniffer, packed, random_frame
 from tests.fuzzing import mutate
 
 pytestmark = pytest.mark.emulation
@@ -93,9 +94,8 @@ def outcome(datapath, options):
         assert switch.datapath == datapath
         for node in NEIGHBOURS:
             os.kill(fleet.switches[node].router.pid, signal.SIGSTOP)
-        taps = {
-            i.name: stack.enter_context(packet_socket(switch, i.name)) for i in switch.intfList()
-        }
+        ports = [intf.name for intf in switch.intfList() if intf.link]
+        taps = {name: stack.enter_context(packet_socket(switch, name)) for name in ports}
         [(far, _)] = fleet.switches["1"].connectionsTo(switch)
         injector = stack.enter_context(packet_socket(far.node, far.name))
         before, seen, frames = counters(switch), [], generated_frames()
@@ -183,6 +183,23 @@ def test_hosts_frames_are_wrapped_in_the_same_bytes(datapath):
     assert ours == expected
     assert {frame[14] for frame in ours[1]} == {0x25, 0x26}
     assert datapath == "scapy" or counted.get("in_kernel", counted.get("in_switch")) > 150
+
+
+@pytest.mark.parametrize("datapath", [*DATAPATHS, pytest.param("p4", marks=needs_p4)])
+def test_the_shortest_frames_arrive(datapath):
+    setup = prepare("line:3", datapath=datapath)
+    with converged(setup, {"h1": "0", "h2": "0", "h3": "2"}) as (fleet, _), ExitStack() as stack:
+        h1, *others = fleet.net.get("h1", "h2", "h3")
+        sender = stack.enter_context(packet_socket(h1, "h1-eth0"))
+        for host, ethertype in product(others, ("9000", "0800", "86dd", "0806", "88b5")):
+            with packet_socket(host, f"{host}-eth0") as tap:
+                tap.settimeout(5)
+                for size in range(44):
+                    frame = packed(host.MAC() + h1.MAC() + ethertype) + bytes(range(size))
+                    sender.send(frame)
+                    while (arrived := tap.recv(2000))[6:12] != frame[6:12]:
+                        pass
+                    assert arrived == frame
 
 
 def test_datapaths_mix_and_ping_both_ways():

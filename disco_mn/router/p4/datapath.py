@@ -41,7 +41,7 @@ _ACTIONS: dict[str, tuple[str, Values]] = {
     "config": ("set_config", _config),
     "ports": ("set_port", tuple),
     "flows": ("encapsulate", _flow),
-    "hosts": ("to_host", lambda host: host[:1]),
+    "hosts": ("to_host", tuple),
     "intermediates": ("detour", lambda name: [name]),
     **dict.fromkeys(("routes", "landmarks", "labels"), ("forward", lambda port: [port])),
 }

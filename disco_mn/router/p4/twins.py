@@ -13,6 +13,8 @@ from disco_mn.router.netlink import Netlink, make_plain_pair
 _INGRESS, _CLSACT = 0xFFFF_FFF2, 0xFFFF_FFF1
 _EVERY_PROTOCOL = 3
 _AFTER_EBPF = 2
+_EVERY_FRAME = "0x0/0x0+-4"
+"""A key matches only bytes that exist, so this one lies inside the Ethernet header."""
 
 
 def make_pair(number: int, mtu: int) -> tuple[str, str]:
@@ -56,6 +58,6 @@ def _mirror(netlink: Netlink, source: str, target: str | None) -> None:
             prio=_AFTER_EBPF,
             protocol=_EVERY_PROTOCOL,
             target=0,
-            keys=["0x0/0x0+0"],
+            keys=[_EVERY_FRAME],
             action=action | {"ifindex": socket.if_nametoindex(target)},
         )
