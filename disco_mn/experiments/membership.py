@@ -1,5 +1,6 @@
 """A network full of hosts: the stretch to them, and what their joins and its repairs cost."""
 
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from random import Random
@@ -8,6 +9,7 @@ from typing import Any
 from disco_mn.errors import InputError
 from disco_mn.experiments.record import Result, header, spent, spread, total
 from disco_mn.experiments.setup import Setup, converged, prepare, whole
+from disco_mn.protocols.vector import MAX_RESIDENTS
 from disco_mn.router.calls import Router
 from disco_mn.simulator.network import Simulation
 from disco_mn.topology.graph import distances, path_coster
@@ -42,12 +44,26 @@ def plan_membership(
     if setup.backend != "simulate" or not setup.topology.links:
         raise InputError("this measure takes the backend simulate, and some links", "backend")
     sizes = {"hosts": hosts, "pairs": pairs, "samples": samples}
-    return partial(_run, setup, *(whole(key, size, 100_000) for key, size in sizes.items()))
+    counts = [whole(key, size, 100_000) for key, size in sizes.items()]
+    # One place is kept for the host that joins.
+    if (most := max(Counter(_homes(setup, counts[0])[0].values()).values())) >= MAX_RESIDENTS:
+        raise InputError(
+            f"one router would have {most + 1:,} hosts, and takes {MAX_RESIDENTS:,}; "
+            "use fewer hosts, or more routers",
+            "hosts",
+            hosts,
+        )
+    return partial(_run, setup, *counts)
+
+
+def _homes(setup: Setup, hosts: int) -> tuple[dict[str, str], Random]:
+    """Each host's router, and the chance that the run goes on with."""
+    random, nodes = Random(f"membership/{setup.settings.seed}"), list(setup.topology.nodes)
+    return {f"h{number}": random.choice(nodes) for number in range(hosts)}, random
 
 
 def _run(setup: Setup, hosts: int, pairs: int, samples: int) -> Result:
-    random, nodes = Random(f"membership/{setup.settings.seed}"), list(setup.topology.nodes)
-    homes = {f"h{number}": random.choice(nodes) for number in range(hosts)}
+    homes, random = _homes(setup, hosts)
     parameters = {"hosts": hosts, "pairs": pairs, "samples": samples}
     result = header("membership", setup, parameters) | {"hosts": hosts}
     with converged(setup, homes) as (network, _):

@@ -9,9 +9,11 @@ from random import Random
 from typing import TypeVar
 
 from disco_mn.collector import collector_paused
+from disco_mn.errors import InputError, printable
 from disco_mn.protocols.base import Protocol, Settings
 from disco_mn.protocols.clock import Clock
 from disco_mn.protocols.registry import pinned
+from disco_mn.protocols.vector import MAX_RESIDENTS
 from disco_mn.router.calls import Call, Router
 from disco_mn.router.fleet import LinkEnd, carries_frames
 from disco_mn.router.network import FIRST_PORT, Books, Datagrams, Hosts, Network, Reading
@@ -146,12 +148,20 @@ class Simulation(Network, Hosts):
 
     def attach(self, name: int, router: str, receive: Callable[[Packet], None]) -> None:
         """Make a host's name resident at a router."""
-        self.routers[router].hosts[name] = receive
+        hosts = self.routers[router].hosts
+        if name not in hosts and len(hosts) >= MAX_RESIDENTS:
+            raise InputError(
+                f"router {printable(router)} already has {MAX_RESIDENTS:,} hosts, its limit; "
+                "use fewer hosts, or more routers",
+                "hosts",
+            )
+        hosts[name] = receive
         self.routers[router].announce_hosts()
 
     def add_host(self, name: str, router: str) -> None:
-        host = self.hosts[name] = SimulatedHost(next(self._addresses), router)
+        host = SimulatedHost(next(self._addresses), router)
         self.attach(host.name, router, host.receive)
+        self.hosts[name] = host
 
     def remove_host(self, name: str) -> SimulatedHost:
         host = self.hosts.pop(name)
@@ -160,9 +170,11 @@ class Simulation(Network, Hosts):
         return host
 
     def move_host(self, host: str, node: str) -> None:
-        mover = self.hosts[host] = self.remove_host(host)
-        mover.router = node
-        self.attach(mover.name, node, mover.receive)
+        mover = self.hosts[host]
+        if node != mover.router:
+            self.attach(mover.name, node, mover.receive)
+            self.hosts[host] = self.remove_host(host)
+            mover.router = node
 
     # Running and watching.
 
