@@ -6,7 +6,8 @@ from itertools import product
 from random import Random
 
 from disco_mn.protocols.registry import option_names
-from disco_mn.protocols.tree import Interest, Place
+from disco_mn.protocols.spanning import Place
+from disco_mn.protocols.tree import Interest
 from disco_mn.router.calls import Router
 from disco_mn.router.edge import Edge
 from disco_mn.simulator.network import SimulatedRouter
@@ -114,7 +115,7 @@ class Fuzzer:
             deep = original[14] == 0x20 and link.adjacent and random.random() < 0.5
             frame = mutate(random, original, 46 if deep else 14)
             if deep:
-                numbers = (link.their_session, link.session, link.channel.expected, 0)
+                numbers = (link.their_session, link.session, link.inbox.expected, 0)
                 frame[22:46] = struct.pack("!QIIII", link.neighbour, *numbers)
             victim.receive(link.port, bytes(frame))
             self.describer.describe(bytes(frame))

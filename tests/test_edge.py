@@ -215,9 +215,9 @@ def test_a_group_uses_only_the_links_that_lead_to_its_members(version):
     lan, (group, join, leave) = Lan("grid:5x5"), REPORTS[version]
     names = {router_name(node): node for node in lan.graph}
     spanning = nx.Graph(
-        (node, names[edge.tree.parent.neighbour])
+        (node, names[edge.tree.spanning.parent.neighbour])
         for node, edge in lan.edges.items()
-        if edge.tree.parent
+        if edge.tree.spanning.parent
     )
     members = set()
     for node, report in (("3", join), ("20", join), ("12", join), ("20", leave), ("3", leave)):
@@ -292,7 +292,7 @@ def test_through_any_faults_parents_form_no_cycle_and_nothing_arrives_twice(grap
             parents = nx.DiGraph()
             for node in set(nodes) - stopped:
                 lan.edges[node].receive(PORT, marked(mac(node), BROADCAST, next(lan.serials)))
-                if (link := lan.edges[node].tree.parent) and link.adjacent:
+                if (link := lan.edges[node].tree.spanning.parent) and link.adjacent:
                     parents.add_edge(router_name(node), link.neighbour)
             assert nx.is_directed_acyclic_graph(parents)
             lan.net.wait(0.003)

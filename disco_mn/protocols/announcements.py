@@ -32,7 +32,7 @@ class Announce(NamedTuple):
     path: Names
     """Routers from the origin to the sender; empty under distance vector."""
     residents: Names
-    """Host names at the origin."""
+    """Host names at the origin, if it is in the sender's vicinity."""
 
 
 @record(4)
@@ -55,3 +55,12 @@ class Refresh(NamedTuple):
     """Asks a neighbour to repeat its route to ``origin``; or all its routes, if that is 0."""
 
     origin: Name
+
+
+@record(35)
+class Radius(NamedTuple):
+    """Of routers that are no landmarks, the sender wants none that ranks after this."""
+
+    cost: U64
+    tie: Annotated[U64, Shown(hex=True)]
+    """Among routers at that cost: the name, with its halves swapped."""

@@ -16,12 +16,14 @@ from disco_mn.protocols.clock import Clock
 from disco_mn.protocols.context import Context
 from disco_mn.protocols.forwarding import Forwarding, Rules
 from disco_mn.protocols.links import Link, Links
+from disco_mn.protocols.spanning import Spanning
 from disco_mn.wire.codec import Codec
 from disco_mn.wire.frames import ETHERNET_SIZE, Kind, MalformedError, Packet
 from disco_mn.wire.names import FlatName, marked
 from disco_mn.wire.records import Message, record
 
 MAX_SIGHTINGS = 1 << 16
+DEFAULT_HOP_LIMIT = 4096
 UNKNOWN = ("no-route", "unknown-name")
 """The reasons for a drop that may mean that no router has heard of the name."""
 
@@ -41,6 +43,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     seed: int = 0
     hello: Annotated[float, msgspec.Meta(ge=0.01, le=3600)] = 2.0
     """Seconds between hellos."""
+    damping: Annotated[float, msgspec.Meta(ge=0, le=3600)] = 10.0
+    """The most seconds for which a link that flaps must stay up before it is used again."""
 
 
 class Shell(typing.Protocol):
@@ -103,17 +107,26 @@ class Protocol(ABC):
         self.counters = self.context.counters
         self.shell = shell
         self.codec = codec
-        self.links = Links(self.context, codec, settings.hello, self._transmit_control)
+        self.links = Links(
+            self.context, codec, settings.hello, settings.damping, self._transmit_control
+        )
         self.residents = frozenset([self.me])
         """The names that live here: the router's own and its hosts'."""
-        self.hop_limit = 64
+        self.hop_limit = DEFAULT_HOP_LIMIT
+        """What a packet starts with here."""
         self.table_listeners: list[Callable[[], None]] = []
         self.on_flood: Callable[[Packet, Link], None] | None = None
         self.on_unknown: Callable[[Packet], bool] | None = None
         """Offered a packet for an unknown name. Returns whether it has saved it from the drop."""
         self._sightings: deque[Sighting] = deque(maxlen=MAX_SIGHTINGS)
+        self._spanning: Spanning | None = None
         self.links.handle(Relay, self._on_relay)
         self.build()
+
+    def spanning_tree(self) -> Spanning:
+        """It is kept only by routers that ask for it, which they do before any link is up."""
+        self._spanning = self._spanning or Spanning(self.context, self.links)
+        return self._spanning
 
     # What a protocol supplies.
 
@@ -156,7 +169,7 @@ class Protocol(ABC):
 
     def pending(self) -> list[str]:
         """What this router is still waiting for, in words."""
-        return ["updates not yet acknowledged"] if self.links.busy() else []
+        return self.links.pending() + (self._spanning.pending() if self._spanning else [])
 
     def tables(self) -> dict[str, Any]:
         """What ``inspect_router`` shows. Each :class:`FlatName` in it is shown as text."""

@@ -6,6 +6,8 @@ from heapq import heappop, heappush
 from itertools import count
 from typing import Any
 
+PATIENCE = 20
+
 
 class Clock:
     """A queue of calls in time order. A live router has its own; simulated routers share one."""
@@ -45,13 +47,13 @@ class Clock:
 class Timer:
     """A call that can be put off, brought forward or cancelled."""
 
-    __slots__ = ("_call", "_clock", "_due", "_fired", "_queued")
+    __slots__ = ("_began", "_call", "_clock", "_due", "_fired", "_queued")
 
     def __init__(self, clock: Clock, call: Callable[[], object]) -> None:
         self._clock = clock
         self._call = call
         self._due = self._queued = math.inf
-        self._fired = -math.inf
+        self._fired = self._began = -math.inf
 
     @property
     def armed(self) -> bool:
@@ -73,8 +75,18 @@ class Timer:
         if self._due == math.inf:
             self._set(max(self._clock.now, self._fired + gap))
 
+    def settle(self, lull: float) -> None:
+        """Fire once this has not been called for ``lull``; or for PATIENCE times that in all."""
+        if self._due == math.inf:
+            self._began = self._clock.now
+        self._set(max(min(self._clock.now + lull, self._began + PATIENCE * lull), self._clock.now))
+
     def cancel(self) -> None:
         self._due = math.inf
+
+    def close(self) -> None:
+        """Cancel for good, and let go of the call, so that its owner is freed with no collector."""
+        self._due, self._call = math.inf, object
 
     def _set(self, due: float) -> None:
         # Putting a timer off is common, and costs nothing: the old entry requeues itself.

@@ -1,24 +1,28 @@
 """Reliable delivery of records to distant routers, where the paper uses TCP.
 
-One parcel is in flight to each peer. What is posted meanwhile coalesces into the next.
+Each peer gets a channel while there is something to send. What is posted between two rounds
+coalesces into one parcel.
 
 A parcel first goes as a frame of its own, which a datapath can pass on without waking its router.
-If that is lost it goes again in Relay records, where each link repairs its own losses.
+If that is lost, or links are seen to lose frames, it goes in Relay records, where each link repairs
+its own losses: from end to end alone, little gets through a long and lossy path.
 """
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from disco_mn.protocols.address import NO_ADDRESS, Address
-from disco_mn.protocols.channel import Outbox
+from disco_mn.protocols.channel import WINDOW, Channel, Inbox, Medium, RoundTrip
 from disco_mn.protocols.clock import Timer
-from disco_mn.protocols.context import BATCH, Context
+from disco_mn.protocols.context import Context
 from disco_mn.protocols.links import Links
 from disco_mn.wire.frames import MESSAGE_PAYLOAD, Packet
 from disco_mn.wire.labels import MAX_ROUTE_BITS, Route
 from disco_mn.wire.records import (
+    U8,
     U64,
     Labels,
     Name,
@@ -30,12 +34,15 @@ from disco_mn.wire.records import (
 )
 
 ATTEMPTS = 8
-FIRST_TIMEOUT = 0.4
-MAX_TIMEOUT = 2.0
+FIRST_WAIT, LAST_WAIT = 0.4, 2.0
 GAP_A_HOP = 0.005
 """Seconds between parcels to a peer, for each hop across the network. Far ones should go full."""
 
-MAX_SENDERS = 4096
+RIDING = 3
+"""The most receipts that go with a parcel."""
+
+LONGEST_TRIP = 600.0
+MAX_PEERS = 4096
 _R = TypeVar("_R", bound=Record)
 
 
@@ -44,8 +51,18 @@ class Parcel(NamedTuple):
     """Opens a message whose other records must be acknowledged to the address given."""
 
     serial: U64
+    """The sender's stamp for this copy. The receipt brings it back, and so times the round trip."""
     landmark: Name
     route: Labels
+
+
+@record(36)
+class Sequence(NamedTuple):
+    """Follows a Parcel. A channel numbers its parcels from a stamp, so the numbers only rise."""
+
+    seq: U64
+    behind: U8
+    """How far back the oldest parcel is that still lacks its receipt."""
 
 
 @record(17)
@@ -62,22 +79,37 @@ class Stale(NamedTuple):
     name: Name
 
 
-_ROOM = MESSAGE_PAYLOAD - len(encode_record(Parcel(0, 0, Route(0, MAX_ROUTE_BITS))))
+_HEAD = (*[Receipt(0)] * RIDING, Parcel(0, 0, Route(0, MAX_ROUTE_BITS)), Sequence(0, 0))
+_ROOM = MESSAGE_PAYLOAD - sum(len(encode_record(item)) for item in _HEAD)
+
+
+@dataclass(slots=True)
+class _Peer:
+    """What is remembered between shipments."""
+
+    address: Address = NO_ADDRESS
+    inbox: Inbox[list[Record]] = field(default_factory=Inbox)
+    round_trip: RoundTrip = field(default_factory=RoundTrip)
 
 
 @dataclass(slots=True)
 class _Shipment:
+    channel: Channel
     timer: Timer
     address: Address = NO_ADDRESS
-    outbox: Outbox = field(default_factory=Outbox)
     awaited: set[type] = field(default_factory=set)
     """The kinds of record that make this router count as unconverged until they arrive."""
-    serial: int = 0
-    in_flight: bytes = b""
-    sent_at: float = 0.0
-    attempts: int = 0
-    overdue_at: float = 0.0
-    """When the last attempt will have failed, unless the network is slow."""
+    awaited_until: float = 0
+    """The sequence number after the last of those; infinite while some have yet to leave."""
+    copies: dict[int, int] = field(default_factory=dict)
+    """The sequence number of each serial that may yet be acknowledged."""
+    relayed: bool = False
+    receipts: list[Receipt] = field(default_factory=list)
+    """Owed to the peer. They wait for the parcel that is about to leave."""
+
+    def take_receipts(self) -> bytes:
+        receipts, self.receipts = self.receipts, []
+        return b"".join(map(encode_record, receipts))
 
 
 class Courier:
@@ -95,10 +127,10 @@ class Courier:
         self._context = context
         self._links = links
         self._emit = emit
+        self._medium = Medium(_ROOM, FIRST_WAIT, LAST_WAIT, links.crossing)
         self._handlers: dict[type, Callable[[int, Any], None]] = {}
         self._shipments: dict[int, _Shipment] = {}
-        self._latest: dict[int, tuple[int, Address]] = {}
-        self._round_trip = 0.0
+        self._peers: dict[int, _Peer] = {}
 
     def handle(self, kind: type[_R], handler: Callable[[int, _R], None]) -> None:
         """Have ``handler`` called with the sender and each record of this kind."""
@@ -114,26 +146,22 @@ class Courier:
         routine: bool = False,
     ) -> None:
         """Queue a record. A ``routine`` one renews soft state, and is no sign of change."""
-        shipment = self._shipments.get(peer)
-        if shipment is None:
-            shipment = _Shipment(self._context.timer(partial(self._ship, peer)))
-            self._shipments[peer] = shipment
+        shipment = self._shipments.get(peer) or self._begin(peer)
         if address.usable:
             shipment.address = address
-        elif not shipment.address.usable and peer in self._latest:
-            shipment.address = self._latest[peer][1]
-        shipment.outbox[type(item), key] = encode_record(item)
+        shipment.channel.outbox[type(item), key] = encode_record(item)
         self._context.counters["updates_sent"] += 1
         if not routine:
             shipment.awaited.add(type(item))
+            shipment.awaited_until = math.inf
             self._context.activity += 1
         if not shipment.timer.armed:
-            shipment.timer.within(self._links.pace())
+            shipment.timer.restart(self._links.pace())
 
     def recall(self, peer: int, kind: type, key: Hashable) -> None:
         """Take back a record that has not left yet."""
         if shipment := self._shipments.get(peer):
-            shipment.outbox.pop((kind, key), None)
+            shipment.channel.outbox.pop((kind, key), None)
 
     def excuse(self, peer: int, *kinds: type) -> None:
         """Keep sending these kinds to ``peer``, but do not wait for them: it may well be dead."""
@@ -146,33 +174,39 @@ class Courier:
     def take(self, packet: Packet, items: list[Record]) -> bool:
         """Handle a message for this router. False if it is neither a parcel nor a receipt."""
         match items:
-            case [Parcel() as parcel, *content]:
-                self._on_parcel(packet, parcel, content)
-            case [Receipt() as receipt]:
-                self._on_receipt(packet.src, receipt)
-            case _:
-                return False
-        return True
+            case [Receipt() as receipt, *rest]:
+                self._on_receipt(packet.src, receipt.serial)
+                return not rest or self.take(packet, rest)
+            case [Parcel() as parcel, Sequence() as place, *content] if place.behind < WINDOW:
+                self._on_parcel(packet, parcel, place, content)
+                return True
+        return False
 
-    def _on_parcel(self, packet: Packet, parcel: Parcel, items: list[Record]) -> None:
-        sender, address = packet.src, Address(parcel.landmark, parcel.route)
-        self._emit(sender, address, encode_record(Receipt(parcel.serial)), packet.relayed)
-        seen, _ = self._latest.pop(sender, (0, NO_ADDRESS))
-        if len(self._latest) >= MAX_SENDERS:
-            del self._latest[next(iter(self._latest))]
-        self._latest[sender] = (max(seen, parcel.serial), address)
-        if parcel.serial > seen:
-            self._open(sender, items)
+    def _peer(self, name: int) -> _Peer:
+        peer = self._peers.pop(name) if name in self._peers else _Peer()
+        self._peers[name] = peer
+        if len(self._peers) > MAX_PEERS:
+            del self._peers[next(iter(self._peers))]
+        return peer
 
-    def _on_receipt(self, sender: int, receipt: Receipt) -> None:
-        shipment = self._shipments.get(sender)
-        if shipment and shipment.in_flight and receipt.serial == shipment.serial:
-            elapsed = self._context.clock.now - shipment.sent_at
-            self._round_trip += (elapsed - self._round_trip) / 4
-            shipment.in_flight = b""
-            if not shipment.outbox:
-                shipment.awaited.clear()
-            shipment.timer.restart(max(BATCH, GAP_A_HOP * self._links.farthest))
+    # Receiving.
+
+    def _on_parcel(
+        self, packet: Packet, parcel: Parcel, place: Sequence, items: list[Record]
+    ) -> None:
+        sender, peer = packet.src, self._peer(packet.src)
+        peer.address = Address(parcel.landmark, parcel.route)
+        receipt, shipment = Receipt(parcel.serial), self._shipments.get(sender)
+        if shipment:
+            shipment.address = peer.address
+            shipment.relayed |= packet.relayed
+        if shipment and shipment.timer.armed and len(shipment.receipts) < RIDING:
+            shipment.receipts.append(receipt)
+        else:
+            self._emit(sender, peer.address, encode_record(receipt), packet.relayed)
+        peer.inbox.skip_to(place.seq - place.behind)
+        for content in peer.inbox.accept(place.seq, items):
+            self._open(sender, content)
 
     def _open(self, sender: int, items: list[Record]) -> None:
         for item in items:
@@ -181,40 +215,74 @@ class Courier:
             else:
                 self._context.counters["drop.unexpected-record"] += 1
 
+    # Sending.
+
+    def _begin(self, name: int) -> _Shipment:
+        context, peer, send = self._context, self._peer(name), partial(self._send, name)
+        channel = Channel(context, self._medium, peer.round_trip, send, context.stamp())
+        timer = context.timer(partial(self._ship, name))
+        shipment = self._shipments[name] = _Shipment(channel, timer, peer.address)
+        return shipment
+
+    def _end(self, peer: int) -> _Shipment:
+        shipment = self._shipments.pop(peer)
+        shipment.channel.close()
+        shipment.timer.close()
+        return shipment
+
     def _ship(self, peer: int) -> None:
         shipment = self._shipments[peer]
+        channel = shipment.channel
         if peer == self._context.me:
-            payload = b"".join(self._shipments.pop(peer).outbox.values())
+            payload = b"".join(self._end(peer).channel.outbox.values())
             self._open(peer, [decode_record(data) for data in split_records(payload)])
-        elif shipment.in_flight and (wait := self._patience(shipment)) > 0:
-            shipment.timer.restart(min(max(wait, BATCH), MAX_TIMEOUT))
-        elif shipment.in_flight and shipment.attempts >= ATTEMPTS:
-            del self._shipments[peer]
+            return
+        sent = channel.next_seq
+        if not channel.timeouts:
+            channel.flush()
+        if channel.next_seq > sent:
+            shipment.timer.restart(self._gap(channel))
+        if not channel.waiting:
+            shipment.awaited_until = min(shipment.awaited_until, channel.next_seq)
+        if shipment.receipts:
+            self._emit(peer, shipment.address, shipment.take_receipts(), shipment.relayed)
+        if not (channel.waiting or channel.in_flight):
+            self._end(peer)
+
+    def _gap(self, channel: Channel) -> float:
+        load = channel.round_trip.load(self._context.clock.now)
+        return max(self._links.pace(), GAP_A_HOP * self._links.farthest, load / 4)
+
+    def _send(self, peer: int, seq: int, payload: bytes) -> None:
+        shipment = self._shipments[peer]
+        channel = shipment.channel
+        if channel.timeouts >= ATTEMPTS:
+            self._end(peer)
             self._context.log(f"no answer from {peer:016x}")
             for listener in self.on_failure:
                 listener(peer)
-        elif shipment.in_flight:
-            self._context.counters["retransmissions"] += 1
-            self._attempt(peer, shipment)
-        elif shipment.outbox:
-            shipment.in_flight = shipment.outbox.take(_ROOM)
-            shipment.serial, shipment.attempts = self._context.stamp(), 0
-            shipment.sent_at = self._context.clock.now
-            self._attempt(peer, shipment)
-        else:
-            del self._shipments[peer]
-
-    def _patience(self, shipment: _Shipment) -> float:
-        """Judged afresh each time, as the load that slowed the network may have passed."""
-        slack = max(min(2 * self._round_trip, MAX_TIMEOUT), self._links.crossing())
-        return shipment.overdue_at + slack - self._context.clock.now
-
-    def _attempt(self, peer: int, shipment: _Shipment) -> None:
+            return
+        shipment.relayed |= self._links.lossy() or seq in shipment.copies.values()
+        serial = self._context.stamp()
+        shipment.copies[serial] = seq
+        label = encode_record(Parcel(serial, *self.address))
+        label += encode_record(Sequence(seq, seq - channel.oldest))
         # The address may be why the last attempt failed, so every other one goes by name.
-        address = NO_ADDRESS if shipment.attempts % 2 else shipment.address
-        backoff = min(FIRST_TIMEOUT * 1.5**shipment.attempts, MAX_TIMEOUT)
-        shipment.overdue_at = self._context.clock.now + backoff
-        shipment.timer.restart(backoff)
-        shipment.attempts += 1
-        parcel = encode_record(Parcel(shipment.serial, *self.address))
-        self._emit(peer, address, parcel + shipment.in_flight, shipment.attempts > 1)
+        address = NO_ADDRESS if channel.timeouts % 2 else shipment.address
+        self._emit(peer, address, shipment.take_receipts() + label + payload, shipment.relayed)
+
+    def _on_receipt(self, sender: int, serial: int) -> None:
+        now = self._context.clock.now
+        sent = min(serial / 1e6, now)
+        shipment = self._shipments.get(sender)
+        if not shipment or serial not in shipment.copies:
+            # We had given up too soon, and now know how long to wait.
+            if sender in self._peers and sent > now - LONGEST_TRIP:
+                self._peers[sender].round_trip.add(now - sent, now)
+            return
+        channel = shipment.channel
+        channel.acknowledge([shipment.copies[serial]], sent)
+        shipment.copies = {k: seq for k, seq in shipment.copies.items() if seq in channel.in_flight}
+        if channel.oldest >= shipment.awaited_until:
+            shipment.awaited.clear()
+        shipment.timer.throttle(0)

@@ -4,21 +4,17 @@ A router keeps only the offers that it uses, so its control plane no longer grow
 It pays in messages: when a kept offer gets worse, the neighbours must repeat theirs.
 """
 
-import math
-
 from disco_mn.protocols.announcements import Announce, Refresh, Withdraw
 from disco_mn.protocols.context import Context
 from disco_mn.protocols.links import Link, Links
 from disco_mn.protocols.vector import Ranking, Vector
 from disco_mn.wire.names import NOBODY
 
-_UNBOUNDED = (math.inf,)
-
 
 class ForgetfulVector(Vector):
     def __init__(self, context: Context, links: Links, paths: bool) -> None:
         super().__init__(context, links, paths=paths)
-        self._radius: tuple[float, ...] = _UNBOUNDED
+        self._last_radius, self._last_size = self.radius, self.size
 
     def _on_announce(self, link: Link, offer: Announce) -> None:
         old = self._offers.get(offer.origin, {}).get(link)
@@ -39,12 +35,10 @@ class ForgetfulVector(Vector):
             self._offers[origin] = {k: o for k, o in self._offers[origin].items() if k in kept}
             if not kept:
                 del self._offers[origin], self._ranks[origin]
-        radius: tuple[float, ...] = _UNBOUNDED
-        if not self.clusters and self.size is not None and len(self.vicinity) >= self.size:
-            radius = max((self._ranks[origin] for origin in self.vicinity), default=(0,))
-        if radius > self._radius:  # Routers that we turned away may now belong in the vicinity.
+        # Routers that we turned away may now belong in the vicinity.
+        if self.radius > self._last_radius or (self.size and not self._last_size):
             self._recall(NOBODY)
-        self._radius = radius
+        self._last_radius, self._last_size = self.radius, self.size
 
     def _recall(self, origin: int) -> None:
         self._links.broadcast((Refresh, origin), Refresh(origin))

@@ -1,17 +1,19 @@
 """The link layer that all protocols share: labels, neighbours, and a channel to each."""
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
 from typing import Any, TypeVar
 
-from disco_mn.protocols.channel import Channel, Fragment
+from disco_mn.protocols.channel import WINDOW, Channel, Fragment, Inbox, Medium, RoundTrip
 from disco_mn.protocols.clock import Timer
 from disco_mn.protocols.context import BATCH, Context
+from disco_mn.protocols.damping import Damper
 from disco_mn.protocols.fifo import Fifo
 from disco_mn.wire.codec import Codec
-from disco_mn.wire.frames import MalformedError, Segment
+from disco_mn.wire.frames import CONTROL_PAYLOAD, MalformedError, Segment
 from disco_mn.wire.labels import NO_ROUTE, Route, label_width
 from disco_mn.wire.names import NOBODY
 from disco_mn.wire.records import Record, encode_record
@@ -19,9 +21,14 @@ from disco_mn.wire.records import Record, encode_record
 MISSED_HELLOS = 4
 """Silence is counted in our own hellos, not in seconds, so a stalled machine drops nobody."""
 
-FIRST_RETRY, LAST_RETRY = 0.05, 8.0
+FIRST_GREETING, LAST_GREETING = 0.05, 8.0
+FIRST_WAIT, LAST_WAIT = 0.1, 4.0
 ACK_DELAY = 0.02
+LOSSY_FOR = 10.0
 MAX_BACKLOG = 1 << 14
+_NUDGE = Fragment(False, b"")
+"""Says nothing, but is repeated until it is acknowledged."""
+
 _R = TypeVar("_R", bound=Record)
 
 
@@ -34,14 +41,20 @@ class Link:
     label: int
     queue: Fifo | None
     """Where the link has a rate, a model in which a protocol may follow what it sends."""
-    retry: Timer = field(init=False)
+    greeter: Timer = field(init=False)
+    channel: Channel = field(init=False)
+    inbox: Inbox[bytes] = field(init=False)
+    damper: Damper = field(default_factory=Damper)
     carrier: bool = False
+    held: bool = False
+    """Whether it is kept out of use, for flapping."""
     adjacent: bool = False
     neighbour: int = NOBODY
     their_label: Route = NO_ROUTE
     session: int = 0
     their_session: int = 0
-    channel: Channel = field(default_factory=Channel)
+    updating: bool = False
+    """Whether an update is among what the neighbour has yet to acknowledge."""
     silence: int = 0
     greetings: int = 0
     owes_reply: bool = False
@@ -55,7 +68,12 @@ class Links:
     """
 
     def __init__(
-        self, context: Context, codec: Codec, hello: float, transmit: Callable[[int, bytes], None]
+        self,
+        context: Context,
+        codec: Codec,
+        hello: float,
+        damping: float,
+        transmit: Callable[[int, bytes], None],
     ) -> None:
         self.by_port: dict[int, Link] = {}
         self.by_label: dict[int, Link] = {}
@@ -65,10 +83,18 @@ class Links:
         self.on_up: list[Callable[[Link], None]] = []
         self.on_down: list[Callable[[Link], None]] = []
         self.on_relabel: list[Callable[[Link], None]] = []
+        self.on_greeted: list[Callable[[], None]] = []
+        """Told when a neighbour is no longer awaited on a link that had just come up."""
         self.on_ports: list[Callable[[], None]] = []
         self._context = context
         self._codec = codec
         self._hello = hello
+        self._damping = damping
+        self._medium = Medium(
+            CONTROL_PAYLOAD, FIRST_WAIT, min(max(hello / 2, FIRST_WAIT), LAST_WAIT)
+        )
+        self._lossy_until = -math.inf
+        self._measured, self._round_trip, self._pace = -math.inf, 0.0, BATCH
         self._transmit = transmit
         self._handlers: dict[type, Callable[[Link, Any], None]] = {Fragment: self._reassemble}
         self._flush_timer = context.timer(self._flush)
@@ -87,11 +113,20 @@ class Links:
 
     def send(self, link: Link, key: Hashable, item: Record) -> None:
         """Queue a record for one neighbour, in place of any unsent record with the same key."""
-        self._queue([link], key, item)
+        self.send_each([link], key, item)
+
+    def send_each(self, links: list[Link], key: Hashable, item: Record) -> None:
+        data = encode_record(item)
+        for link in links:
+            link.channel.outbox[key] = data
+            link.updating = True
+        self._context.activity += 1
+        self._context.counters["updates_sent"] += len(links)
+        self._flush_timer.within(0)
 
     def broadcast(self, key: Hashable, item: Record, but: Link | None = None) -> None:
         """As :meth:`send`, to every neighbour."""
-        self._queue([link for link in self.adjacent() if link is not but], key, item)
+        self.send_each([link for link in self.adjacent() if link is not but], key, item)
 
     def pass_on(self, port: int, item: Record) -> bool:
         """Queue a record that is passing through, if there is room. It is no update of ours."""
@@ -107,7 +142,8 @@ class Links:
         label = next(label for label in count() if label not in self.by_label)
         link = self.by_port[port] = self.by_label[label] = Link(port, cost, label, None)
         self.set_rate(port, rate, queue)
-        link.retry = self._context.timer(partial(self._retry, link))
+        link.greeter = self._context.timer(partial(self._greet, link))
+        self._open(link)
         # The width never shrinks, which would spoil every address that runs through here.
         if label_width(label + 1) > self.width:
             self.width += 1
@@ -122,7 +158,10 @@ class Links:
 
     def remove(self, port: int) -> None:
         self.set_carrier(port, False)
-        del self.by_label[self.by_port.pop(port).label]
+        link = self.by_port.pop(port)
+        del self.by_label[link.label]
+        link.greeter.close()
+        link.channel.close()
         for listener in self.on_ports:
             listener()
 
@@ -130,10 +169,12 @@ class Links:
         link = self.by_port[port]
         if link.carrier != up:
             link.carrier = up
+            if link.held and not up:
+                link.damper.count(self._context.clock.now)
             self._restart(link, "carrier lost")
 
     def receive(self, link: Link, segment: Segment) -> None:
-        if not link.carrier or segment.sender == self._context.me:
+        if not link.carrier or link.held or segment.sender == self._context.me:
             return
         if (segment.sender, segment.session) != (link.neighbour, link.their_session):
             self._forget(link, "it began a new session")
@@ -151,58 +192,86 @@ class Links:
 
     def round_trip(self) -> float:
         """The slowest neighbour's. It grows with link delay and with load on the machine."""
-        now = self._context.clock.now
-        return max((link.channel.round_trip(now) for link in self.by_port.values()), default=0.0)
+        self._measure()
+        return self._round_trip
 
     def crossing(self) -> float:
         """Ample time for a message to cross the network and be answered, at the present pace."""
         return max(8, 2 * self.farthest) * self.round_trip()
 
     def pace(self) -> float:
-        """The gap between rounds of updates. Where neighbours are slow, more can coalesce."""
-        return max(BATCH, self.round_trip() - 2 * ACK_DELAY)
+        """The gap between rounds of updates. Where neighbours are busy, more can coalesce."""
+        self._measure()
+        return self._pace
+
+    def lull(self) -> float:
+        """A silence this long suggests that a wave of updates has passed."""
+        return 3 * self.pace() + self.round_trip()
+
+    def lossy(self) -> bool:
+        """Whether a frame has lately arrived ahead of its turn, which only a loss can cause."""
+        return self._context.clock.now < self._lossy_until
 
     def greeting(self) -> bool:
         """Whether a link has just come up, and its neighbour may yet answer."""
-        return any(not link.adjacent and link.retry.armed for link in self.by_port.values())
+        return any(link.greeter.armed and not link.held for link in self.by_port.values())
 
     def busy(self) -> bool:
-        return any(link.channel.updating for link in self.by_port.values())
+        return any(link.updating for link in self.by_port.values())
 
-    def _queue(self, links: list[Link], key: Hashable, item: Record) -> None:
-        data = encode_record(item)
-        for link in links:
-            link.channel.outbox[key] = data
-            link.channel.updating = True
-        self._context.activity += 1
-        self._context.counters["updates_sent"] += len(links)
-        self._flush_timer.within(0)
+    def pending(self) -> list[str]:
+        held = [link.port for link in self.by_port.values() if link.held and link.carrier]
+        waits = ["updates not yet acknowledged"] if self.busy() else []
+        return waits + [f"port {port} to stop flapping" for port in held]
+
+    def _measure(self) -> None:
+        if (now := self._context.clock.now) > self._measured + BATCH:
+            trips = [link.channel.round_trip for link in self.by_port.values()]
+            self._measured = now
+            self._round_trip = max((trip.at(now) for trip in trips), default=0.0)
+            load = max((trip.load(now) for trip in trips), default=0.0)
+            # Even the quickest sample may have been taken under load.
+            self._pace = max(BATCH, load - ACK_DELAY, self._round_trip / 16)
 
     def _hear(self, link: Link, segment: Segment) -> None:
-        link.silence = 0
+        returned, link.silence = link.silence > 1, 0
         relabelled, link.their_label = link.their_label != segment.label, segment.label
         if not link.adjacent:
             link.adjacent = link.owes_reply = True
-            link.retry.cancel()
             self._context.log(f"port {link.port}: neighbour {link.neighbour:016x} is up")
             self._tell(self.on_up, link)
+            self._stop_greeting(link)
         elif relabelled:
             self._tell(self.on_relabel, link)
-        if link.channel.acknowledge(segment.ack, self._context.clock.now):
-            link.retry.cancel()
-            if link.channel.in_flight:
-                link.retry.restart(link.channel.timeout)
-            if link.channel.waiting:
-                self._flush_timer.within(0)
+        if link.channel.in_flight:
+            self._take_acknowledgement(link, segment)
+            if returned:
+                link.channel.hurry()
         if segment.payload:
             link.owes_reply = True
+            if segment.seq > link.inbox.expected:
+                self._lossy_until = self._context.clock.now + LOSSY_FOR
             try:
-                for payload in link.channel.accept(segment.seq, segment.payload):
+                for payload in link.inbox.accept(segment.seq, segment.payload):
                     self._dispatch(link, payload)
             except MalformedError:
                 # What the frame should have said is lost, and only a new session repeats it.
                 self._restart(link, "it sent a malformed record")
                 raise
+
+    def _take_acknowledgement(self, link: Link, segment: Segment) -> None:
+        channel, ack = link.channel, segment.ack
+        if ack > channel.next_seq:
+            return
+        seqs = [*range(channel.oldest, ack)]
+        if segment.early:
+            seqs += [ack + i for i in range(WINDOW) if segment.early >> i & 1]
+        if seqs:
+            channel.acknowledge(seqs)
+            if channel.waiting:
+                self._flush_timer.within(0)
+            elif not channel.in_flight:
+                link.updating = False
 
     def _dispatch(self, link: Link, payload: bytes) -> None:
         handlers = self._handlers
@@ -213,7 +282,7 @@ class Links:
                 self._context.counters["drop.unexpected-record"] += 1
 
     def _reassemble(self, link: Link, fragment: Fragment) -> None:
-        whole = link.channel.reassemble(fragment)
+        whole = link.inbox.reassemble(fragment)
         if any(isinstance(item, Fragment) for item in self._codec.records(whole)):
             raise MalformedError("a fragment inside a fragment")
         self._dispatch(link, whole)
@@ -221,9 +290,7 @@ class Links:
     def _flush(self) -> None:
         for link in self.by_port.values():
             if link.channel.waiting:
-                for seq, payload in link.channel.fresh(self._context.clock.now):
-                    self._emit(link, seq, payload)
-                link.retry.within(link.channel.timeout)
+                link.channel.flush()
 
     def _acknowledge(self) -> None:
         self._flush()
@@ -231,52 +298,70 @@ class Links:
             if link.owes_reply:
                 self._emit(link)
 
-    def _retry(self, link: Link) -> None:
-        if not link.adjacent:
-            self._emit(link)
-            link.greetings += 1
-            if (wait := FIRST_RETRY * 2**link.greetings) < min(self._hello, LAST_RETRY):
-                link.retry.restart(wait)
-        elif overdue := link.channel.overdue():
-            self._context.counters["retransmissions"] += 1
-            self._emit(link, *overdue)
-            link.retry.restart(link.channel.timeout)
+    def _greet(self, link: Link) -> None:
+        link.held = False
+        self._emit(link)
+        link.greetings += 1
+        if (wait := FIRST_GREETING * 2**link.greetings) < min(self._hello, LAST_GREETING):
+            link.greeter.restart(wait)
+        else:
+            self._stop_greeting(link)
+
+    def _stop_greeting(self, link: Link) -> None:
+        link.greeter.cancel()
+        for listener in self.on_greeted:
+            listener()
 
     def _keep_alive(self) -> None:
         for link in self.by_port.values():
             link.silence += 1
             if link.adjacent and link.silence > MISSED_HELLOS:
                 self._restart(link, "it fell silent")
-            elif link.carrier:
+            elif link.adjacent and link.silence > 2 and not link.channel.in_flight:
+                # On a lossy link, hellos alone would now and then lose a neighbour that is there.
+                self.pass_on(link.port, _NUDGE)
+            elif link.carrier and not link.held:
                 self._emit(link)
 
     def _emit(self, link: Link, seq: int = 0, payload: bytes = b"") -> None:
         link.owes_reply = False
         segment = Segment(
             self._context.me,
-            self.label(link),
+            Route(link.label, self.width),
             link.session,
             link.their_session,
             seq,
-            link.channel.expected,
+            link.inbox.expected,
             payload,
+            link.inbox.early,
         )
         self._transmit(link.port, self._codec.encode_segment(segment))
+
+    def _open(self, link: Link) -> None:
+        link.channel = Channel(self._context, self._medium, RoundTrip(), partial(self._emit, link))
+        link.inbox, link.updating = Inbox(), False
 
     def _restart(self, link: Link, why: str) -> None:
         self._forget(link, why)
         link.session = self._context.stamp() & 0xFFFFFFFF or 1
         link.neighbour, link.their_session, link.greetings = NOBODY, 0, 0
         link.owes_reply = False
-        if link.carrier:
-            link.retry.restart(0)
-        else:
-            link.retry.cancel()
+        if not link.carrier:
+            self._stop_greeting(link)
+            return
+        hold = link.damper.hold(self._context.clock.now, self._damping)
+        link.held = bool(hold)
+        link.greeter.restart(hold)
+        if hold:
+            self._context.counters["links_damped"] += 1
+            self._context.log(f"port {link.port} flaps, and must stay up for {hold:.1f} s")
 
     def _forget(self, link: Link, why: str) -> None:
-        link.channel = Channel()
+        link.channel.close()
+        self._open(link)
         if link.adjacent:
             link.adjacent = False
+            link.damper.count(self._context.clock.now)
             self._context.counters["neighbours_lost"] += 1
             self._context.log(f"port {link.port}: neighbour {link.neighbour:016x} is down: {why}")
             self._tell(self.on_down, link)

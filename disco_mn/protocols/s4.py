@@ -53,7 +53,7 @@ class S4(NDDisco):
 
     def build(self) -> None:
         super().build()
-        self.vector.clusters = True
+        self.vector.use_clusters()
         self.flows.use_trails = False
 
     def state(self) -> dict[str, int]:

@@ -1,10 +1,4 @@
-"""One spanning tree for broadcast and multicast, beside whichever protocol routes unicast.
-
-Each router has a *place*: the term and root of its tree, its depth, and its name. A newer term is
-better, then a lower root, a smaller depth and a lower name. Two rules keep parents free of cycles
-at every instant: a router's place never gets worse, and its parent's is strictly better. A router
-with no such neighbour becomes the root of a new term, which the others then join. So nobody counts
-to infinity, and no timer is needed. A repair that finds another parent stays local.
+"""Broadcast and multicast on the spanning tree, beside whichever protocol routes unicast.
 
 A frame that is under way during a repair may still reach a router by two ways. So each carries a
 serial number, and a router remembers the last few thousand.
@@ -22,25 +16,13 @@ from disco_mn.protocols.context import BATCH
 from disco_mn.protocols.links import Link
 from disco_mn.wire.frames import Kind, MalformedError, Packet
 from disco_mn.wire.names import NOBODY, ROUTERS
-from disco_mn.wire.records import U8, U32, U64, Name, record
+from disco_mn.wire.records import U8, Name, record
 
 HOP_LIMIT = 0xFFFF
 MAX_GROUPS = 4096
 """A side of a branch with more than these asks for the frames of every group."""
 
 REMEMBERED = 1 << 14
-MAX_TERM = 1 << 63
-
-
-@record(30)
-class Place(NamedTuple):
-    """Where the sender is in the spanning tree."""
-
-    term: U64
-    root: Name
-    depth: U32
-    chosen: U8
-    """Whether this link leads to the sender's parent."""
 
 
 @record(31)
@@ -51,26 +33,20 @@ class Interest(NamedTuple):
     wanted: U8
 
 
-def _rank(place: Place, router: int) -> tuple[int, int, int, int]:
-    return -place.term, place.root, place.depth, router
-
-
 class Tree:
     def __init__(self, protocol: Protocol, deliver: Callable[[Packet], None]) -> None:
         """``deliver`` gets each flood from another router, once."""
-        self.place = Place(0, protocol.me, 0, False)
-        self.parent: Link | None = None
+        self.spanning = protocol.spanning_tree()
         self.branches: list[Link] = []
         self._protocol, self._context, self._links = protocol, protocol.context, protocol.links
         self._deliver = deliver
         self._groups: set[int] = set()
-        self._places: dict[Link, Place] = {}
         self._wanted: dict[Link, set[int]] = {}
-        self._told: dict[Link, tuple[Place | None, set[int]]] = {}
+        self._told: dict[Link, set[int]] = {}
         self._seen: OrderedDict[tuple[int, int], None] = OrderedDict()
         self._timer = self._context.timer(self._update)
         protocol.on_flood = self._receive
-        self._links.handle(Place, self._on_place)
+        self.spanning.on_change.append(self._update)
         self._links.handle(Interest, self._on_interest)
         self._links.on_up.append(self._on_up)
         self._links.on_down.append(self._on_down)
@@ -92,7 +68,7 @@ class Tree:
         return self._groups.union(*(self._wanted[link] for link in self.branches))
 
     def pending(self) -> list[str]:
-        return ["the spanning tree"] if self._timer.armed else []
+        return ["the members of groups"] if self._timer.armed else []
 
     def _receive(self, packet: Packet, ingress: Link) -> None:
         key = packet.src, packet.landmark
@@ -123,20 +99,11 @@ class Tree:
                 self._protocol.shell.transmit(port, frame, False)
 
     def _on_up(self, link: Link) -> None:
-        self._wanted[link], self._told[link] = set(), (None, set())
-        self._timer.throttle(BATCH)
+        self._wanted[link], self._told[link] = set(), set()
 
     def _on_down(self, link: Link) -> None:
-        self._places.pop(link, None)
         del self._wanted[link], self._told[link]
-        self._find_branches()
-        self._timer.within(0)
-
-    def _on_place(self, link: Link, place: Place) -> None:
-        if place.term > MAX_TERM or place.depth > HOP_LIMIT:
-            raise MalformedError("a place beyond the limits")
-        self._places[link] = place
-        self._timer.throttle(self._links.pace())
+        self._update()
 
     def _on_interest(self, link: Link, interest: Interest) -> None:
         wanted = self._wanted[link]
@@ -150,36 +117,14 @@ class Tree:
         self._timer.throttle(BATCH)
 
     def _update(self) -> None:
-        self._choose_parent()
-        self._find_branches()
-        for link, (told_place, told_groups) in self._told.items():
-            place, groups = self.place._replace(chosen=link is self.parent), self._behind(link)
-            self._told[link] = place, groups
-            if place != told_place:
-                self._links.send(link, Place, place)
-            for group in sorted(groups ^ told_groups):
-                self._links.send(link, (Interest, group), Interest(group, group in groups))
-
-    def _choose_parent(self) -> None:
-        me, own = self._context.me, self.place
-        better = [
-            (_rank(place, link.neighbour)[:3], link is not self.parent, link.neighbour, link.port)
-            for link, place in self._places.items()
-            if _rank(place, link.neighbour) < _rank(own, me)
+        parent = self.spanning.parent
+        self.branches = [
+            k for k, place in self.spanning.places.items() if place.chosen or k is parent
         ]
-        self.parent = self._links.by_port[min(better)[-1]] if better else None
-        if self.parent:
-            above = self._places[self.parent]
-            below = above._replace(depth=min(above.depth + 1, HOP_LIMIT))
-            # Under a parent of our own depth and a lower name, we keep our place.
-            self.place = min(below, own, key=lambda place: _rank(place, me))
-        elif (own.root, own.depth) != (me, 0):
-            self.place = Place(min(own.term + 1, MAX_TERM), me, 0, False)
-            self._context.log("now the root of the spanning tree")
-
-    def _find_branches(self) -> None:
-        places = self._places.items()
-        self.branches = [link for link, place in places if place.chosen or link is self.parent]
+        for link, told in self._told.items():
+            groups = self._told[link] = self._behind(link)
+            for group in sorted(groups ^ told):
+                self._links.send(link, (Interest, group), Interest(group, group in groups))
 
     def _behind(self, link: Link) -> set[int]:
         """The groups whose frames should come to us over a link."""

@@ -1,52 +1,23 @@
 """Path vector, limited to the landmarks and the nearest routers, and free of loops throughout.
 
-A router takes an offer only if it is *feasible*: newer than anything it has announced itself, or
-from a neighbour that is strictly closer. So the routes to a dead router collapse in one wave,
-with no hunting through ever longer paths. If the best offer is not feasible, the router asks the
-origin for a newer sequence number. This is Babel's rule (RFC 8966, section 2).
+Offers are taken by the rule in ``feasibility``, and passed on by that in ``exports``.
 """
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
 
-from disco_mn.protocols.announcements import Announce, Refresh, SeqnoRequest, Withdraw
+from disco_mn.protocols.announcements import Announce, Radius, Refresh, SeqnoRequest, Withdraw
 from disco_mn.protocols.context import BATCH, Context
+from disco_mn.protocols.exports import NO_RADIUS, Entry, Exports
+from disco_mn.protocols.feasibility import SOURCE_LIFETIME, Source, expire
 from disco_mn.protocols.links import Link, Links
 from disco_mn.wire.frames import MalformedError
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE
 from disco_mn.wire.names import NOBODY, tie_break
 
-MAX_SEQNO = 0xFFFFFFFF
 MAX_COST = 1 << 56
 MAX_HOPS = 4096
 MAX_RESIDENTS = 2048
 MAX_ORIGINS = 1 << 16
-SOURCE_LIFETIME = 60.0
-
-
-class Entry(NamedTuple):
-    """A chosen route: the link it leaves by, and the announcement that we make of it."""
-
-    link: Link
-    announce: Announce
-
-
-@dataclass(slots=True)
-class _Source:
-    """The best that we have announced for one origin. It outlives the route by a while."""
-
-    seqno: int
-    cost: int
-    wanted: int = 0
-    """The highest sequence number that a neighbour has asked us for."""
-    asked: tuple[Link, int] | None = None
-    idle: bool = False
-
-    def admits(self, offer: Announce) -> bool:
-        return offer.seqno > self.seqno or (offer.seqno == self.seqno and offer.cost < self.cost)
-
 
 Ranking = list[tuple[int, int, int, Link, Announce]]
 """The offers for one origin, best first: each one's cost, neighbour, port, link and itself."""
@@ -65,8 +36,8 @@ class Vector:
         self.ports: dict[int, int] = {}
         """The forwarding table: the port for each router in ``table``, and for its hosts."""
         self.size = size
-        self.clusters = False
-        """If set, the vicinity is whoever we are within the reach of, as in S4."""
+        self.radius = NO_RADIUS
+        """The rank of the last router in the vicinity, if that is full."""
         self.on_change: list[Callable[[], None]] = []
         self._context = context
         self._links = links
@@ -75,7 +46,10 @@ class Vector:
         self._own = Announce(me, 0, 0, 0, 0, 0, 0, NO_ROUTE, (me,) if paths else (), ())
         self._offers: dict[int, dict[Link, Announce]] = {}
         self._ranks: dict[int, tuple[int, int, int]] = {}
-        self._sources: dict[int, _Source] = {}
+        self._sources: dict[int, Source] = {}
+        self._exports = Exports(context, links, self.table)
+        self._radii: dict[Link, Radius] = {}
+        """What each neighbour takes our radius to be."""
         self._homes: dict[int, set[int]] = {}
         self._starved: set[int] = set()
         self._dirty: set[int] = set()
@@ -89,8 +63,17 @@ class Vector:
         links.on_relabel.append(self._review)
         context.every(SOURCE_LIFETIME, self._expire_sources)
 
+    @property
+    def clusters(self) -> bool:
+        return self._exports.by_reach
+
+    def use_clusters(self) -> None:
+        """Make the vicinity whoever we are within the reach of, as in S4."""
+        self._exports.by_reach = True
+
     def resize(self, size: int) -> None:
         self.size = size
+        self._exports.size = None if self.clusters else size
         self._timer.throttle(BATCH)
 
     def set_role(self, role: int, term: int) -> None:
@@ -117,7 +100,7 @@ class Vector:
         return sum(map(len, self._offers.values()))
 
     def pending(self) -> list[str]:
-        waits = ["routes being chosen"] if self._timer.armed else []
+        waits = ["routes being chosen"] if self._timer.armed or self._exports.busy else []
         return waits + [f"a newer route to {origin:016x}" for origin in self._starved]
 
     def _originate(self, own: Announce) -> None:
@@ -127,18 +110,16 @@ class Vector:
 
     def _greet(self, link: Link) -> None:
         self._links.send(link, self._me, self._own)
-        for origin, entry in self.table.items():
-            self._links.send(link, origin, entry.announce)
+        self._radii[link] = NO_RADIUS
+        self._tell_radius({link})
 
     def _on_refresh(self, link: Link, refresh: Refresh) -> None:
-        if refresh.origin == NOBODY:
-            self._greet(link)
-        elif refresh.origin == self._me:
+        if refresh.origin in (NOBODY, self._me):
             self._links.send(link, self._me, self._own)
-        elif entry := self.table.get(refresh.origin):
-            self._links.send(link, refresh.origin, entry.announce)
+        self._exports.repeat(link, refresh.origin or None)
 
     def _lose(self, link: Link) -> None:
+        del self._radii[link]
         for origin in list(self._offers):
             self._on_withdraw(link, Withdraw(origin))
         # The link is unusable now, not at the next round of updates.
@@ -169,9 +150,8 @@ class Vector:
     def _on_withdraw(self, link: Link, withdraw: Withdraw) -> None:
         origin = withdraw.origin
         if self._offers.get(origin, {}).pop(link, None):
-            source = self._sources.get(origin)
-            if source and source.asked and source.asked[0] is link:
-                source.asked = None
+            if source := self._sources.get(origin):
+                source.withdrawn(link)
             self._dirty.add(origin)
             self._timer.throttle(BATCH)
 
@@ -198,6 +178,7 @@ class Vector:
         rankings |= {origin: self._rank(origin) for origin in moved - rankings.keys()}
         eligible = {origin: self._eligible(origin, rankings[origin]) for origin in dirty}
         changes = [self._install(o, self._choose(o, offers)) for o, offers in eligible.items()]
+        self._tell_radius({r[3] for o in dirty - nearest for r in rankings[o] if not r[4].role})
         self._reviewed(eligible)
         if moved or any(changes):
             for listener in self.on_change:
@@ -206,7 +187,23 @@ class Vector:
     def _nearest(self) -> set[int]:
         # Every router breaks ties the same way, so whoever is in our vicinity is also in the
         # vicinity of our next hop towards it.
-        return {origin for _, _, origin in sorted(self._ranks.values())[: self.size]}
+        if self.size is None:
+            return set(self._ranks)
+        ranks = sorted(self._ranks.values())[: self.size]
+        self.radius = Radius(*ranks[-1][:2]) if 0 < self.size == len(ranks) else NO_RADIUS
+        return {origin for _, _, origin in ranks}
+
+    def _tell_radius(self, too_generous: set[Link]) -> None:
+        """A wider radius must be told. A narrower one can wait until a neighbour oversteps it."""
+        radius = self.radius
+        links = [
+            link
+            for link, told in self._radii.items()
+            if told < radius or (told > radius and link in too_generous)
+        ]
+        if links:
+            self._radii |= dict.fromkeys(links, radius)
+            self._links.send_each(links, Radius, radius)
 
     def _cluster(self, changed: dict[int, Ranking]) -> set[int]:
         """Only the best offer counts. A worse one may carry an old reach, and be forgotten."""
@@ -235,29 +232,27 @@ class Vector:
         """The best feasible route, if there is one."""
         self._starved.discard(origin)
         source = self._sources.get(origin)
-        if source and offers:
-            self._ask_if_behind(source, *offers[0][3:])
-        for cost, _, _, link, offer in offers:
-            if source is None or source.admits(offer):
-                return Entry(link, self._extend(offer, link, cost))
+        for place, (cost, neighbour, _, link, offer) in enumerate(offers):
+            if source is None:
+                source = self._sources[origin] = Source(offer.seqno, cost)
+            feasible = source.admits(offer.seqno, offer.cost, neighbour < self._me)
+            if not place and (seqno := source.request(link, offer.seqno, feasible)):
+                self._links.send(link, (SeqnoRequest, origin), SeqnoRequest(origin, seqno))
+            if feasible:
+                return Entry(link, self._extend(offer, link, source.announce(offer.seqno, cost)))
+            self._starved.add(origin)
         return None
 
-    def _ask_if_behind(self, source: _Source, link: Link, best: Announce) -> None:
-        needed = source.wanted
-        if not source.admits(best):
-            self._starved.add(best.origin)
-            needed = max(needed, min(source.seqno + (best.seqno == source.seqno), MAX_SEQNO))
-        if needed > best.seqno and source.asked != (link, needed):
-            source.asked = (link, needed)
-            self._links.send(link, ("request", best.origin), SeqnoRequest(best.origin, needed))
-
-    def _extend(self, offer: Announce, link: Link, cost: int) -> Announce:
-        origin, seqno, term, _, reach, hops, role, route, path, residents = offer
+    def _extend(self, offer: Announce, link: Link, seqno: int) -> Announce:
+        origin, _, term, cost, reach, hops, role, route, path, residents = offer
         # Once a route is too long for a header, its further labels are of no use to anyone.
         if role and route.length <= MAX_ROUTE_BITS:
             route = route.then(link.their_label)
         if self._paths:
             path = (*path, self._me)
+        if origin not in self.vicinity:
+            residents = ()
+        cost += link.cost
         return Announce(origin, seqno, term, cost, reach, hops + 1, role, route, path, residents)
 
     def _install(self, origin: int, entry: Entry | None) -> bool:
@@ -267,17 +262,11 @@ class Vector:
         self.landmarks.pop(origin, None)
         if entry is None:
             del self.table[origin], self.ports[origin]
-            self._links.broadcast(origin, Withdraw(origin))
         else:
-            announce = entry.announce
             self.table[origin], self.ports[origin] = entry, entry.link.port
-            if announce.role:
-                self.landmarks[origin] = announce
-            source = self._sources.setdefault(origin, _Source(announce.seqno, announce.cost))
-            closest = source.cost if announce.seqno == source.seqno else math.inf
-            source.seqno, source.cost = announce.seqno, int(min(closest, announce.cost))
-            source.idle = False
-            self._links.broadcast(origin, announce)
+            if entry.announce.role:
+                self.landmarks[origin] = entry.announce
+        self._exports.update(origin, old)
         before = old.announce.residents if old else ()
         after = entry.announce.residents if entry else ()
         if before or after:
@@ -298,10 +287,8 @@ class Vector:
                 del self._homes[name]
 
     def _expire_sources(self) -> None:
-        for origin in self._sources.keys() - self.table.keys():
-            if self._sources[origin].idle:
-                del self._sources[origin]
-                self._dirty.add(origin)
-                self._timer.throttle(BATCH)
-            else:
-                self._sources[origin].idle = True
+        if gone := self._starved.intersection(
+            expire(self._sources, self._sources.keys() - self.table.keys())
+        ):
+            self._dirty |= gone
+            self._timer.throttle(BATCH)

@@ -128,7 +128,7 @@ class LiveRouter(Router):
         if not (tree := self._edge.tree):
             return super().tables()
         shown = {
-            "root": FlatName(tree.place.root),
+            "root": FlatName(tree.spanning.place.root),
             "branches": marked(link.neighbour for link in tree.branches),
             "groups": marked(tree.groups()),
         }

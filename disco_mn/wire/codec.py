@@ -17,7 +17,7 @@ from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE, Route, packed_size
 from disco_mn.wire.records import Record, decode_record, split_records
 
 _PACKET = Struct("!BBHHHQQQ")
-_SEGMENT = Struct("!BBHIQIIII")
+_SEGMENT = Struct("!BBH2xHQIIII")
 _BODY = ETHERNET_SIZE + HEADER_SIZE
 _FIRST_BYTE = VERSION << 4
 _LAST_KIND = int(max(Kind))
@@ -83,8 +83,8 @@ class Codec:
         return self.ethernet + header + packet.payload
 
     def encode_segment(self, segment: Segment) -> bytes:
-        sender, (label, width), session, echo, seq, ack, payload = segment
-        header = _SEGMENT.pack(_FIRST_BYTE, width, label, 0, sender, session, echo, seq, ack)
+        sender, (label, width), session, echo, seq, ack, payload, early = segment
+        header = _SEGMENT.pack(_FIRST_BYTE, width, label, early, sender, session, echo, seq, ack)
         return self.ethernet + header + payload
 
     def records(self, payload: bytes) -> list[Record]:
@@ -117,7 +117,9 @@ def check_header(kind: int, mode: int, length: int, cursor: int) -> None:
 
 
 def _decode_segment(frame: bytes) -> Segment:
-    _, width, label, _, sender, session, echo, seq, ack = _SEGMENT.unpack_from(frame, ETHERNET_SIZE)
+    _, width, label, early, sender, session, echo, seq, ack = _SEGMENT.unpack_from(
+        frame, ETHERNET_SIZE
+    )
     if not 0 < width <= MAX_LABEL_BITS or label >> width or not session:
         raise MalformedError("impossible label or session")
-    return Segment(sender, Route(label, width), session, echo, seq, ack, frame[_BODY:])
+    return Segment(sender, Route(label, width), session, echo, seq, ack, frame[_BODY:], early)

@@ -101,3 +101,5 @@ class Segment(NamedTuple):
     seq: int
     ack: int
     payload: bytes = b""
+    early: int = 0
+    """Bit i acknowledges the frame ``ack + i``, which arrived ahead of its turn."""

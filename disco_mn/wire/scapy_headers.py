@@ -14,6 +14,7 @@ from scapy.fields import (
     ShortField,
     XIntField,
     XLongField,
+    XShortField,
 )
 from scapy.layers.inet import IP
 from scapy.layers.inet6 import IPv6
@@ -93,7 +94,8 @@ class DiscoLink(Packet):
         BitEnumField("kind", Kind.LINK.value, 4, names_of(Kind)),
         ByteField("label_width", 1),
         ShortField("label", 0),
-        IntField("reserved", 0),
+        ShortField("reserved", 0),
+        XShortField("early", 0),
         NameField("sender"),
         XIntField("session", 1),
         XIntField("echo", 0),

@@ -1,141 +1,171 @@
-"""Estimating n by synopsis diffusion (§4.1).
+"""Counting routers and names (§4.1), on the spanning tree.
 
-Each router draws a random token, and all gossip the smallest tokens they have heard. While
-there are fewer routers than the synopsis holds, the count is exact; beyond that, the largest
-token kept shows how densely tokens lie. A synopsis can only grow, so a router that loses a
-neighbour starts a new epoch, in which everyone is counted afresh.
+Each router tells its parent the sum for its own subtree, and the root sends the total back down.
+A router first reports when its neighbours agree on the root and its children have reported. So at
+boot the root knows when it has heard from all, however slow the links; and no router needs the
+whole network to be calm, only its own links for a moment.
+
+Later, a change travels up one branch. The root sends a new total only if it matters, and routers
+use the old one meanwhile.
 """
 
 from collections.abc import Callable
-from functools import partial
+from heapq import nsmallest
+from itertools import chain
+from typing import TypeVar
 
-from disco_mn.protocols.context import BATCH, Context
-from disco_mn.protocols.disco.records import Synopsis
+from disco_mn.protocols.context import Context
+from disco_mn.protocols.disco.records import Count, Tally
+from disco_mn.protocols.disco.sizes import group_bits, vicinity_size
 from disco_mn.protocols.links import Link, Links
-
-TOKENS = 256
-"""The standard error is 1/√(TOKENS - 2), about 6%."""
+from disco_mn.protocols.spanning import Spanning
+from disco_mn.wire.frames import MalformedError
 
 RANKED = 512
 """Holds the √(n log n) best-connected routers up to n = 18,000."""
 
-_COUNT, _RANK = 0, 1
-TOKEN_SPACE = 1 << 32
-MAX_ESTIMATE = 1 << 24
-RISE_AFTER = 0.25
+MAX_COUNT = 1 << 24
+ROUTERS_SLACK = 1 / 32
+NAMES_SLACK = 0.1
+"""The shares by which the routers may fall, and the names move, before everyone is told."""
+
+SETTLE_AFTER = 0.1
 FALL_AFTER = 2.0
-"""Seconds that a count must stand, plus two round trips. A low one may be an unfinished recount."""
+"""Seconds, plus a crossing of the network, that the root waits before it sends a new total; and
+that a router waits before it uses a lower one, which may be from a part that is rejoining."""
 
-MAX_PATIENCE = 10.0
-RECOUNT_AFTER = 1.0
-
-
-def estimate(tokens: list[int]) -> int:
-    """The number of routers that a sorted synopsis stands for."""
-    if len(tokens) < TOKENS:
-        return len(tokens)
-    return max(TOKENS, min(round((TOKENS - 1) * TOKEN_SPACE / (tokens[-1] + 1)), MAX_ESTIMATE))
-
-
-class Gossip:
-    """The smallest tokens in the network. ``on_settle`` is called once they have stood a while."""
-
-    def __init__(
-        self, context: Context, links: Links, topic: int, size: int, on_settle: Callable[[], None]
-    ) -> None:
-        self.tokens: list[int] = []
-        self.settled: list[int] = []
-        self._links = links
-        self._clock = context.clock
-        self._topic, self._size, self._on_settle = topic, size, on_settle
-        self._token: int | None = None
-        self._began = self._changed = context.clock.now
-        self._epoch = 0
-        self._heard: set[int] = set()
-        self._gossip = context.timer(self._merge)
-        self._settle = context.timer(self._publish)
-        self._recount = context.timer(lambda: self._begin(self._epoch + 1))
-        links.on_up.append(self._greet)
-        links.on_down.append(lambda _: self._recount.within(RECOUNT_AFTER))
-
-    @property
-    def busy(self) -> bool:
-        return self._gossip.armed or self._settle.armed or self._recount.armed
-
-    def set_token(self, token: int) -> None:
-        if self._token is None:
-            self._heard.add(token)
-            self._gossip.throttle(BATCH)
-        elif token != self._token:  # Only a new epoch takes the old one back.
-            self._recount.within(RECOUNT_AFTER)
-        self._token = token
-
-    def hear(self, synopsis: Synopsis) -> None:
-        if synopsis.epoch > self._epoch:
-            self._begin(synopsis.epoch)
-        if synopsis.epoch == self._epoch:
-            self._heard.update(synopsis.tokens)
-            self._gossip.throttle(self._links.pace())
-
-    def _greet(self, link: Link) -> None:
-        self._links.send(link, (Synopsis, self._topic), self._synopsis())
-
-    def _synopsis(self) -> Synopsis:
-        return Synopsis(self._topic, self._epoch, tuple(self.tokens))
-
-    def _begin(self, epoch: int) -> None:
-        self._epoch = min(epoch, TOKEN_SPACE - 1)
-        self.tokens, self._heard = [], set() if self._token is None else {self._token}
-        self._recount.cancel()
-        self._gossip.throttle(BATCH)
-
-    def _merge(self) -> None:
-        tokens = sorted(self._heard.union(self.tokens))[: self._size]
-        self._heard.clear()
-        if tokens != self.tokens:
-            if not self._settle.armed:
-                self._began = self._clock.now
-            self.tokens, self._changed = tokens, self._clock.now
-            self._links.broadcast((Synopsis, self._topic), self._synopsis())
-            self._settle.restart(RISE_AFTER)
-
-    def _publish(self) -> None:
-        if self.tokens == self.settled and not self._gossip.armed:
-            return
-        fewer = (len(self.tokens), self.settled[-1:]) < (len(self.settled), self.tokens[-1:])
-        quiet = (FALL_AFTER if fewer else RISE_AFTER) + 2 * self._links.round_trip()
-        # A count that was slow in coming may well have more to come, and a false one is costly.
-        quiet += min((self._changed - self._began) / 2, MAX_PATIENCE)
-        booting = self._links.greeting() or (not self.settled and self._links.busy())
-        if (wait := self._changed + quiet - self._clock.now) > 0 or self._gossip.armed or booting:
-            self._settle.restart(max(wait / 2, RISE_AFTER / 4))
-        else:
-            self.settled = self.tokens
-            self._on_settle()
+_NOTHING = Count(0, 0, ())
+_T = TypeVar("_T", Count, Tally)
 
 
 class Census:
-    """Counts the routers and, if asked to, ranks them by degree."""
+    def __init__(
+        self, context: Context, links: Links, tree: Spanning, on_change: Callable[[], None]
+    ) -> None:
+        self.count = _NOTHING
+        """The one in use. It has no routers until the first is in."""
+        self._context, self._links, self._tree = context, links, tree
+        self._on_change = on_change
+        self._names = 1
+        self._tokens: tuple[int, ...] = ()
+        self._tallies: dict[Link, Tally] = {}
+        self._reported: tuple[Link | None, Tally] | None = None
+        self._latest = _NOTHING
+        self._told: dict[Link, Count] = {}
+        self._exact_until = 0.0
+        self._timer = context.timer(self._update)
+        self._settle = context.timer(self._publish)
+        self._fall = context.timer(self._use_latest)
+        links.handle(Tally, self._on_tally)
+        links.handle(Count, self._on_count)
+        links.on_down.append(self._on_down)
+        links.on_greeted.append(self._changed)
+        tree.on_change.append(self._changed)
+        self._changed()
 
-    def __init__(self, context: Context, links: Links, on_change: Callable[[], None]) -> None:
-        self._counting = Gossip(context, links, _COUNT, TOKENS, on_change)
-        self._counting.set_token(context.random("census").randrange(TOKEN_SPACE))
-        self._topics = {_COUNT: self._counting}
-        self._new_topic = partial(Gossip, context, links, on_settle=on_change)
-        links.handle(Synopsis, self._on_synopsis)
+    def set_names(self, names: int) -> None:
+        self._names = names
+        self._changed()
 
-    @property
-    def n(self) -> int:
-        """The estimate; 0 until the first count has settled."""
-        return estimate(self._counting.settled)
-
-    def ranking(self) -> Gossip:
-        self._topics[_RANK] = self._new_topic(_RANK, RANKED)
-        return self._topics[_RANK]
+    def set_token(self, token: int) -> None:
+        """Enter the ranking, which keeps the smallest tokens."""
+        self._tokens = (token,)
+        self._changed()
 
     def pending(self) -> list[str]:
-        return ["the estimate of n"] if any(topic.busy for topic in self._topics.values()) else []
+        busy = self._timer.armed or self._settle.armed or self._fall.armed
+        return ["the estimate of n"] if busy or not self.count.routers else []
 
-    def _on_synopsis(self, link: Link, synopsis: Synopsis) -> None:
-        if topic := self._topics.get(synopsis.topic):
-            topic.hear(synopsis)
+    def _changed(self) -> None:
+        self._timer.within(0)
+
+    def _on_down(self, link: Link) -> None:
+        self._tallies.pop(link, None)
+        self._told.pop(link, None)
+
+    def _on_tally(self, link: Link, tally: Tally) -> None:
+        self._tallies[link] = _checked(tally)
+        self._changed()
+
+    def _on_count(self, link: Link, count: Count) -> None:
+        if link is self._tree.parent:
+            self._adopt(_checked(count))
+
+    def _update(self) -> None:
+        tree, children = self._tree, self._tree.children()
+        root = tree.place.root
+        below = [t for link in children if (t := self._tallies.get(link)) and t.root == root]
+        self._told = {link: self._told[link] for link in children if link in self._told}
+        self._pass_down(children)
+        if not (self._reported and self._reported[1].root == root):
+            self._reported = None
+            self._settle.cancel()
+            if len(below) < len(children) or not tree.steady() or self._links.greeting():
+                return
+        tally = Tally(
+            root,
+            min(1 + sum(t.routers for t in below), MAX_COUNT),
+            min(self._names + sum(t.names for t in below), MAX_COUNT),
+            tuple(nsmallest(RANKED, {*self._tokens, *chain(*(t.tokens for t in below))})),
+        )
+        if self._reported != (tree.parent, tally):
+            self._reported = (tree.parent, tally)
+            if tree.parent:
+                self._links.send(tree.parent, Tally, tally)
+            elif root == self._context.me:
+                self._review()
+
+    def _total(self) -> Count:
+        assert self._reported
+        _, routers, names, tokens = self._reported[1]
+        return Count(routers, names, tokens[: 2 * vicinity_size(routers) + 1])
+
+    def _review(self) -> None:
+        """At the root."""
+        if not self._latest.routers:
+            self._publish()
+        elif self._matters(self._total(), self._latest):
+            self._settle.within(SETTLE_AFTER + self._links.crossing())
+        else:
+            self._settle.cancel()
+
+    def _matters(self, new: Count, old: Count) -> bool:
+        # A subtree that was changing parents may have been counted twice in the last total.
+        slack = ROUTERS_SLACK if self._context.clock.now > self._exact_until else 0
+        kept = min(len(new.tokens), len(old.tokens))
+        return (
+            not old.routers * (1 - slack) <= new.routers <= old.routers
+            or abs(new.names - old.names) > old.names * NAMES_SLACK
+            or group_bits(old.routers, new.names) > group_bits(old.routers, old.names)
+            or new.tokens[:kept] != old.tokens[:kept]
+        )
+
+    def _publish(self) -> None:
+        self._exact_until = self._context.clock.now + 2 * (SETTLE_AFTER + self._links.crossing())
+        self._adopt(self._total())
+
+    def _adopt(self, count: Count) -> None:
+        self._latest = count
+        self._pass_down(self._tree.children())
+        if count.routers >= self.count.routers * (1 - ROUTERS_SLACK):
+            self._use_latest()
+        else:
+            self._fall.within(FALL_AFTER + self._links.crossing())
+
+    def _pass_down(self, children: list[Link]) -> None:
+        for link in children if self._latest.routers else ():
+            if self._told.get(link) != self._latest:
+                self._told[link] = self._latest
+                self._links.send(link, Count, self._latest)
+
+    def _use_latest(self) -> None:
+        self._fall.cancel()
+        if self._latest != self.count:
+            self.count = self._latest
+            self._on_change()
+
+
+def _checked(item: _T) -> _T:
+    if not 0 < item.routers <= item.names <= MAX_COUNT or len(item.tokens) > RANKED:
+        raise MalformedError("a count beyond the limits")
+    return item

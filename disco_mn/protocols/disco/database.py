@@ -10,6 +10,7 @@ from disco_mn.protocols.address import NO_ADDRESS, Address
 from disco_mn.protocols.context import BATCH, Context
 from disco_mn.protocols.courier import Courier
 from disco_mn.protocols.disco.records import Neighbours, Register, Release, Suspect, Watch
+from disco_mn.protocols.links import Links
 from disco_mn.protocols.ring import Ring
 from disco_mn.wire.labels import NO_ROUTE
 
@@ -34,16 +35,19 @@ class _Registration:
 class _Watcher:
     stamp: int
     expires: float = 0.0
-    told: Neighbours | None = None
+    told: tuple[Neighbours, int, int] | None = None
+    """With the lives of both routers. One that has restarted has lost its links, so is news."""
 
 
 class Database:
-    def __init__(self, context: Context, courier: Courier) -> None:
+    def __init__(self, context: Context, links: Links, courier: Courier) -> None:
         self.names: dict[int, _Registration] = {}
         self._context = context
+        self._links = links
         self._courier = courier
-        self._landmarks: list[int] = []
+        self._landmarks: dict[int, int] = {}
         self._serving = False
+        self._filling = True
         self._watchers: dict[tuple[int, int], _Watcher] = {}
         self._timer = context.timer(self._answer)
         courier.handle(Register, self._on_register)
@@ -52,14 +56,16 @@ class Database:
         courier.on_failure.append(self._on_failure)
         context.every(REFRESH, self._expire)
 
-    def set_landmarks(self, landmarks: list[int]) -> None:
+    def set_landmarks(self, landmarks: dict[int, int]) -> None:
+        """Each with its term."""
         self._landmarks = landmarks
         self._serving = self._context.me in landmarks
         if self._serving:
-            self._timer.within(BATCH)
+            self._changed()
         else:
             self.names.clear()
             self._watchers.clear()
+            self._filling = True
 
     def look_up(self, name: int) -> Address:
         return self.names[name].address if name in self.names else NO_ADDRESS
@@ -71,10 +77,16 @@ class Database:
             entry.doubted = True
             self._courier.post(router, router, Suspect(router), entry.address, routine=True)
             self._courier.excuse(router, Neighbours)
-            self._timer.within(BATCH)
+            self._changed()
 
     def pending(self) -> list[str]:
         return ["answers to watchers"] if self._timer.armed else []
+
+    def _changed(self) -> None:
+        if not self._filling:
+            self._timer.within(BATCH)
+        elif self._watchers:  # Early answers would open overlay links that are soon closed again.
+            self._timer.settle(self._links.lull())
 
     def _has_room(self) -> bool:
         if full := len(self.names) + len(self._watchers) >= MAX_ENTRIES:
@@ -88,13 +100,13 @@ class Database:
             expires = self._context.clock.now + LIFETIME
             self.names[register.name] = _Registration(sender, register.version, address, expires)
             if not old or old.doubted or old.address != address:
-                self._timer.within(BATCH)
+                self._changed()
 
     def _on_release(self, sender: int, release: Release) -> None:
         self._watchers.pop((release.key, sender), None)
         if release.key in self.names and self.names[release.key].router == sender:
             del self.names[release.key]
-            self._timer.within(BATCH)
+            self._changed()
 
     def _on_watch(self, sender: int, watch: Watch) -> None:
         watcher = self._watchers.get((watch.key, sender))
@@ -102,7 +114,7 @@ class Database:
             return
         if watcher is None or watcher.stamp != watch.stamp:
             watcher = self._watchers[watch.key, sender] = _Watcher(watch.stamp)
-            self._timer.within(BATCH)
+            self._changed()
         watcher.expires = self._context.clock.now + LIFETIME
 
     def _on_failure(self, peer: int) -> None:
@@ -111,6 +123,7 @@ class Database:
         self.doubt(peer)
 
     def _answer(self) -> None:
+        self._filling = not self._serving
         ring = {
             name: entry.address
             for name, entry in self.names.items()
@@ -124,14 +137,19 @@ class Database:
             answer = Neighbours(
                 key, below, low.landmark, above, high.landmark, low.route, high.route
             )
-            if answer != watcher.told:
-                watcher.told = answer
+            if (news := (answer, self._life(below), self._life(above))) != watcher.told:
+                watcher.told = news
                 doubted = router in self.names and self.names[router].doubted
                 self._courier.post(router, key, answer, routine=doubted)
+
+    def _life(self, router: int) -> int:
+        """A number that changes when a router restarts."""
+        own_watch = self._watchers.get((router, router))
+        return self._landmarks.get(router) or (own_watch.stamp if own_watch else 0)
 
     def _expire(self) -> None:
         now, before = self._context.clock.now, len(self.names)
         self.names = {name: e for name, e in self.names.items() if e.expires > now}
         self._watchers = {key: w for key, w in self._watchers.items() if w.expires > now}
         if len(self.names) < before:
-            self._timer.within(BATCH)
+            self._changed()

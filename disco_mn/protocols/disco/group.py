@@ -5,6 +5,7 @@ links to the successor, the predecessor and a few fingers, always away from the 
 so they cannot circle. A host's name enters at the two routers between which it falls.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from disco_mn.protocols.address import NO_ADDRESS, Address
@@ -12,14 +13,12 @@ from disco_mn.protocols.context import Context
 from disco_mn.protocols.courier import Courier
 from disco_mn.protocols.disco.database import LIFETIME, MAX_ENTRIES, REFRESH
 from disco_mn.protocols.disco.leases import RESTAMP, Leases
-from disco_mn.protocols.disco.records import Binding, Neighbours, Peer, Suspect
-from disco_mn.protocols.disco.sizes import group_bits
+from disco_mn.protocols.disco.records import Binding, Peer
+from disco_mn.protocols.disco.sizes import prefix
 from disco_mn.wire.names import NAME_BITS, NAME_SPACE
 
 BINDING_LIFETIME = 2 * RESTAMP + 60
 MAX_PEERS = 256
-HYSTERESIS = 1.1
-"""k stays put until the estimate of n has moved by this factor (the paper's footnote 4)."""
 
 
 @dataclass(slots=True)
@@ -43,6 +42,10 @@ class Group:
         self.bits = 0
         self.names: dict[int, _Stored] = {}
         self.peers: dict[int, _Peering] = {}
+        self.taken_on: set[int] = set()
+        """The prefixes of other groups whose names we store too."""
+        self.on_binding: list[Callable[[Binding, bool], None]] = []
+        """Told of each binding that is stored, and whether only its version is new."""
         self._context = context
         self._me = context.me
         self._after_me = (context.me + 1) % NAME_SPACE
@@ -52,32 +55,37 @@ class Group:
         self._n = 0
         self._fingers: list[int] = []
         self._hosts: frozenset[int] = frozenset()
-        self._answers: dict[int, Neighbours] = {}
         self._watched: set[int] = set()
         self._hints: dict[int, Address] = {}
-        courier.handle(Neighbours, self._on_neighbours)
         courier.handle(Peer, self._on_peer)
         courier.handle(Binding, self._on_binding)
         courier.on_failure.append(self._on_failure)
+        leases.on_answer.append(self._on_answer)
         leases.on_bind.append(self._on_own_binding)
         context.every(REFRESH, self._renew)
 
     def includes(self, name: int) -> bool:
         return not (name ^ self._me) >> NAME_BITS - self.bits
 
+    def holds(self, name: int) -> bool:
+        return self.includes(name) or prefix(name, self.bits) in self.taken_on
+
     def look_up(self, name: int) -> Address:
         stored = self.names.get(name)
-        if stored and self.includes(name):
+        if stored and self.holds(name):
             return Address(stored.binding.landmark, stored.binding.route)
         return NO_ADDRESS
 
-    def set_estimate(self, n: int) -> None:
-        steady = self._n / HYSTERESIS < n < self._n * HYSTERESIS
-        if self._n and (steady or group_bits(n) == self.bits):
+    def take_on(self, prefixes: set[int]) -> None:
+        self.taken_on = prefixes
+        self.names = {k: s for k, s in self.names.items() if s.handed or self.holds(k)}
+
+    def set_size(self, n: int, bits: int) -> None:
+        if self._n and bits == self.bits:
             return
-        self._n, self.bits = n, group_bits(n)
+        self._n, self.bits = n, bits
         self._context.log(f"the group prefix is now {self.bits} bits")
-        self.names = {k: s for k, s in self.names.items() if s.handed or self.includes(k)}
+        self.take_on(set())
         # Opening every link anew makes the peers repeat what we may have turned away before.
         self.peers = {peer: p for peer, p in self.peers.items() if self.includes(peer)}
         for peer, peering in self.peers.items():
@@ -105,22 +113,21 @@ class Group:
     def _watch(self) -> None:
         if self._n:
             self._watched = {self._me, self._after_me, *self._fingers, *self._hosts}
-            self._answers = {key: a for key, a in self._answers.items() if key in self._watched}
-            self._leases.set_watches(self._watched)
+            self._leases.set_watches(Group, self._watched)
             self._relink()
 
-    def _on_neighbours(self, sender: int, answer: Neighbours) -> None:
-        # An answer from a landmark that has since lost the key would undo the new owner's.
-        if answer.key in self._watched and sender == self._leases.holder(answer.key):
-            self._answers[answer.key] = answer
+    def _on_answer(self, key: int) -> None:
+        if key in self._watched:
             self._relink()
-            self._hand_over(answer.key, routine=False)
+            self._hand_over(key, routine=False)
 
     def _relink(self) -> None:
         known = self._hints.keys()
         self._hints = {}
         wanted = set()
-        for key, answer in self._answers.items():
+        for key, answer in self._leases.answers.items():
+            if key not in self._watched:
+                continue
             self._hints[answer.below] = Address(answer.below_landmark, answer.below_route)
             self._hints[answer.above] = Address(answer.above_landmark, answer.above_route)
             if key == self._me:
@@ -178,7 +185,7 @@ class Group:
             self._hand_over(binding.name, routine)
 
     def _hand_over(self, host: int, routine: bool) -> None:
-        binding, answer = self._leases.bindings.get(host), self._answers.get(host)
+        binding, answer = self._leases.bindings.get(host), self._leases.answers.get(host)
         if binding and answer and host != self._me:
             for router in {answer.below, answer.above}:
                 self._post(router, binding, routine=routine)
@@ -189,7 +196,7 @@ class Group:
         if old and binding.version <= old.binding.version:
             old.handed |= handed
             return
-        if not address.usable or not (handed or self.includes(name)):
+        if not address.usable or not (handed or self.holds(name)):
             return
         if not old and len(self.names) >= MAX_ENTRIES:
             self._context.counters["drop.table-full"] += 1
@@ -202,19 +209,20 @@ class Group:
         for peer in self.peers:
             if self._flows_to(name, peer):
                 self._post(peer, binding, routine=routine)
+        for listener in self.on_binding:
+            listener(binding, routine)
 
     def _post(self, peer: int, item: Binding | Peer, *, routine: bool = False) -> None:
         key = item.name if isinstance(item, Binding) else None
         if isinstance(item, Binding):
-            item = item._replace(hops=min(item.hops + 1, 255))
+            item = item.passed_on()
         address = self._hints.get(peer) or self.look_up(peer)
         self._courier.post(peer, key, item, address, routine=routine)
 
     def _on_failure(self, peer: int) -> None:
         self.peers.pop(peer, None)
         if peer in self._hints:
-            if owner := self._leases.owner(peer):
-                self._courier.post(owner, peer, Suspect(peer))
+            self._leases.suspect(peer)
             self._relink()
             for host in self._hosts:
                 self._hand_over(host, routine=False)

@@ -15,14 +15,14 @@ from disco_mn.protocols.address import NO_ADDRESS, Address
 from disco_mn.protocols.announcements import Role
 from disco_mn.protocols.context import Context, seeded
 from disco_mn.protocols.disco.census import Census
-from disco_mn.protocols.disco.sizes import landmark_probability, vicinity_size
+from disco_mn.protocols.disco.sizes import crowded_probability, landmark_probability, vicinity_size
 from disco_mn.protocols.links import Links
 from disco_mn.protocols.shortest import VectorSettings
 from disco_mn.protocols.vector import Vector
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE
 
 WARM_UP = 3.0
-"""Estimates that last less than this many seconds after boot bind nobody to the factor-2 rule."""
+"""Estimates that last less than these seconds and a crossing bind nobody to the factor-2 rule."""
 
 PROMOTE_AFTER = 0.15
 PROMOTE_UNSURE_AFTER = 3.0
@@ -61,23 +61,27 @@ class Landmarks:
         self._on_change = on_change
         self._draw = context.random("landmark").random()
         self._drawn = False
-        self._ranking = census.ranking() if settings.landmarks == "degree" else None
-        if self._ranking:
-            entry = context.timer(self._enter_ranking)  # Waits until all ports are in.
-            links.on_ports.append(lambda: entry.restart(0))
-            entry.restart(0)
+        self._needed = False
+        """Whether the database needs this router, for the number of names."""
+        self._census = census
+        if settings.landmarks == "degree":
+            links.on_ports.append(lambda: census.set_token(self._token()))
+            census.set_token(self._token())
         self._n = 0
         self._n_since = 0.0
         self._flipped_at: int | None = None
         self._promotion = context.timer(lambda: self._become(Role.PROMOTED))
 
     def set_estimate(self, n: int) -> None:
+        count = self._census.count
         if self._settings.landmark is not None or self._settings.landmarks == "pinned":
             self._drawn = bool(self._settings.landmark)
-        elif self._ranking:
-            self._drawn = self._token() in self._ranking.settled[: vicinity_size(n)]
-        elif n != self._n:
-            self._redraw(n)
+        elif self._settings.landmarks == "degree":
+            self._drawn = self._token() in count.tokens[: vicinity_size(n)]
+        else:
+            self._needed = self._draw < crowded_probability(count.routers, count.names)
+            if n != self._n:
+                self._redraw(n)
         self._n = n
         self.review()
 
@@ -85,7 +89,7 @@ class Landmarks:
         """Decide again, after the estimate or the routes have changed."""
         if not self._n:
             return
-        if self._drawn:
+        if self._drawn or self._needed:
             self._become(Role.DRAWN)
         elif self._covered():
             self._become(Role.ORDINARY)
@@ -106,7 +110,11 @@ class Landmarks:
 
     def _redraw(self, n: int) -> None:
         now = self._context.clock.now
-        if self._flipped_at is None and self._n and now - self._n_since >= WARM_UP:
+        if (
+            self._flipped_at is None
+            and self._n
+            and now - self._n_since >= WARM_UP + self._links.crossing()
+        ):
             self._flipped_at = self._n
         self._n_since = now
         drawn, last = self._draw < landmark_probability(n), self._flipped_at
@@ -117,10 +125,6 @@ class Landmarks:
 
     def _token(self) -> int:
         return degree_token(self._settings.seed, self._context.name, len(self._links.by_port))
-
-    def _enter_ranking(self) -> None:
-        if self._ranking:
-            self._ranking.set_token(self._token())
 
     def _covered(self) -> bool:
         return any(

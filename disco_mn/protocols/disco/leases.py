@@ -7,7 +7,8 @@ from disco_mn.protocols.address import NO_ADDRESS, Address
 from disco_mn.protocols.context import BATCH, Context
 from disco_mn.protocols.courier import Courier
 from disco_mn.protocols.disco.database import LIFETIME, REFRESH
-from disco_mn.protocols.disco.records import Binding, Register, Release, Watch
+from disco_mn.protocols.disco.records import Binding, Neighbours, Register, Release, Suspect, Watch
+from disco_mn.protocols.links import Links
 from disco_mn.protocols.ring import Ring
 from disco_mn.wire.names import NOBODY
 
@@ -23,22 +24,28 @@ class _Lease(NamedTuple):
 
 
 class Leases:
-    def __init__(self, context: Context, courier: Courier) -> None:
+    def __init__(self, context: Context, links: Links, courier: Courier) -> None:
         self.bindings: dict[int, Binding] = {}
         """The current binding of each resident name."""
         self.on_bind: list[Callable[[Binding, bool], None]] = []
         """Told of each new binding, and whether only its version is new."""
+        self.answers: dict[int, Neighbours] = {}
+        """For each key that is watched, once its landmark has answered."""
+        self.on_answer: list[Callable[[int], None]] = []
         self._context = context
+        self._links = links
         self._courier = courier
         self._terms: dict[int, int] = {}
         self._ring = Ring()
         self._names = frozenset([context.me])
         self._address = NO_ADDRESS
         self._watches: set[int] = set()
+        self._watches_of: dict[type, set[int]] = {}
         self._held: dict[int, _Lease] = {}
         self._to_release: dict[tuple[int, int], float] = {}
         """Keys left at landmarks that are out of reach, and when they lapse there anyway."""
         self._timer = context.timer(self._update)
+        courier.handle(Neighbours, self._on_neighbours)
         courier.on_failure.append(self._on_failure)
         context.every(REFRESH, self.renew)
         context.every(RESTAMP, self._restamp)
@@ -53,15 +60,22 @@ class Leases:
             for gone in self._terms.keys() - terms.keys():
                 self._courier.excuse(gone, Register, Watch, Release)
             self._terms, self._ring, self._address = terms, Ring(terms), address
-            self._timer.within(BATCH)
+            self._changed(BATCH)
 
     def set_names(self, names: frozenset[int]) -> None:
         self._names = names
-        self._timer.within(0)
+        self._changed(0)
 
-    def set_watches(self, keys: Iterable[int]) -> None:
-        self._watches = set(keys)
-        self._timer.within(BATCH)
+    def set_watches(self, part: type, keys: Iterable[int]) -> None:
+        """Replace the keys that one part of the router watches."""
+        self._watches_of[part] = set(keys)
+        self._watches = set().union(*self._watches_of.values())
+        self._changed(BATCH)
+
+    def suspect(self, router: int) -> None:
+        """Tell the database that a router which it named does not answer."""
+        if owner := self.owner(router):
+            self._courier.post(owner, router, Suspect(router))
 
     def holder(self, key: int) -> int:
         """The landmark that was last given ``key``."""
@@ -73,6 +87,19 @@ class Leases:
 
     def pending(self) -> list[str]:
         return ["registrations"] if self._timer.armed else []
+
+    def _changed(self, delay: float) -> None:
+        if self._held:
+            self._timer.within(delay)
+        elif self._ring:  # At boot each further landmark would move some keys.
+            self._timer.settle(self._links.lull())
+
+    def _on_neighbours(self, sender: int, answer: Neighbours) -> None:
+        # An answer from a landmark that has since lost the key would undo the new owner's.
+        if answer.key in self._watches and sender == self.holder(answer.key):
+            self.answers[answer.key] = answer
+            for listener in self.on_answer:
+                listener(answer.key)
 
     def _restamp(self) -> None:
         for binding in self.bindings.values():
@@ -93,6 +120,7 @@ class Leases:
                 self._bind(Binding(name, stamp, 0, self._context.me, *self._address), routine=False)
         keys = self.bindings.keys() | self._watches if self._ring else set()
         held, self._held = self._held, {key: self._lease(key, self._held.get(key)) for key in keys}
+        self.answers = {key: a for key, a in self.answers.items() if key in self._watches}
         now = self._context.clock.now
         for key, lease in held.items():
             if self.holder(key) != lease.owner:

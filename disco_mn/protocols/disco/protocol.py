@@ -7,6 +7,7 @@ from disco_mn.protocols.address import NO_ADDRESS, Address
 from disco_mn.protocols.base import Drop, Settings
 from disco_mn.protocols.courier import Courier, Stale
 from disco_mn.protocols.disco.census import Census
+from disco_mn.protocols.disco.cover import Cover
 from disco_mn.protocols.disco.database import Database
 from disco_mn.protocols.disco.flows import Flows
 from disco_mn.protocols.disco.group import Group
@@ -14,7 +15,7 @@ from disco_mn.protocols.disco.landmarks import Landmarks, LandmarkSettings
 from disco_mn.protocols.disco.leases import Leases
 from disco_mn.protocols.disco.records import Handshake, Itinerary, Suspect
 from disco_mn.protocols.disco.shortcuts import SHORTCUTS
-from disco_mn.protocols.disco.sizes import skewed, vicinity_size
+from disco_mn.protocols.disco.sizes import group_bits, skewed, vicinity_size
 from disco_mn.protocols.disco.tours import extended
 from disco_mn.protocols.forwarding import Forwarding, Rules
 from disco_mn.protocols.links import Link
@@ -57,6 +58,7 @@ class NDDisco(PathVector):
 
     settings_type: ClassVar[type[Settings]] = NDDiscoSettings
     landmarks_type: ClassVar[type[Landmarks]] = Landmarks
+    carries_paths = False
     rule_family = Rules.COMPACT
     static_model = "disco_mn.static.compact:NDDisco"
 
@@ -65,13 +67,13 @@ class NDDisco(PathVector):
         context, shortcut = self.context, SHORTCUTS[self.settings.shortcut]
         self.vector.resize(0)
         self.n = 0
-        self.census = Census(context, self.links, self._census_changed)
+        self.census = Census(context, self.links, self.spanning_tree(), self._census_changed)
         self.landmarks = self.landmarks_type(
             context, self.links, self.vector, self.census, self.settings, self._relocate
         )
         self.courier = Courier(context, self.links, self._message)
-        self.database = Database(context, self.courier)
-        self.leases = Leases(context, self.courier)
+        self.database = Database(context, self.links, self.courier)
+        self.leases = Leases(context, self.links, self.courier)
         self.flows = Flows(context, self.links, self.vector, self._handshake, shortcut)
         self.flows.on_change.append(self.tables_changed)
         self.address = NO_ADDRESS
@@ -239,12 +241,11 @@ class NDDisco(PathVector):
     # Keeping the parts in step.
 
     def _census_changed(self) -> None:
-        if self.census.n:
-            self.estimate_changed(
-                skewed(self.census.n, self.settings.n_error, self.settings.seed, self.context.name)
-            )
+        routers, names, _ = self.census.count
+        n = skewed(routers, self.settings.n_error, self.settings.seed, self.context.name)
+        self.estimate_changed(n, names * n // routers)
 
-    def estimate_changed(self, n: int) -> None:
+    def estimate_changed(self, n: int, names: int) -> None:
         if n != self.n:
             self.n = n
             self.context.log(f"the estimate of n is now {n}")
@@ -262,7 +263,7 @@ class NDDisco(PathVector):
             terms[self.me] = self.landmarks.term
         if terms != self._terms:
             self._terms = terms
-            self.database.set_landmarks(sorted(terms))
+            self.database.set_landmarks(terms)
         if (address := self.landmarks.address()) != self.address:
             self.context.log(f"the address is now {address.landmark:016x} {address.route}")
             self.address = self.courier.address = self.flows.address = address
@@ -271,6 +272,7 @@ class NDDisco(PathVector):
     def set_hosts(self, names: Iterable[int]) -> None:
         super().set_hosts(names)
         self.leases.set_names(self.residents)
+        self.census.set_names(len(self.residents))
         for name in self.residents:
             self.flows.forget(name)
 
@@ -317,6 +319,7 @@ class Disco(NDDisco):
     def build(self) -> None:
         super().build()
         self.group = Group(self.context, self.courier, self.leases, self.settings.fingers)
+        self.cover = Cover(self.context, self.links, self.courier, self.leases, self.group)
 
     def known_address(self, name: int) -> Address:
         return self.group.look_up(name)
@@ -337,9 +340,17 @@ class Disco(NDDisco):
             for router, cost in candidates
         )
 
-    def estimate_changed(self, n: int) -> None:
-        super().estimate_changed(n)
-        self.group.set_estimate(n)
+    def estimate_changed(self, n: int, names: int) -> None:
+        super().estimate_changed(n, names)
+        self.group.set_size(n, group_bits(n, names))
+        self.cover.review(self.vector.vicinity)
+
+    def routes_changed(self) -> None:
+        super().routes_changed()
+        self.cover.review(self.vector.vicinity)
+
+    def pending(self) -> list[str]:
+        return super().pending() + self.cover.pending()
 
     def set_hosts(self, names: Iterable[int]) -> None:
         super().set_hosts(names)
@@ -356,5 +367,6 @@ class Disco(NDDisco):
         return super().tables() | {
             "group_bits": self.group.bits,
             "group": marked(self.group.names),
+            "taken_on": sorted(self.group.taken_on),
             "overlay": marked(self.group.peers),
         }

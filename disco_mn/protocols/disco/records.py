@@ -1,4 +1,4 @@
-"""Disco's records. Types below 16 go to a neighbour; the others are routed."""
+"""Disco's records. Synopsis, Tally, Count and Tour go to a neighbour; the others are routed."""
 
 from enum import IntEnum
 from typing import Annotated, NamedTuple
@@ -8,10 +8,30 @@ from disco_mn.wire.records import U8, U32, U64, Labels, Name, Names, Shown, U32s
 
 @record(2)
 class Synopsis(NamedTuple):
-    """The smallest tokens heard in this epoch of counting routers, or of ranking their degrees."""
+    """How version 1 counted routers, and ranked them. It is only decoded, for old captures."""
 
     topic: U8
     epoch: U32
+    tokens: Annotated[U32s, Shown(hex=True)]
+
+
+@record(33)
+class Tally(NamedTuple):
+    """For the sender's parent: what its subtree holds, while the tree has this root."""
+
+    root: Name
+    routers: U32
+    names: U32
+    tokens: Annotated[U32s, Shown(hex=True)]
+    """The smallest, where landmarks go by degree."""
+
+
+@record(34)
+class Count(NamedTuple):
+    """For the sender's children: the total that all routers should use."""
+
+    routers: U32
+    names: U32
     tokens: Annotated[U32s, Shown(hex=True)]
 
 
@@ -92,6 +112,20 @@ class Binding(NamedTuple):
     router: Name
     landmark: Name
     route: Labels
+
+    def passed_on(self) -> "Binding":
+        name, version, hops, router, landmark, route = self
+        return Binding(name, version, min(hops + 1, 255), router, landmark, route)
+
+
+@record(37)
+class Follow(NamedTuple):
+    """Asks for the bindings of a group. A new stamp asks for them all; 0 for no more."""
+
+    key: Name
+    stamp: U64
+    bits: U8
+    """How many the group's names share with ``key``."""
 
 
 class Step(IntEnum):

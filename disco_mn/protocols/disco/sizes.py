@@ -4,6 +4,7 @@ import math
 from functools import lru_cache
 
 from disco_mn.protocols.context import seeded
+from disco_mn.wire.names import NAME_BITS
 
 
 @lru_cache(maxsize=64)
@@ -16,9 +17,26 @@ def landmark_probability(n: int) -> float:
     return math.sqrt(math.log2(n) / n)
 
 
-def group_bits(n: int) -> int:
-    """The length k of the prefix that a sloppy group shares: ⌊log √(n / log n)⌋."""
-    return int(math.log2(n / math.log2(n)) / 2) if n > 1 else 0
+def crowded_probability(n: int, names: int) -> float:
+    """The share of routers that the database needs, if none is to hold over about √(N log N) names.
+
+    It passes :func:`landmark_probability` only from about a hundred names a router.
+    """
+    return math.sqrt(names / math.log2(names)) / n if names > n else 0.0
+
+
+def group_bits(n: int, names: int = 0) -> int:
+    """The length k of the prefix that a sloppy group shares: ⌊log √(N / log N)⌋, for N names.
+
+    Only routers store bindings, so hosts add one bit at most: with more, vicinities would often
+    lack a group.
+    """
+    bits = int(math.log2(n / math.log2(n)) / 2) if n > 1 else 0
+    return min(group_bits(names), bits + 1) if names > n > 1 else bits
+
+
+def prefix(name: int, bits: int) -> int:
+    return name >> NAME_BITS - bits
 
 
 def skewed(n: int, error: float, seed: int, router: str) -> int:
