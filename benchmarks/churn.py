@@ -1,4 +1,4 @@
-"""Ten minutes of random faults on 100 emulated routers: is all delivered, and is memory flat?"""
+"""Half an hour of random faults on 100 emulated routers: is all delivered, and is memory flat?"""
 
 from random import Random
 from statistics import fmean
@@ -9,7 +9,11 @@ from disco_mn.experiments.setup import converged, prepare
 from disco_mn.experiments.stretch import choose_pairs
 from disco_mn.wire.names import host_name, router_name
 
-MINUTES, GAP, MOST_BROKEN = 10, 2.0, 4
+MINUTES, GAP, MOST_BROKEN = 30, 2.0, 4
+
+
+def spread(values):
+    return max(values) / min(values)
 
 
 def main():
@@ -55,7 +59,7 @@ def main():
         flows += [(a, host_name(net.net[host].IP())) for a in nodes for host in hosts]
         traces = [t for at in range(10) for t in net.trace(flows[at::10], first=True)]
     target(f"share of {len(traces):,} pairs delivered", fmean(t.delivered for t in traces), least=1)
-    target("memory in the last minute, against the fifth", memory[-1] / memory[4], most=1.05)
+    target("memory over the last 20 minutes, most to least", spread(memory[-20:]), most=1.01)
     finish()
 
 

@@ -33,7 +33,7 @@ class Stages(Progress):
 
 def main():
     rows, targets = [], []
-    for topology in sys.argv[1:] or [f"gnm:{n}" for n in (16, 64, 256, 1024)]:
+    for topology in sys.argv[1:] or [f"gnm:{n}" for n in (16, 64, 256, 1024, 2048)]:
         stages, start = Stages(), time.monotonic()
         result = measure_stretch(topology, progress=stages)
         seconds, megabytes = time.monotonic() - start, stages.free[0] - min(stages.free)
@@ -71,8 +71,9 @@ def main():
     for topology, summary, seconds, megabytes in targets:
         simulated = measure_stretch(topology, backend="simulate", progress=Stages())["summary"]
         gap = max(abs(summary[k]["mean"] / simulated[k]["mean"] - 1) for k in ("first", "later"))
-        target(f"{topology}: seconds", seconds, most=300)
-        target(f"{topology}: MB", megabytes, most=12 * 1024)
+        large = topology == "gnm:2048"
+        target(f"{topology}: seconds", seconds, most=900 if large else 300)
+        target(f"{topology}: MB", megabytes, most=(18 if large else 12) * 1024)
         target(f"{topology}: delivered", summary["delivered"], least=1)
         target(f"{topology}: % from simulated mean stretch", 100 * gap, most=2)
     finish()

@@ -20,9 +20,9 @@ from disco_mn.wire.names import router_name
 
 
 @st.composite
-def connected_graphs(draw, most=24):
+def connected_graphs(draw, most=24, least=1):
     """A random tree with extra links. Costs are all one, often tied, or far apart."""
-    n = draw(st.integers(1, most))
+    n = draw(st.integers(least, most))
     costs = st.integers(1, draw(st.sampled_from([1, 3, 1000])))
     graph = nx.empty_graph(map(str, range(n)))
     for node in range(1, n):
@@ -31,6 +31,14 @@ def connected_graphs(draw, most=24):
         if a != b:
             graph.add_edge(str(a), str(b), weight=draw(costs))
     return graph
+
+
+def with_unlucky_names(graph, strays):
+    """Rename the nodes so that all but the ``strays`` last in a depth-first walk share a group."""
+    ids = [f"x{number}" for number in range(16 * len(graph) + 64)]
+    ids.sort(key=router_name)
+    chosen = ids[: max(len(graph) - strays, 0)] + ids[len(ids) - strays :]
+    return nx.relabel_nodes(graph, dict(zip(nx.dfs_preorder_nodes(graph), chosen, strict=False)))
 
 
 def as_graph(spec, seed=0):
@@ -58,7 +66,7 @@ def check_tables(fleet, graph):
         expected = [name for _, name in nearest[1:]]
         if "vicinity" in table:
             n = table["n"]
-            assert n == len(graph) if len(graph) < 256 else abs(n / len(graph) - 1) < 0.2
+            assert n * 31 / 32 <= len(graph) <= n  # A small fall is not worth telling.
             expected.sort(key=lambda name: (distance[node][node_of[name]], name % 2**32))
             vicinity = expected[: math.ceil(math.sqrt(n * math.log2(n)))]
             if table["clusters"]:
@@ -81,14 +89,19 @@ def check_tables(fleet, graph):
 
 
 def check_names(tables):
-    """Every name is at its landmark and in its whole group, and next to nowhere else."""
+    """Every name is at its landmark and in its whole group, and next to nowhere else.
+
+    A router also holds each group of which its vicinity has no member.
+    """
     names = {n for table in tables.values() for n in (table["name"], *table["residents"])}
     for table in tables.values():
         ring, me = table["landmarks"], table["name"]
         owned = {n for n in names if ring[bisect_left(ring, n) % len(ring)] == me}
         assert set(table["database"]) == owned
         if "group" in table:
-            members = {n for n in names if (n ^ me) >> 64 - table["group_bits"] == 0}
+            shift = 64 - table["group_bits"]
+            near = {router >> shift for router in table["vicinity"]} - {me >> shift}
+            members = {n for n in names if n >> shift not in near}
             assert members <= set(table["group"])
             assert not (set(table["group"]) - members) & {t["name"] for t in tables.values()}
 
@@ -129,6 +142,12 @@ def stretches(fleet, graph, flows):
         costs = [sum(graph[a][b].get("weight", 1) for a, b in pairwise(t.path)) for t in traces]
         found.append((*(cost / distance[source][home] for cost in costs), traces[0].fallback))
     return found
+
+
+def check_bounds(found, first_bound=7, later_bound=3):
+    """Takes the result of :func:`stretches`."""
+    assert max((first for first, _, _ in found), default=1) <= first_bound
+    assert max((later for _, later, _ in found), default=1) <= later_bound
 
 
 def all_pairs(graph):

@@ -1,13 +1,16 @@
 """Whole networks, in the simulator, held to the oracle and to the paper's bounds."""
 
+import math
 from statistics import fmean
 
 import networkx as nx
 import pytest
 from hypothesis import Phase, given, settings, strategies as st
 
-from disco_mn import RunError, measure_stretch
+from disco_mn import InputError, RunError, measure_stretch
+from disco_mn.experiments import setup
 from disco_mn.protocols.disco import sizes
+from disco_mn.protocols.vector import Vector
 from disco_mn.router.calls import Router
 from disco_mn.wire.frames import Kind, Packet
 from disco_mn.wire.labels import Route
@@ -15,17 +18,14 @@ from disco_mn.wire.names import host_name, router_name
 from tests.oracle import (
     all_pairs,
     as_graph,
+    check_bounds,
     check_names,
     check_tables,
     connected_graphs,
     simulate,
     stretches,
+    with_unlucky_names,
 )
-
-
-def check_bounds(found):
-    assert all(later <= 3 for _, later, _ in found)
-    assert all(first <= 7 or fell_back for first, _, fell_back in found)
 
 
 def converged(spec, protocol="disco", **options):
@@ -59,7 +59,7 @@ def test_shapes(spec, protocol):
         assert all(first == later == 1 for first, later, _ in found)
     else:
         check_names(tables)
-        check_bounds(found)
+        check_bounds(found, 7 if protocol == "disco" else math.inf)
 
 
 @pytest.mark.slow
@@ -75,6 +75,69 @@ def test_hosts_keep_the_bounds():
     found = stretches(network, graph, flows)
     check_bounds(found)
     assert not any(fell_back for _, _, fell_back in found)
+
+
+def two_sites():
+    graph = nx.disjoint_union(nx.path_graph(22), nx.path_graph(6))
+    graph.add_edge(21, 22, weight=1000)
+    return with_unlucky_names(graph, 6)
+
+
+def test_a_router_takes_on_a_group_that_its_vicinity_lacks():
+    network = simulate(graph := two_sites())
+    network.converge()
+    check_names(tables := check_tables(network, graph))
+    assert sum(table["taken_on"] == [1] for table in tables.values()) == 22
+    check_bounds(found := stretches(network, graph, all_pairs(graph)))
+    assert not any(fell_back for _, _, fell_back in found)
+
+
+def test_a_group_of_hosts_alone_is_taken_on_too():
+    network = simulate(graph := with_unlucky_names(as_graph("ring:30"), 0))
+    homes = {host_name(f"10.0.0.{at}"): node for at, node in enumerate(graph)}
+    for name, node in homes.items():
+        network.attach(name, node, print)
+    network.converge()
+    check_names(check_tables(network, graph))
+    flows = [(a, name, b) for a in graph for name, b in homes.items() if a != b]
+    assert not any(fell_back for _, _, fell_back in stretches(network, graph, flows))
+
+
+def test_groups_grow_in_number_with_the_hosts():
+    network, graph = converged("gnm:40")
+
+    def bits():
+        network.converge()
+        check_names(tables := check_tables(network, graph))
+        return {table["group_bits"] for table in tables.values()}
+
+    assert bits() == {1}
+    for number in range(400):
+        network.add_host(f"h{number}", str(number % 40))
+    assert bits() == {2}
+
+
+def test_the_radius_spares_a_router_offers_that_it_would_not_keep(monkeypatch):
+    def offers_and_tables():
+        network, graph = converged("gnm:150", "nddisco")
+        tables = {node: table["routes"] for node, table in check_tables(network, graph).items()}
+        return sum(network.ask_all(Router.control_state).values()), tables
+
+    offers, tables = offers_and_tables()
+    monkeypatch.setattr(Vector, "_tell_radius", lambda *_: None)
+    offers_without, tables_without = offers_and_tables()
+    assert tables == tables_without
+    assert offers < 0.8 * offers_without
+
+
+def test_a_simulated_router_refuses_more_hosts_than_a_live_one_takes():
+    network = simulate(as_graph("line:2"), "path-vector")
+    network.routers["0"].hosts.update(dict.fromkeys(range(1, 2048), print))
+    network.add_host("last", "0")
+    with pytest.raises(InputError, match="already has 2,048 hosts"):
+        network.add_host("too many", "0")
+    network.converge()
+    assert network.ask("1", Router.state)["hosts"] == 2048
 
 
 def test_more_hosts_than_fit_one_frame_are_announced_in_fragments():
@@ -93,6 +156,15 @@ def test_converges_over_lossy_links(seed):
     network.converge()
     check_names(check_tables(network, graph))
     assert sum(c.get("retransmissions", 0) for c in network.ask_all(Router.counts).values()) > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("spec", "links"), [("line:100", {"delay": "300 ms"}), ("gnm:50", {"loss": "20%"})]
+)
+def test_long_and_lossy_paths_converge_within_the_default_timeout(spec, links):
+    with setup.converged(setup.prepare(spec, backend="simulate", **links)) as (network, _):
+        check_names(check_tables(network, as_graph(spec)))
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """Faults, churn and moving hosts."""
 
+import math
 import os
 import random
 import signal
@@ -19,6 +20,7 @@ from disco_mn.router.calls import Router
 from disco_mn.simulator.wire import Wire
 from disco_mn.testbed.processes.programs import running
 from disco_mn.testbed.runs.network import tear_down
+from disco_mn.topology.shaping import Shaping
 from disco_mn.wire.frames import Kind
 from disco_mn.wire.labels import Route
 from disco_mn.wire.names import router_name
@@ -27,15 +29,24 @@ from tests.fuzzing import Fuzzer
 from tests.oracle import (
     all_pairs,
     as_graph,
+    check_bounds,
     check_names,
     check_ring,
     check_tables,
     connected_graphs,
     simulate,
     stretches,
+    with_unlucky_names,
 )
 
 index = st.integers(0, 1000)
+BOUNDS = {
+    "disco": (7, 3),
+    "nddisco": (math.inf, 3),
+    "s4": (math.inf, 3),
+    "path-vector": (1, 1),
+    "dv": (1, 1),
+}
 
 
 def pick(items, at):
@@ -49,9 +60,17 @@ class Faults(RuleBasedStateMachine):
     protocols = ("disco", "disco", "nddisco", "s4", "path-vector", "dv")
     check = staticmethod(check_tables)
 
-    @initialize(graph=connected_graphs(20), choice=index, seed=index, forgetful=st.booleans())
-    def boot(self, graph, choice, seed, forgetful):
+    @initialize(
+        graph=connected_graphs(20) | connected_graphs(24, least=17),
+        strays=st.none() | st.integers(0, 4),
+        longest_delay=st.sampled_from([0, 0, 0.01, 0.2]),
+        choice=index,
+        seed=index,
+        forgetful=st.booleans(),
+    )
+    def boot(self, graph, strays, longest_delay, choice, seed, forgetful):
         draw, send = random.Random(seed), Wire.send
+        graph = graph if strays is None else with_unlucky_names(graph, strays)
         self.patch = pytest.MonkeyPatch()
         self.patch.setattr(
             Wire,
@@ -61,7 +80,11 @@ class Faults(RuleBasedStateMachine):
         protocol = self.protocols[choice % len(self.protocols)]
         options = {"forgetful": forgetful} if "forgetful" in option_names(protocol) else {}
         self.graph, self.net = graph, simulate(graph, protocol, seed=seed, **options)
-        self.broken = set()
+        self.bounds, self.broken = BOUNDS.get(protocol, (math.inf, math.inf)), set()
+        self.longest_delay = longest_delay
+        for router in self.net.routers.values():
+            for port in router.ports.values():
+                port.wire.shaping = Shaping(delay=draw.uniform(0, longest_delay))
         for number in range(3):
             self.net.add_host(f"h{number}", pick(graph, seed + number))
 
@@ -71,6 +94,18 @@ class Faults(RuleBasedStateMachine):
             ends = frozenset(pick(self.graph.edges, at))
             self.net.set_link(*sorted(ends), state)
             self.broken = self.broken - {ends} if state == "up" else self.broken | {ends}
+
+    @rule(at=index, seconds=st.sampled_from([0.05, 1, 5]))
+    def silence_link_briefly(self, at, seconds):
+        self.change_link(at, "silent")
+        self.net.wait(seconds)
+        self.change_link(at, "up")
+
+    @rule(at=index, times=st.integers(2, 8), seconds=st.sampled_from([0.005, 0.1, 1]))
+    def flap_link(self, at, times, seconds):
+        for state in ("down", "up") * times:
+            self.change_link(at, state)
+            self.net.wait(seconds)
 
     @rule(at=index, state=st.sampled_from(["running", "stopped", "killed"]))
     def change_router(self, at, state):
@@ -103,7 +138,8 @@ class Faults(RuleBasedStateMachine):
     @rule()
     def quiet_period(self):
         self.net.converge()
-        self.net.wait(6)  # Flows renew their routes, and any frame in a loop runs out of hops.
+        # Flows renew their routes, and any frame in a loop runs out of hops.
+        self.net.wait(6 + 300 * self.longest_delay)
         self.net.converge()
         forwarded = self.forwarded()
         self.net.wait(0.5)
@@ -115,7 +151,7 @@ class Faults(RuleBasedStateMachine):
             self.check(self.net, part)
             hosts = [host for host in self.net.hosts.values() if host.router in part]
             flows = [(a, h.name, h.router) for a in part for h in hosts if a != h.router]
-            stretches(self.net, part, all_pairs(part) + flows)
+            check_bounds(stretches(self.net, part, all_pairs(part) + flows), *self.bounds)
 
     def forwarded(self):
         return sum(

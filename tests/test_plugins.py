@@ -52,6 +52,23 @@ def test_the_example_finds_shortest_paths():
     assert (result["summary"]["delivered"], result["summary"]["first"]["max"]) == (1, 1)
 
 
+def test_the_default_hop_limit_cuts_no_long_path():
+    registry.load_plugin(EXAMPLE)
+    result = measure_stretch("line:80", protocol="link-state", backend="simulate", pairs=300)
+    assert result["summary"]["delivered"] == 1
+    assert max(len(pair["later"]) for pair in result["pairs"]) > 66
+
+
+def test_a_hop_limit_that_cuts_paths_is_reported():
+    class Short(PathVector):
+        def routes_changed(self):
+            self.hop_limit = 2
+
+    registry.register_protocol("short", Short)
+    with pytest.warns(UserWarning, match="4 probes ran out of hops.*hop_limit is too low"):
+        measure_stretch("line:4", protocol="short", backend="simulate", pairs="all")
+
+
 @pytest.mark.parametrize(
     "backend", ["simulate", pytest.param("emulate", marks=pytest.mark.emulation)]
 )

@@ -13,7 +13,7 @@ from disco_mn.experiments.papers import disco as paper
 from disco_mn.progress import Progress
 from disco_mn.protocols.disco.shortcuts import SHORTCUTS
 from disco_mn.report.build import build
-from tests.oracle import as_graph, connected_graphs
+from tests.oracle import as_graph, connected_graphs, with_unlucky_names
 
 
 def agree(topology, **options):
@@ -47,6 +47,18 @@ def test_static_equals_simulated(graph, protocol, landmarks, seed):
 @pytest.mark.parametrize("spec", ["barabasi:90", "geometric:70"])
 def test_every_shortcut_runs_as_computed(spec, shortcut):
     assert agree(spec, shortcut=shortcut)["summary"]["later"]["max"] <= 3
+
+
+@settings(max_examples=15, phases=[Phase.generate])
+@given(connected_graphs(36, least=16), st.integers(0, 6))
+def test_static_equals_simulated_with_unlucky_names(graph, strays):
+    summary = agree(with_unlucky_names(graph, strays))["summary"]
+    assert (summary["fallbacks"], summary["first"]["max"] <= 7) == (0, True)
+
+
+@pytest.mark.slow
+def test_static_equals_simulated_with_hundreds_of_routers():
+    assert agree("gnm:300")["summary"]["delivered"] == 1
 
 
 def test_path_vector_agrees():

@@ -5,14 +5,13 @@ docs/experiments.md states the three checks and their tolerances.
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from heapq import nlargest
 from itertools import pairwise
 from typing import Any
 
 from disco_mn.experiments.setup import Setup
 from disco_mn.experiments.tally import Tally, Window
 from disco_mn.router.network import Books, Network, Reading
-from disco_mn.topology.graph import diameter_bound
+from disco_mn.topology.graph import longest_flight
 from disco_mn.topology.model import Topology
 from disco_mn.topology.shaping import BURST_SECONDS, FULL_FRAME
 from disco_mn.topology.units import RATE
@@ -68,7 +67,7 @@ class Audit:
             sent, received = _datagrams(tallies())
             return received, received >= sent
 
-        network, patience = self._network, QUIET + _longest_flight(self._setup.topology)
+        network, patience = self._network, QUIET + longest_flight(self._setup.topology, 3)
         last_news, deadline = network.now(), network.now() + MAX_DRAIN
         arrived, complete = arrivals()
         while not complete and network.now() < min(last_news + patience, deadline):
@@ -127,12 +126,6 @@ def _directions(topology: Topology) -> Iterator[tuple[tuple[str, str], float | N
     for link in topology.links:
         yield (link.a, link.b), link.rate
         yield (link.b, link.a), link.rate
-
-
-def _longest_flight(topology: Topology) -> float:
-    """Seconds for a full frame over the slowest links, on a path three times the diameter."""
-    times = ((k.delay or 0) + (8 * FULL_FRAME / k.rate if k.rate else 0) for k in topology.links)
-    return sum(nlargest(3 * diameter_bound(topology), times))
 
 
 def _datagrams(tallies: Sequence[Tally]) -> tuple[int, int]:

@@ -74,6 +74,12 @@ def _probe(fleet: Fleet, setup: Setup, pairs: Sequence[Pair]) -> list[tuple[Trac
         fleet.converge(setup.timeout)  # Lets the handshakes finish.
         traces.update(zip(batch, zip(first, fleet.trace(flows), strict=True), strict=True))
         setup.progress.reach(len(traces))
+    ends = [trace.hops[-1].cause for both in traces.values() for trace in both if trace.hops]
+    if cut := ends.count("drop.hop-limit"):
+        setup.progress.notice(
+            f"{cut:,} probes ran out of hops. Either {setup.protocol} loops, "
+            "or its hop_limit is too low for these paths and it must raise it"
+        )
     return [traces[pair] for pair in pairs]
 
 

@@ -19,7 +19,7 @@ from disco_mn.router.fleet import CONVERGENCE_TIMEOUT
 from disco_mn.router.network import Network
 from disco_mn.simulator.network import Simulation
 from disco_mn.topology.costs import METRICS, Costs, link_costs
-from disco_mn.topology.graph import largest_component
+from disco_mn.topology.graph import largest_component, longest_flight
 from disco_mn.topology.load import TopologyLike, load_topology
 from disco_mn.topology.model import Topology
 from disco_mn.topology.units import DURATION, link_value
@@ -161,7 +161,8 @@ def prepare(
 
 
 def default_timeout(topology: Topology) -> float:
-    return CONVERGENCE_TIMEOUT + len(topology.nodes) / 2
+    """A cold start takes up to about ten crossings of the network, one after another."""
+    return CONVERGENCE_TIMEOUT + len(topology.nodes) / 2 + 30 * longest_flight(topology, 1)
 
 
 def whole(key: str, value: object, most: int) -> int:

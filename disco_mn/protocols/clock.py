@@ -1,9 +1,9 @@
 """Time without a system clock. A shell sets ``now`` and runs what is due."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from heapq import heappop, heappush
-from itertools import count
 from typing import Any
 
 PATIENCE = 20
@@ -14,33 +14,43 @@ class Clock:
 
     def __init__(self, now: float = 0.0) -> None:
         self.now = now
-        self._queue: list[tuple[float, int, Callable[..., object], tuple[Any, ...]]] = []
-        self._order = count()
+        # Many calls share their time in a simulation, so the heap holds each time once.
+        self._times: list[float] = []
+        self._calls: dict[float, deque[tuple[Callable[..., object], tuple[Any, ...]]]] = {}
 
     def call_at(self, when: float, call: Callable[..., object], *args: Any) -> None:
-        heappush(self._queue, (when, next(self._order), call, args))
+        if (calls := self._calls.get(when)) is None:
+            calls = self._calls[when] = deque()
+            heappush(self._times, when)
+        calls.append((call, args))
 
     @property
     def deadline(self) -> float:
         """When the next call is due. A timer that was cancelled or put off wakes nobody."""
-        queue = self._queue
-        while queue:
-            when, _, call, args = queue[0]
-            timer = getattr(call, "__self__", None)
-            if not isinstance(timer, Timer) or timer.fires_at(when):
-                return when
-            heappop(queue)
-            call(*args)
+        while self._times:
+            calls = self._calls[when := self._times[0]]
+            while calls:
+                call, args = calls[0]
+                timer = getattr(call, "__self__", None)
+                if not isinstance(timer, Timer) or timer.fires_at(when):
+                    return when
+                calls.popleft()
+                call(*args)
+            del self._calls[heappop(self._times)]
         return math.inf
 
     def run_until(self, end: float) -> None:
         """Make every call due by ``end``. Time never runs backwards for a call that is late."""
-        queue = self._queue
-        while queue and queue[0][0] <= end:
-            when, _, call, args = heappop(queue)
+        times = self._times
+        while times and (when := times[0]) <= end:
             if when > self.now:
                 self.now = when
-            call(*args)
+            calls = self._calls[when]
+            while calls and times[0] == when:
+                call, args = calls.popleft()
+                call(*args)
+            if times[0] == when:
+                del self._calls[heappop(times)]
         self.now = max(self.now, end)
 
 

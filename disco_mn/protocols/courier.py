@@ -12,6 +12,7 @@ import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import takewhile
 from typing import Any, NamedTuple, TypeVar
 
 from disco_mn.protocols.address import NO_ADDRESS, Address
@@ -173,10 +174,12 @@ class Courier:
 
     def take(self, packet: Packet, items: list[Record]) -> bool:
         """Handle a message for this router. False if it is neither a parcel nor a receipt."""
-        match items:
-            case [Receipt() as receipt, *rest]:
-                self._on_receipt(packet.src, receipt.serial)
-                return not rest or self.take(packet, rest)
+        receipts = list(takewhile(lambda item: isinstance(item, Receipt), items))
+        for (serial,) in receipts:
+            self._on_receipt(packet.src, serial)
+        match items[len(receipts) :]:
+            case []:
+                return bool(receipts)
             case [Parcel() as parcel, Sequence() as place, *content] if place.behind < WINDOW:
                 self._on_parcel(packet, parcel, place, content)
                 return True

@@ -65,24 +65,24 @@ class Exports:
 
     def _offer(self, origin: int, listeners: Mapping[Link, _Listener], news: bool) -> None:
         via, announce = self._table.get(origin) or (None, None)
-        paced = bool(self.size and announce and not announce.role)
+        everywhere = bool(announce and announce.role)
+        paced = bool(self.size) and not everywhere
         send, withdraw = [], []
         for link, listener in listeners.items():
-            if origin in listener.told:
-                if not news:
-                    continue
-                if announce and link is not via and self._wants(link, listener, announce):
-                    send.append(link)
-                else:
+            told = origin in listener.told
+            if told and not news:
+                continue
+            wanted = everywhere or (announce and self._wants(link, listener, announce))
+            if link is via or not wanted:
+                if told:
                     listener.told.remove(origin)
                     withdraw.append(link)
-            elif announce and link is not via and self._wants(link, listener, announce):
-                if paced:
-                    listener.owed.add(origin)
-                    self._timer.throttle(0)
-                else:
-                    listener.told.add(origin)
-                    send.append(link)
+            elif paced and not told:
+                listener.owed.add(origin)
+                self._timer.throttle(0)
+            else:
+                listener.told.add(origin)
+                send.append(link)
         if announce and send:
             self._links.send_each(send, origin, announce)
         if withdraw:

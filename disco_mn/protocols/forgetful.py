@@ -22,6 +22,9 @@ class ForgetfulVector(Vector):
             self._recall(offer.origin)
         super()._on_announce(link, offer)
 
+    def _is_spare(self, link: Link, offer: Announce) -> bool:
+        return False  # It is forgotten only once it has been reviewed.
+
     def _on_withdraw(self, link: Link, withdraw: Withdraw) -> None:
         if link in self._offers.get(withdraw.origin, ()):
             self._recall(withdraw.origin)

@@ -142,10 +142,19 @@ class Vector:
                 self._context.counters["drop.table-full"] += 1
                 return
             offers = self._offers[origin] = {}
-        offers[link] = offer
+        further, offers[link] = link not in offers, offer
+        if further and self._is_spare(link, offer):
+            return
         if not self._dirty:
             self._timer.throttle(self._links.pace())
         self._dirty.add(origin)
+
+    def _is_spare(self, link: Link, offer: Announce) -> bool:
+        """Whether a further offer ranks behind the route in use, and so changes nothing."""
+        if not (entry := self.table.get(offer.origin)):
+            return False
+        via, ours = entry
+        return (offer.cost + link.cost, link.neighbour) > (ours.cost, via.neighbour)
 
     def _on_withdraw(self, link: Link, withdraw: Withdraw) -> None:
         origin = withdraw.origin

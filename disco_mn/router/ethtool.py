@@ -1,10 +1,10 @@
 """An interface's offloads. Each call takes a socket in the interface's namespace."""
 
-import ctypes
 import fcntl
 import re
 import socket
 import struct
+from array import array
 
 _SIOCETHTOOL, _IFREQ_SIZE = 0x8946, 40
 _OFFLOADS = {"checksum": 0x16, "tso": 0x1E, "gso": 0x23, "gro": 0x2B}
@@ -50,7 +50,7 @@ def limit_offloads(sock: socket.socket, interface: str) -> None:
 
 def _ask(sock: socket.socket, interface: str, command: int, body: bytes) -> bytes:
     """Returns the body as the kernel left it."""
-    value = ctypes.create_string_buffer(struct.pack("I", command) + body, 4 + len(body))
-    request = struct.pack("16sP", interface.encode(), ctypes.addressof(value))
+    value = array("B", struct.pack("I", command) + body)
+    request = struct.pack("16sP", interface.encode(), value.buffer_info()[0])
     fcntl.ioctl(sock, _SIOCETHTOOL, request.ljust(_IFREQ_SIZE, b"\0"))
-    return value.raw[4:]
+    return value[4:].tobytes()

@@ -7,6 +7,7 @@ import os
 import signal
 import socket
 import struct
+from array import array
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -98,6 +99,6 @@ def set_neighbour(sock: socket.socket, interface: str, address: str, mac: str) -
 
 def attach_filter(sock: socket.socket, program: list[tuple[int, int, int, int]]) -> None:
     """Attach a classic BPF program, given as (code, jump if true, jump if false, constant)."""
-    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in program))
-    description = struct.pack("HP", len(program), ctypes.addressof(code))
+    code = array("B", b"".join(struct.pack("HBBI", *step) for step in program))
+    description = struct.pack("HP", len(program), code.buffer_info()[0])
     sock.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, description)

@@ -7,22 +7,30 @@ as a notebook's does. So nothing else imports it.
 import errno
 import os
 import socket
+import struct
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
 from pyroute2 import IPRoute, NetlinkError
 from pyroute2.netlink import NLM_F_ACK, NLM_F_DUMP, NLM_F_REQUEST, NLMSG_DONE, NLMSG_ERROR, rtnl
-from pyroute2.netlink.rtnl.ifaddrmsg import ifaddrmsg
 from pyroute2.netlink.rtnl.ifinfmsg import IFF_LOWER_UP, ifinfmsg
 from pyroute2.netlink.rtnl.marshal import MarshalRtnl
-from pyroute2.netlink.rtnl.tcmsg import plugins, sched_pfifo, tcmsg
+from pyroute2.netlink.rtnl.tcmsg import plugins, sched_pfifo
 
 from disco_mn.router.ethtool import disable_offloads
 from disco_mn.router.linux import exists, set_up
 
 _BUFFER = 1 << 16
 _T = TypeVar("_T")
+
+# From rtnetlink(7): what we read of a message's start, up to its attributes; and their numbers.
+_HEADER, _ERROR = struct.Struct("=IHH8x"), struct.Struct("=16xi")
+_LINK, _ADDRESS, _QDISC = map(struct.Struct, ("=20xiI4x", "=16xB3xI", "=36x"))
+_ATTRIBUTE = struct.Struct("=HH")
+_IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_MTU, _IFLA_QDISC, _IFLA_IFALIAS = 1, 3, 4, 6, 20
+_IFA_ADDRESS, _IFA_LOCAL = 1, 2
 
 # pyroute2 has no entry for bfifo, whose one option is laid out like pfifo's.
 plugins.setdefault("bfifo", sched_pfifo)
@@ -46,7 +54,8 @@ class Queue(NamedTuple):
 class Monitor:
     """``events`` becomes readable on any change; the caller then reads the state afresh.
 
-    pyroute2 only builds and parses the messages. The sockets are plain, to suit the router's loop.
+    The sockets are plain, to suit the router's loop. Links and addresses are read at every change,
+    and without pyroute2, whose messages are slow to parse and are cyclic garbage afterwards.
     """
 
     def __init__(self, addresses: bool = False) -> None:
@@ -70,28 +79,21 @@ class Monitor:
                     raise
 
     def interfaces(self) -> dict[str, Interface]:
-        return {
-            message.get_attr("IFLA_IFNAME"): Interface(
-                message["index"],
-                bool(message["flags"] & IFF_LOWER_UP),
-                bytes.fromhex((message.get_attr("IFLA_ADDRESS") or "").replace(":", "")),
-                message.get_attr("IFLA_MTU"),
-                message.get_attr("IFLA_IFALIAS") or "",
-                message.get_attr("IFLA_QDISC") not in ("noqueue", "noop"),
-            )
-            for message in self._dump(ifinfmsg(), rtnl.RTM_GETLINK)
-        }
+        return dict(map(_interface, self._dump(rtnl.RTM_GETLINK, _LINK)))
 
     def addresses(self, ifindex: int) -> set[bytes]:
-        return {
-            socket.inet_pton(m["family"], m.get_attr("IFA_LOCAL") or m.get_attr("IFA_ADDRESS"))
-            for m in self._dump(ifaddrmsg(), rtnl.RTM_GETADDR)
-            if m["index"] == ifindex and m["family"] in (socket.AF_INET, socket.AF_INET6)
-        }
+        found = set()
+        for message in self._dump(rtnl.RTM_GETADDR, _ADDRESS):
+            family, index = _ADDRESS.unpack_from(message)
+            if index == ifindex and family in (socket.AF_INET, socket.AF_INET6):
+                attributes = _attributes(message, _ADDRESS.size)
+                found.add(attributes.get(_IFA_LOCAL) or attributes[_IFA_ADDRESS])
+        return found
 
     def queues(self) -> dict[int, Queue]:
         """By interface index: the frames of its root qdisc, and so of all those beneath that."""
-        roots = [m for m in self._dump(tcmsg(), rtnl.RTM_GETQDISC) if m["parent"] == rtnl.TC_H_ROOT]
+        qdiscs = self._marshal.parse(b"".join(self._dump(rtnl.RTM_GETQDISC, _QDISC)))
+        roots = [qdisc for qdisc in qdiscs if qdisc["parent"] == rtnl.TC_H_ROOT]
         stats = {root["index"]: root.get_attr("TCA_STATS") for root in roots}
         return {index: Queue(counts["drop"], counts["qlen"]) for index, counts in stats.items()}
 
@@ -99,7 +101,9 @@ class Monitor:
         """Returns whether the interface took it."""
         request = ifinfmsg()
         request["index"], request["attrs"] = ifindex, [("IFLA_MTU", mtu), ("IFLA_IFALIAS", alias)]
-        self._send(request, rtnl.RTM_SETLINK, NLM_F_ACK)
+        request["header"].update(type=rtnl.RTM_SETLINK, flags=NLM_F_REQUEST | NLM_F_ACK)
+        request.encode()
+        self._requests.send(request.data)
         [answer] = self._marshal.parse(self._requests.recv(_BUFFER))
         return not answer["header"]["error"]
 
@@ -107,21 +111,48 @@ class Monitor:
         self.events.close()
         self._requests.close()
 
-    def _send(self, request: Any, kind: int, flags: int) -> None:
-        request["header"]["type"] = kind
-        request["header"]["flags"] = NLM_F_REQUEST | flags
-        request.encode()
-        self._requests.send(request.data)
-
-    def _dump(self, request: Any, kind: int) -> Iterator[Any]:
-        self._send(request, kind, NLM_F_DUMP)
+    def _dump(self, kind: int, start: struct.Struct) -> Iterator[bytes]:
+        header = _HEADER.pack(start.size, kind, NLM_F_REQUEST | NLM_F_DUMP)
+        self._requests.send(header.ljust(start.size, b"\0"))
         while True:
-            for message in self._marshal.parse(self._requests.recv(_BUFFER)):
-                if message["header"]["type"] == NLMSG_DONE:
+            data, at = self._requests.recv(_BUFFER), 0
+            while at < len(data):
+                length, kind, _ = _HEADER.unpack_from(data, at)
+                if kind == NLMSG_DONE:
                     return
-                if message["header"]["type"] == NLMSG_ERROR:
-                    raise OSError(f"netlink refused a dump: {message['header']['error']}")
-                yield message
+                if kind == NLMSG_ERROR:
+                    error = -_ERROR.unpack_from(data, at)[0]
+                    raise OSError(error, f"netlink refused a dump: {os.strerror(error)}")
+                yield data[at : (at := at + _aligned(length))]
+
+
+def _interface(message: bytes) -> tuple[str, Interface]:
+    (ifindex, flags), found = _LINK.unpack_from(message), _attributes(message, _LINK.size)
+    name, alias, qdisc = (
+        os.fsdecode(found.get(kind, b"").rstrip(b"\0"))
+        for kind in (_IFLA_IFNAME, _IFLA_IFALIAS, _IFLA_QDISC)
+    )
+    return name, Interface(
+        ifindex,
+        bool(flags & IFF_LOWER_UP),
+        found.get(_IFLA_ADDRESS, b""),
+        int.from_bytes(found[_IFLA_MTU], sys.byteorder),
+        alias,
+        qdisc not in ("noqueue", "noop"),
+    )
+
+
+def _attributes(message: bytes, at: int) -> dict[int, bytes]:
+    found = {}
+    while at < len(message):
+        length, kind = _ATTRIBUTE.unpack_from(message, at)
+        found[kind] = message[at + _ATTRIBUTE.size : at + length]
+        at += _aligned(length)
+    return found
+
+
+def _aligned(length: int) -> int:
+    return length + 3 & ~3
 
 
 class Netlink:

@@ -174,13 +174,15 @@ class Port:
             left -= len(frames) or 1
 
     def _sender(self, sock: socket.socket, prefix: bytes) -> Sink:
+        sockets, counters = self._sockets, self._counters  # Holding self would make a cycle.
+
         def send(frame: bytes) -> None:
             try:
                 sock.send(prefix + frame)
             except OSError as error:
-                if self._sockets and error.errno not in _SEND_FAILURES:
+                if sockets and error.errno not in _SEND_FAILURES:
                     raise
-                self._counters[_SEND_FAILURES.get(error.errno or 0, "drop.link-down")] += 1
+                counters[_SEND_FAILURES.get(error.errno or 0, "drop.link-down")] += 1
 
         return send
 

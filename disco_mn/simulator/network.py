@@ -57,6 +57,8 @@ class SimulatedRouter(Router):
     protocol: Protocol = field(init=False)
     power: str = "stopped"
     ports: dict[int, _Port] = field(default_factory=dict)
+    heard: dict[int, str] = field(default_factory=dict)
+    """The ports that carry frames both ways, and where they lead."""
     hosts: dict[int, Callable[[Packet], None]] = field(default_factory=dict)
 
     def transmit(self, port: int, frame: bytes, control: bool) -> None:
@@ -202,11 +204,7 @@ class Simulation(Network, Hosts):
 
     def expected_ports(self) -> dict[str, dict[int, str]]:
         return {
-            name: {
-                number: port.peer
-                for number, port in router.ports.items()
-                if port.wire.receiver and self._far_end(port).wire.receiver
-            }
+            name: router.heard.copy()
             for name, router in self.routers.items()
             if router.power == "running"
         }
@@ -255,3 +253,7 @@ class Simulation(Network, Hosts):
             )
             if router.power == "running":
                 router.protocol.links.set_carrier(near, carrier)
+        for router, near in ends:
+            router.heard.pop(near, None)
+            if port.wire.receiver and self._far_end(port).wire.receiver:
+                router.heard[near] = router.ports[near].peer

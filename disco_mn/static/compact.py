@@ -6,7 +6,7 @@ found by one search from t that stops at the horizons.
 """
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -21,16 +21,17 @@ from disco_mn.static.model import Model, Paths
 from disco_mn.wire.names import NAME_BITS
 
 
-def _horizon(graph: Graph, vicinity_sizes: Ints) -> Horizon:
+def _horizon(graph: Graph, vicinity_sizes: Ints, bits: Ints) -> tuple[Horizon, list[int]]:
+    """Also the nodes that have no member of some group in their vicinity."""
     found = Horizon(np.zeros(graph.n, np.int64), np.zeros(graph.n, np.int64))
-    graph.each_batch(
+    lacking = graph.each_batch(
         "Finding vicinities",
         lambda nodes, s: kernels.horizons(
-            graph.arrays, nodes, vicinity_sizes, found, s.cost, s.space
+            graph.arrays, nodes, vicinity_sizes, bits, found, s.cost, s.space
         ),
         np.arange(graph.n),
     )
-    return found
+    return found, list(chain(*lacking))
 
 
 class NDDisco(Model):
@@ -100,8 +101,9 @@ class NDDisco(Model):
         """Also promotes, in order of name, each router whose vicinity still has no landmark."""
         graph = self.graph
         self.sizes: Ints = np.minimum(list(map(sizes.vicinity_size, self.estimates)), graph.n - 1)
-        self.horizon = graph.remember(
-            "horizon", self.sizes.tobytes(), lambda: _horizon(graph, self.sizes)
+        self.bits: Ints = np.array(list(map(sizes.group_bits, self.estimates)), np.int64)
+        self.horizon, self.lacking = graph.remember(
+            "horizon", tuple(self.estimates), lambda: _horizon(graph, self.sizes, self.bits)
         )
         covered = self.is_landmark | (self._coverage(np.flatnonzero(self.is_landmark)) > 0)
         for node in sorted(np.flatnonzero(~covered).tolist(), key=graph.names.__getitem__):
@@ -218,25 +220,35 @@ class Disco(NDDisco):
     def build(self) -> None:
         super().build()
         assert self.address_bits is not None
-        names, n = self.graph.names, self.graph.n
-        self.bits: Ints = np.array(list(map(sizes.group_bits, self.estimates)), np.int64)
-        members, route_bits = np.zeros(n), np.zeros(n)
+        members, route_bits = np.zeros(self.graph.n), np.zeros(self.graph.n)
         for own in np.unique(self.bits).tolist():
             for other in np.unique(self.bits).tolist():
                 length, us, them = max(own, other), self.bits == own, self.bits == other
-                groups = (names >> np.uint64(1) >> np.uint64(NAME_BITS - 1 - length)).astype(
-                    np.int64
-                )
+                groups = self._prefixes(length)
                 members[us] += np.bincount(groups[them], minlength=1 << length)[groups[us]]
                 route_bits[us] += np.bincount(groups[them], self.address_bits[them], 1 << length)[
                     groups[us]
                 ]
+        self.taken_on: dict[int, set[int]] = {}
+        for node in self.lacking:
+            groups = self._prefixes(int(self.bits[node]))
+            missing = ~np.isin(groups, groups[self._around(node).found])
+            self.taken_on[node] = set(groups[missing].tolist())
+            members[node] += missing.sum()
+            route_bits[node] += self.address_bits[missing].sum()
         self.tables["group"] = members.astype(np.int64) - 1
         self.stored_route_bits += route_bits - self.address_bits
 
+    def _prefixes(self, bits: int) -> Ints:
+        """In two shifts, since NumPy leaves one of all 64 bits undefined."""
+        shifted = self.graph.names >> np.uint64(1) >> np.uint64(NAME_BITS - 1 - bits)
+        return shifted.astype(np.int64)
+
     def _stores(self, node: int, target: int) -> bool:
-        difference = int(self.graph.names[node] ^ self.graph.names[target])
-        return not difference >> NAME_BITS - int(max(self.bits[node], self.bits[target]))
+        ours, theirs = (int(self.graph.names[v]) for v in (node, target))
+        if sizes.prefix(theirs, int(self.bits[node])) in self.taken_on.get(node, ()):
+            return True
+        return not sizes.prefix(ours ^ theirs, int(max(self.bits[node], self.bits[target])))
 
     def _approach(self, pair: tuple[int, int]) -> tuple[Path, bool]:
         source, target = pair

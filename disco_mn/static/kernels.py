@@ -97,14 +97,30 @@ def clear(cost: Ints, found: Ints, count: int) -> None:
 
 
 @compiled
+def _has_every_prefix(graph: Arrays, nodes: Ints, bits: int) -> bool:
+    seen, unseen = np.zeros(1 << bits, np.bool_), 1 << bits
+    for node in nodes:
+        prefix = graph.names[node] >> np.uint64(1) >> np.uint64(63 - bits)
+        unseen -= not seen[prefix]
+        seen[prefix] = True
+        if not unseen:
+            break
+    return not unseen
+
+
+@compiled
 def horizons(
-    graph: Arrays, sources: Ints, sizes: Ints, out: Horizon, cost: Ints, found: Ints
-) -> None:
-    everything = Horizon(out.cost[:0], out.node[:0])
+    graph: Arrays, sources: Ints, sizes: Ints, bits: Ints, out: Horizon, cost: Ints, found: Ints
+) -> list[int]:
+    """Fill in ``out``. Returns the sources whose vicinity lacks some prefix of so many ``bits``."""
+    everything, lacking = Horizon(out.cost[:0], out.node[:0]), []
     for source in sources:
         count = spread(graph, source, sizes[source], FAR - 1, everything, cost, found)
         out.cost[source], out.node[source] = cost[found[count - 1]], found[count - 1]
+        if not _has_every_prefix(graph, found[:count], bits[source]):
+            lacking.append(source)
         clear(cost, found, count)
+    return lacking
 
 
 @compiled

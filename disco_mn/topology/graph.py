@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from heapq import nlargest
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +14,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from disco_mn.topology.costs import Costs
 from disco_mn.topology.model import Topology, plural
+from disco_mn.topology.shaping import FULL_FRAME
 
 
 def matrix(topology: Topology, costs: Sequence[int] | None = None) -> Any:
@@ -72,6 +74,12 @@ def path_coster(topology: Topology, costs: Costs) -> Callable[[Sequence[str]], i
 def diameter_bound(topology: Topology) -> int:
     """No two nodes of a connected topology are more hops apart than this."""
     return 2 * int(dijkstra(matrix(topology), indices=0).max())
+
+
+def longest_flight(topology: Topology, diameters: int) -> float:
+    """Seconds for a full frame over the slowest links, on a path of so many diameters."""
+    times = [(k.delay or 0) + (8 * FULL_FRAME / k.rate if k.rate else 0) for k in topology.links]
+    return sum(nlargest(diameters * diameter_bound(topology), times)) if any(times) else 0.0
 
 
 def far_apart(topology: Topology) -> tuple[str, str]:

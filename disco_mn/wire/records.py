@@ -23,6 +23,7 @@ Record = tuple[Any, ...]
 _R = TypeVar("_R", bound=type)
 _HEAD = struct.Struct("!BH")
 _COUNT = struct.Struct("!H")
+_OVERRUN = "a field runs past the end of its record"
 RECORD_HEADER_SIZE = _HEAD.size
 FIRST_FOREIGN = 128
 """Type codes from here up are for other packages."""
@@ -55,6 +56,8 @@ class _Tail(NamedTuple):
     code: str
     read: Callable[[bytes, int, int], tuple[Any, int]]
     write: Callable[[Any], bytes]
+    empty: Any
+    """The value whose count is zero. Most are, and so need no call."""
 
 
 def _list_of(code: str) -> _Tail:
@@ -64,12 +67,11 @@ def _list_of(code: str) -> _Tail:
         code,
         lambda data, at, n: (struct.unpack_from(f"!{n}{code}", data, at), at + n * size),
         lambda items: struct.pack(f"!H{len(items)}{code}", len(items), *items),
+        (),
     )
 
 
 def _read_bytes(data: bytes, at: int, size: int) -> tuple[bytes, int]:
-    if at + size > len(data):
-        raise MalformedError("a field runs past the end of its record")
     return data[at : at + size], at + size
 
 
@@ -82,8 +84,8 @@ def _write_route(route: Route) -> bytes:
 
 
 def _read_route(data: bytes, at: int, length: int) -> tuple[Route, int]:
-    packed, end = _read_bytes(data, at, packed_size(length))
-    return Route.unpack(packed, length) if length else NO_ROUTE, end
+    end = at + packed_size(length)
+    return Route.unpack(data[at:end], length), end
 
 
 U8 = Annotated[int, "B"]
@@ -94,10 +96,10 @@ Name = Annotated[int, "Q", Shown(hex=True, flat_name=True)]
 Names = Annotated[tuple[int, ...], _list_of("Q"), Shown(hex=True, flat_name=True)]
 U32s = Annotated[tuple[int, ...], _list_of("I")]
 U64s = Annotated[tuple[int, ...], _list_of("Q")]
-Blob = Annotated[bytes, _Tail("bytes", "", _read_bytes, _write_bytes)]
-Message = Annotated[bytes, _Tail("packet", "", _read_bytes, _write_bytes)]
+Blob = Annotated[bytes, _Tail("bytes", "", _read_bytes, _write_bytes, b"")]
+Message = Annotated[bytes, _Tail("packet", "", _read_bytes, _write_bytes, b"")]
 """A routed frame, less its Ethernet header."""
-Labels = Annotated[Route, _Tail("route", "", _read_route, _write_route)]
+Labels = Annotated[Route, _Tail("route", "", _read_route, _write_route, NO_ROUTE)]
 
 
 class _Layout(NamedTuple):
@@ -163,8 +165,9 @@ def declare_records(types: dict[int, Any]) -> None:
 def encode_record(item: Record) -> bytes:
     code, _, fixed, count, tails = _by_class[type(item)]
     body = fixed.pack(*item[:count])
-    for tail, value in zip(tails, item[count:], strict=True):
-        body += tail.write(value)
+    for _, _, _, write, empty in tails:
+        body += b"\0\0" if item[count] == empty else write(item[count])
+        count += 1
     return _HEAD.pack(code, len(body)) + body
 
 
@@ -185,16 +188,18 @@ def decode_record(data: bytes) -> Record:
     """Parse one record, as cut by :func:`split_records`."""
     try:
         _, cls, fixed, _, tails = _by_code[data[0]]
-        values = list(fixed.unpack_from(data, RECORD_HEADER_SIZE))
+        values = fixed.unpack_from(data, RECORD_HEADER_SIZE)
         at = RECORD_HEADER_SIZE + fixed.size
-        for tail in tails:
-            value, at = tail.read(data, at + _COUNT.size, _COUNT.unpack_from(data, at)[0])
-            values.append(value)
+        for _, _, read, _, value in tails:
+            count, at = data[at] << 8 | data[at + 1], at + 2
+            if count:
+                value, at = read(data, at, count)
+            values += (value,)
     except KeyError:
         raise MalformedError(f"unknown record type {data[0]}") from None
-    except struct.error:
-        raise MalformedError("a field runs past the end of its record") from None
+    except (struct.error, IndexError, ValueError):
+        raise MalformedError(_OVERRUN) from None
     if at != len(data):
-        raise MalformedError("bytes left over in a record")
-    item: Record = cls._make(values)
+        raise MalformedError(_OVERRUN if at > len(data) else "bytes left over in a record")
+    item: Record = tuple.__new__(cls, values)
     return item

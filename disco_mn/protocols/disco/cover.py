@@ -17,7 +17,7 @@ from disco_mn.protocols.courier import Courier
 from disco_mn.protocols.disco.database import LIFETIME, MAX_ENTRIES, REFRESH
 from disco_mn.protocols.disco.group import Group
 from disco_mn.protocols.disco.leases import Leases
-from disco_mn.protocols.disco.records import Binding, Follow, Neighbours
+from disco_mn.protocols.disco.records import Follow, Listing, Neighbours
 from disco_mn.protocols.disco.sizes import prefix
 from disco_mn.protocols.links import Links
 from disco_mn.wire.names import NAME_BITS, NAME_SPACE
@@ -52,7 +52,7 @@ class Cover:
         courier.handle(Follow, self._on_follow)
         courier.on_failure.append(self._on_failure)
         leases.on_answer.append(self._on_answer)
-        group.on_binding.append(self._on_binding)
+        group.on_listing.append(self._on_listing)
         context.every(REFRESH, self._renew)
 
     def review(self, vicinity: Iterable[int]) -> None:
@@ -115,15 +115,15 @@ class Cover:
             self._followers[sender, request.key] = _Follower(request, expires)
             if not old or old.request != request:
                 for stored in self._group.names.values():
-                    self._pass_on(sender, request, stored.binding, routine=False)
+                    self._pass_on(sender, request, stored.listing, routine=False)
 
-    def _on_binding(self, binding: Binding, routine: bool) -> None:
+    def _on_listing(self, listing: Listing, routine: bool) -> None:
         for (router, _), follower in self._followers.items():
-            self._pass_on(router, follower.request, binding, routine)
+            self._pass_on(router, follower.request, listing, routine)
 
-    def _pass_on(self, router: int, request: Follow, binding: Binding, routine: bool) -> None:
-        if prefix(binding.name, request.bits) == prefix(request.key, request.bits):
-            self._courier.post(router, binding.name, binding.passed_on(), routine=routine)
+    def _pass_on(self, router: int, request: Follow, listing: Listing, routine: bool) -> None:
+        if prefix(listing.name, request.bits) == prefix(request.key, request.bits):
+            self._courier.post(router, listing.name, listing.passed_on(), routine=routine)
 
     def _on_failure(self, peer: int) -> None:
         self._followers = {k: f for k, f in self._followers.items() if k[0] != peer}

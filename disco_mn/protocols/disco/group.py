@@ -13,9 +13,10 @@ from disco_mn.protocols.context import Context
 from disco_mn.protocols.courier import Courier
 from disco_mn.protocols.disco.database import LIFETIME, MAX_ENTRIES, REFRESH
 from disco_mn.protocols.disco.leases import RESTAMP, Leases
-from disco_mn.protocols.disco.records import Binding, Peer
+from disco_mn.protocols.disco.records import Binding, Listing, Peer
 from disco_mn.protocols.disco.sizes import prefix
 from disco_mn.wire.names import NAME_BITS, NAME_SPACE
+from disco_mn.wire.records import Record
 
 BINDING_LIFETIME = 2 * RESTAMP + 60
 MAX_PEERS = 256
@@ -23,7 +24,7 @@ MAX_PEERS = 256
 
 @dataclass(slots=True)
 class _Stored:
-    binding: Binding
+    listing: Listing
     expires: float
     handed: bool
     """A host's, from its own router. Kept even outside our group, which may yet widen."""
@@ -44,8 +45,8 @@ class Group:
         self.peers: dict[int, _Peering] = {}
         self.taken_on: set[int] = set()
         """The prefixes of other groups whose names we store too."""
-        self.on_binding: list[Callable[[Binding, bool], None]] = []
-        """Told of each binding that is stored, and whether only its version is new."""
+        self.on_listing: list[Callable[[Listing, bool], None]] = []
+        """Told of each one that is stored, and whether only its version is new."""
         self._context = context
         self._me = context.me
         self._after_me = (context.me + 1) % NAME_SPACE
@@ -59,6 +60,7 @@ class Group:
         self._hints: dict[int, Address] = {}
         courier.handle(Peer, self._on_peer)
         courier.handle(Binding, self._on_binding)
+        courier.handle(Listing, lambda _, listing: self._store(listing, handed=False))
         courier.on_failure.append(self._on_failure)
         leases.on_answer.append(self._on_answer)
         leases.on_bind.append(self._on_own_binding)
@@ -73,7 +75,7 @@ class Group:
     def look_up(self, name: int) -> Address:
         stored = self.names.get(name)
         if stored and self.holds(name):
-            return Address(stored.binding.landmark, stored.binding.route)
+            return Address(stored.listing.landmark, stored.listing.route)
         return NO_ADDRESS
 
     def take_on(self, prefixes: set[int]) -> None:
@@ -140,11 +142,11 @@ class Group:
         for peer, peering in list(self.peers.items()):
             if peering.our_stamp and peer not in wanted:
                 peering.our_stamp = 0
-                self._post(peer, Peer(0), routine=True)
+                self._post(peer, None, Peer(0), routine=True)
                 if not peering.their_stamp:
                     del self.peers[peer]
         for router in known - self._hints.keys() - self.peers.keys():
-            self._courier.excuse(router, Binding, Peer)
+            self._courier.excuse(router, Binding, Listing, Peer)
         for peer in filter(self._eligible, wanted):
             if not self.peers.setdefault(peer, _Peering()).our_stamp:
                 self._open(peer)
@@ -154,7 +156,7 @@ class Group:
 
     def _open(self, peer: int) -> None:
         stamp = self.peers[peer].our_stamp = self._context.stamp()
-        self._post(peer, Peer(stamp))
+        self._post(peer, None, Peer(stamp))
         self._replay(peer)
 
     def _on_peer(self, sender: int, request: Peer) -> None:
@@ -173,14 +175,14 @@ class Group:
     def _replay(self, peer: int) -> None:
         for name, stored in self.names.items():
             if self._flows_to(name, peer):
-                self._post(peer, stored.binding)
+                self._post(peer, name, stored.listing.passed_on())
 
     def _flows_to(self, name: int, peer: int) -> bool:
         return (name <= self._me < peer or peer < self._me <= name) and self.includes(name)
 
     def _on_own_binding(self, binding: Binding, routine: bool) -> None:
         if binding.name == self._me:
-            self._on_binding(self._me, binding)
+            self._store(binding.listing(), handed=False)
         else:
             self._hand_over(binding.name, routine)
 
@@ -188,34 +190,32 @@ class Group:
         binding, answer = self._leases.bindings.get(host), self._leases.answers.get(host)
         if binding and answer and host != self._me:
             for router in {answer.below, answer.above}:
-                self._post(router, binding, routine=routine)
+                self._post(router, host, binding._replace(hops=1), routine=routine)
 
     def _on_binding(self, sender: int, binding: Binding) -> None:
-        name, handed = binding.name, sender == binding.router != binding.name
-        address, old = Address(binding.landmark, binding.route), self.names.get(name)
-        if old and binding.version <= old.binding.version:
+        self._store(binding.listing(), handed=sender == binding.router != binding.name)
+
+    def _store(self, listing: Listing, handed: bool) -> None:
+        name, version, _, landmark, route = listing
+        old = self.names.get(name)
+        if old and version <= old.listing.version:
             old.handed |= handed
             return
-        if not address.usable or not (handed or self.holds(name)):
+        if not Address(landmark, route).usable or not (handed or self.holds(name)):
             return
         if not old and len(self.names) >= MAX_ENTRIES:
             self._context.counters["drop.table-full"] += 1
             return
-        renewed = (
-            binding._replace(version=old.binding.version, hops=old.binding.hops) if old else None
-        )
-        routine = old is not None and old.binding == renewed
-        self.names[name] = _Stored(binding, self._context.clock.now + BINDING_LIFETIME, handed)
+        routine = old is not None and (old.listing.landmark, old.listing.route) == (landmark, route)
+        self.names[name] = _Stored(listing, self._context.clock.now + BINDING_LIFETIME, handed)
+        onward = listing.passed_on()
         for peer in self.peers:
             if self._flows_to(name, peer):
-                self._post(peer, binding, routine=routine)
-        for listener in self.on_binding:
-            listener(binding, routine)
+                self._post(peer, name, onward, routine=routine)
+        for listener in self.on_listing:
+            listener(listing, routine)
 
-    def _post(self, peer: int, item: Binding | Peer, *, routine: bool = False) -> None:
-        key = item.name if isinstance(item, Binding) else None
-        if isinstance(item, Binding):
-            item = item.passed_on()
+    def _post(self, peer: int, key: int | None, item: Record, *, routine: bool = False) -> None:
         address = self._hints.get(peer) or self.look_up(peer)
         self._courier.post(peer, key, item, address, routine=routine)
 
@@ -233,4 +233,4 @@ class Group:
         self.peers = {peer: p for peer, p in self.peers.items() if p.our_stamp or p.expires > now}
         for peer, peering in self.peers.items():
             if peering.our_stamp:
-                self._post(peer, Peer(peering.our_stamp), routine=True)
+                self._post(peer, None, Peer(peering.our_stamp), routine=True)

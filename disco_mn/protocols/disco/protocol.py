@@ -360,7 +360,7 @@ class Disco(NDDisco):
         return super().state() | {"group": len(self.group.names.keys() - {self.me})}
 
     def overview(self) -> dict[str, Any]:
-        hops = [s.binding.hops for name, s in self.group.names.items() if name != self.me]
+        hops = [s.listing.hops for name, s in self.group.names.items() if name != self.me]
         return super().overview() | {"overlay_hops": hops}
 
     def tables(self) -> dict[str, Any]:

@@ -101,21 +101,35 @@ class Peer(NamedTuple):
     stamp: U64
 
 
-@record(24)
-class Binding(NamedTuple):
-    """Tells a sloppy group where a name lives."""
+@record(38)
+class Listing(NamedTuple):
+    """A binding, as its sloppy group stores it and passes it on."""
 
     name: Name
     version: U64
     hops: U8
     """Over the overlay, so far."""
+    landmark: Name
+    route: Labels
+
+    def passed_on(self) -> "Listing":
+        name, version, hops, landmark, route = self
+        return Listing(name, version, min(hops + 1, 255), landmark, route)
+
+
+@record(24)
+class Binding(NamedTuple):
+    """Where a name lives, from its own router. It hands a host's name to that name's group."""
+
+    name: Name
+    version: U64
+    hops: U8
     router: Name
     landmark: Name
     route: Labels
 
-    def passed_on(self) -> "Binding":
-        name, version, hops, router, landmark, route = self
-        return Binding(name, version, min(hops + 1, 255), router, landmark, route)
+    def listing(self) -> Listing:
+        return Listing(self.name, self.version, self.hops, self.landmark, self.route)
 
 
 @record(37)

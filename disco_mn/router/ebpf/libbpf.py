@@ -57,6 +57,12 @@ def _check(status: int, doing: str, harmless: int = 0) -> None:
         raise OSError(-status, f"{doing}: {os.strerror(-status)}")
 
 
+@cache
+def _buffer_type(size: int) -> Any:
+    """ctypes would make it anew after each collection, and a type is cyclic garbage."""
+    return ctypes.c_char * size
+
+
 class Map:
     def __init__(self, fd: int) -> None:
         self._fd = fd
@@ -66,12 +72,12 @@ class Map:
         return not library().bpf_map_update_elem(self._fd, key, value, 0)
 
     def get(self, key: bytes, size: int) -> bytes | None:
-        value = ctypes.create_string_buffer(size)
+        value = _buffer_type(size)()
         return None if library().bpf_map_lookup_elem(self._fd, key, value) else value.raw
 
     def drain(self, size: int) -> Iterator[bytes]:
         """Empty a queue."""
-        value = ctypes.create_string_buffer(size)
+        value = _buffer_type(size)()
         while not library().bpf_map_lookup_and_delete_elem(self._fd, None, value):
             yield value.raw
 

@@ -49,6 +49,13 @@ class RouterNode(Switch):
 
     # Mininet's interface.
 
+    def startShell(self, mnopts: str | None = None) -> None:
+        """Without mnexec's -c, which takes long: it closes every descriptor that there could be."""
+        super().startShell(mnopts or "-d")
+
+    def _popen(self, cmd: Any, **params: Any) -> Any:
+        return super()._popen(cmd, **params | {"close_fds": True})
+
     def defaultDpid(self, dpid: str | None = None) -> str:
         """Nothing here uses it, so a name without digits is no error."""
         return str(super().defaultDpid(dpid or (None if re.search(r"\d", self.name) else "0")))

@@ -44,6 +44,7 @@ class Launcher:
     """The process that forks routers. It runs while any switch or router holds it."""
 
     current: ClassVar["Launcher | None"] = None
+    _acquiring = Lock()
 
     def __init__(self) -> None:
         self.users = 0
@@ -62,10 +63,11 @@ class Launcher:
 
     @classmethod
     def acquire(cls) -> "Launcher":
-        if cls.current is None or cls.current._process.poll() is not None:
-            cls.current = cls()
-        cls.current.users += 1
-        return cls.current
+        with cls._acquiring:
+            if cls.current is None or cls.current._process.poll() is not None:
+                cls.current = cls()
+            cls.current.users += 1
+            return cls.current
 
     def release(self) -> None:
         self.users -= 1

@@ -1,7 +1,9 @@
 """A topology, built and run in Mininet."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 from typing import Any
@@ -91,12 +93,22 @@ def build(
     """``places`` holds the keywords that put a node's switch and hosts on a server."""
     places = places or {}
     names = {node: f"s{short}" for node, short in short_names(topology).items()}
-    progress.stage("Making namespaces", len(names))
-    for node, name in names.items():
+
+    def add_switch(node: str) -> Any:
         pin = topology.nodes[node].landmark
         own = {"landmark": pin} if pin is not None and "landmark" in options else {}
-        net.addSwitch(name, node=node, batch=True, **{**options, **own}, **places.get(node, {}))
-        progress.reach(len(net.switches))
+        keywords = {**options, **own, **places.get(node, {})}
+        return net.addSwitch(names[node], node=node, batch=True, **keywords)
+
+    progress.stage("Making namespaces", len(names))
+    first, *rest = names
+    switches = [add_switch(first)]  # It sets up what all share.
+    # Most of the time goes in waiting for each switch's shell.
+    with ThreadPoolExecutor(1 if places else os.cpu_count()) as pool:
+        for switch in pool.map(add_switch, rest):
+            switches.append(switch)
+            progress.reach(len(switches))
+    net.switches[-len(switches) :] = switches
     progress.stage("Making links", len(topology.links) + len(hosts))
     with Netlink() as netlink:
         add_link = partial(net.addLink, cls=DiscoLink, netlink=netlink)

@@ -1,0 +1,110 @@
+"""This tree beside a release, in one run: python benchmarks/release.py [MEASURE...]
+
+The release is taken from git. Each measure runs in a process of its own, first on one tree and then
+on the other, so it may use only what both have.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import fmean
+
+from common import finish, table, target
+
+from disco_mn import measure_faults, measure_stretch
+from disco_mn.experiments.setup import converged, prepare
+
+RELEASE, ROOT = "a89051d", Path(__file__).resolve().parent.parent
+IDLE_SECONDS, FAULTS = 1200, 10
+
+
+def cold_start(backend):
+    start = time.monotonic()
+    result = measure_stretch("gnm:1024", backend=backend)
+    assert result["summary"]["delivered"] == 1
+    return time.monotonic() - start, result["convergence"]["counters"]["control_bytes"] / 1e6
+
+
+def simulation():
+    """Each measure gives its figures, and the most that ours may be against the release's."""
+    seconds, megabytes = cold_start("simulate")
+    return {"Simulated, s": (seconds, 1 / 3), "Simulated, control MB": (megabytes, 1 / 3)}
+
+
+def emulation():
+    return {"Emulated, s": (cold_start("emulate")[0], 1 / 2)}
+
+
+def idle():
+    """Over two whole periods of the slowest renewal."""
+    with converged(prepare("gnm:256", backend="simulate")) as (network, _):
+        counters = [router.protocol.counters for router in network.routers.values()]
+        network.wait(30)
+        for counter in counters:
+            counter.clear()
+        network.wait(IDLE_SECONDS)
+    return {
+        f"Idle, {unit} a second a router": (
+            fmean(counter[f"control_{unit}"] for counter in counters) / IDLE_SECONDS,
+            1,
+        )
+        for unit in ("frames", "bytes")
+    }
+
+
+def outages():
+    """Each fault strikes the middle of a flow's path, or moves its end there."""
+    pairs = measure_stretch("gnm:100", backend="simulate", pairs=200)["pairs"]
+    paths = [pair["later"] for pair in pairs if len(pair["later"]) > 3][::4][:FAULTS]
+    events = {
+        "a link is cut": lambda path: {"link_down": path[1:3]},
+        "a link falls silent": lambda path: {"link_silent": path[1:3]},
+        "a router stops": lambda path: {"stop": path[2]},
+        "a host moves": lambda path: {"move": [path[-1], path[1]]},
+    }
+
+    def outage(path, event):
+        flows, events = [(path[0], path[-1])], [{"at": "0 s", **event}]
+        result = measure_faults(
+            "gnm:100", backend="simulate", flows=flows, events=events, interval="2 ms"
+        )
+        return 1000 * result["faults"][0]["outage_seconds"]
+
+    return {
+        f"Outage when {what}, ms": (round(fmean(outage(path, event(path)) for path in paths), 1), 1)
+        for what, event in events.items()
+    }
+
+
+MEASURES = {measure.__name__: measure for measure in (simulation, emulation, idle, outages)}
+
+
+def run(measure, tree):
+    command = [sys.executable, "-W", "ignore", __file__, "--worker", measure]
+    return json.loads(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(tree)}))
+
+
+def main():
+    theirs, ours = {}, {}
+    with tempfile.TemporaryDirectory() as release:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "disco_mn", "p4"], cwd=ROOT)
+        subprocess.run(["tar", "-xC", release], input=archive, check=True)
+        for measure in sys.argv[1:] or MEASURES:
+            theirs |= run(measure, release)
+            ours |= run(measure, ROOT)
+    rows = [(what, f"{theirs[what][0]:,.2f}", f"{ours[what][0]:,.2f}") for what in ours]
+    table("Disco", ("", RELEASE, "This tree"), rows)
+    for what, (value, most) in ours.items():
+        target(f"{what}, against {RELEASE}", value / theirs[what][0], most=most)
+    finish()
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--worker"]:
+        print(json.dumps(MEASURES[sys.argv[2]]()))
+    else:
+        main()
