@@ -10,7 +10,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import cache
 from pathlib import Path
+from random import Random
 from statistics import fmean
 
 from common import finish, table, target
@@ -56,6 +58,12 @@ def idle():
     }
 
 
+@cache
+def seconds_to_converge(a, b):
+    with converged(prepare("gnm:100", backend="simulate"), {"a": a, "b": b}) as (_, seconds):
+        return seconds
+
+
 def outages():
     """Each fault strikes the middle of a flow's path, or moves its end there."""
     pairs = measure_stretch("gnm:100", backend="simulate", pairs=200)["pairs"]
@@ -68,7 +76,9 @@ def outages():
     }
 
     def outage(path, event):
-        flows, events = [(path[0], path[-1])], [{"at": "0 s", **event}]
+        """At the same age of the network in both trees, and so at the same phase of its hellos."""
+        flows, age = [(path[0], path[-1])], Random(str(path)).uniform(5, 7)
+        events = [{"at": f"{age - seconds_to_converge(*flows[0]):.6f} s", **event}]
         result = measure_faults(
             "gnm:100", backend="simulate", flows=flows, events=events, interval="2 ms"
         )

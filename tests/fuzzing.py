@@ -5,8 +5,10 @@ import struct
 from itertools import product
 from random import Random
 
+from disco_mn.protocols.courier import Parcel, Sequence
+from disco_mn.protocols.disco.records import Binding, Follow
 from disco_mn.protocols.registry import option_names
-from disco_mn.protocols.spanning import Place
+from disco_mn.protocols.spanning import Place, PlaceRequest
 from disco_mn.protocols.tree import Interest
 from disco_mn.router.calls import Router
 from disco_mn.router.edge import Edge
@@ -103,9 +105,12 @@ class Fuzzer:
         codec = self.victim.codec
         for kind, frame in product((Kind.ETHERNET, Kind.DISCOVERY, Kind.FLOOD), HOST_FRAMES):
             self.frames.append(codec.encode(Packet(kind, 0, 7, frame, 9)))
-        for item in (Place(1, 2, 3, 1), Interest(4, 1)) * 9:
+        for item in (Place(1, 2, 3, 1), PlaceRequest(1, 2), Interest(4, 1)) * 9:
             segment = Segment(7, Route(0, 1), 1, 1, 0, 0, encode_record(item))
             self.frames.append(codec.encode_segment(segment))
+        for item in (Follow(1 << 63, 2, 1), Binding(3, 4, 1, 7, 5, Route(1, 2))) * 9:
+            payload = b"".join(map(encode_record, (Parcel(9, 5, Route()), Sequence(8, 1), item)))
+            self.frames.append(codec.encode(Packet(Kind.MESSAGE, self.victim.me, 7, payload, 9)))
         self.scapy, self.describer = ScapyCodec(0), Describer(Directory())
 
     def run(self, count):

@@ -106,11 +106,11 @@ class Channel:
         medium: Medium,
         round_trip: RoundTrip,
         emit: Callable[[int, bytes], None],
-        first_seq: int = 0,
     ) -> None:
         self.outbox = Outbox()
         self.round_trip = round_trip
-        self.next_seq = first_seq
+        self.next_seq = 0
+        """The owner may raise it while nothing is in flight."""
         self.in_flight: dict[int, _Flight] = {}
         self.timeouts = 0
         """In a row, with nothing acknowledged."""

@@ -59,7 +59,10 @@ class Parcel(NamedTuple):
 
 @record(36)
 class Sequence(NamedTuple):
-    """Follows a Parcel. A channel numbers its parcels from a stamp, so the numbers only rise."""
+    """Follows a Parcel, unless that is the only one under way and its serial is its number.
+
+    A channel numbers its parcels from a stamp, so the numbers only rise.
+    """
 
     seq: U64
     behind: U8
@@ -182,8 +185,11 @@ class Courier:
                 return bool(receipts)
             case [Parcel() as parcel, Sequence() as place, *content] if place.behind < WINDOW:
                 self._on_parcel(packet, parcel, place, content)
-                return True
-        return False
+            case [Parcel() as parcel, *content]:
+                self._on_parcel(packet, parcel, Sequence(parcel.serial, 0), content)
+            case _:
+                return False
+        return True
 
     def _peer(self, name: int) -> _Peer:
         peer = self._peers.pop(name) if name in self._peers else _Peer()
@@ -222,7 +228,7 @@ class Courier:
 
     def _begin(self, name: int) -> _Shipment:
         context, peer, send = self._context, self._peer(name), partial(self._send, name)
-        channel = Channel(context, self._medium, peer.round_trip, send, context.stamp())
+        channel = Channel(context, self._medium, peer.round_trip, send)
         timer = context.timer(partial(self._ship, name))
         shipment = self._shipments[name] = _Shipment(channel, timer, peer.address)
         return shipment
@@ -240,6 +246,8 @@ class Courier:
             payload = b"".join(self._end(peer).channel.outbox.values())
             self._open(peer, [decode_record(data) for data in split_records(payload)])
             return
+        if not channel.in_flight:
+            channel.next_seq = max(channel.next_seq, self._context.stamp())
         sent = channel.next_seq
         if not channel.timeouts:
             channel.flush()
@@ -266,10 +274,12 @@ class Courier:
                 listener(peer)
             return
         shipment.relayed |= self._links.lossy() or seq in shipment.copies.values()
-        serial = self._context.stamp()
+        # With no copy under way, the number is a stamp that has only just been taken.
+        serial = self._context.stamp() if shipment.copies else seq
         shipment.copies[serial] = seq
         label = encode_record(Parcel(serial, *self.address))
-        label += encode_record(Sequence(seq, seq - channel.oldest))
+        if (place := Sequence(seq, seq - channel.oldest)) != (serial, 0):
+            label += encode_record(place)
         # The address may be why the last attempt failed, so every other one goes by name.
         address = NO_ADDRESS if channel.timeouts % 2 else shipment.address
         self._emit(peer, address, shipment.take_receipts() + label + payload, shipment.relayed)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from itertools import count
 from random import Random
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from disco_mn.collector import collector_paused
 from disco_mn.errors import InputError, printable
@@ -211,6 +211,10 @@ class Simulation(Network, Hosts):
 
     def call(self, calls: Mapping[str, Call[Router, _T]]) -> dict[str, _T]:
         return {name: asked.on(self.routers[name]) for name, asked in calls.items()}
+
+    @collector_paused()
+    def converge(self, *args: Any, **kwargs: Any) -> float:
+        return super().converge(*args, **kwargs)
 
     def now(self) -> float:
         return self.clock.now
