@@ -78,9 +78,10 @@ def test_tshark_reads_every_message_as_scapy_does(cli, tmp_path):
         bytes(ETHER / layers.Disco(labels="101") / inner)
         for inner in (ETHER / PING, PING, IPv6(src="fd00::1", dst="fd00::2") / ICMPv6EchoRequest())
     ]
-    for rare in (layers.DiscoPlace(root=4), layers.DiscoInterest(group=3)):
+    for rare in (layers.DiscoSynopsis(tokens=[4]), layers.DiscoInterest(group=3)):
         records = layers.DiscoRecords(records=[layers.DiscoRecord() / rare])
         frames.insert(0, bytes(ETHER / layers.DiscoLink() / records))
+    frames.insert(0, bytes(ETHER / layers.DiscoLink(early=6)))
     for rare in (layers.DiscoSuspect(router=5), layers.DiscoStale(flat_name=6)):
         message = layers.Disco() / layers.DiscoRecords(records=[layers.DiscoRecord() / rare])
         relay = layers.DiscoRecord() / layers.DiscoRelay(packet=message)
