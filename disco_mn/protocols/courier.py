@@ -36,8 +36,8 @@ from disco_mn.wire.records import (
 
 ATTEMPTS = 8
 FIRST_WAIT, LAST_WAIT = 0.4, 2.0
-GAP_A_HOP = 0.005
-"""Seconds between parcels to a peer, for each hop across the network. Far ones should go full."""
+LEAST_GAP, GAP_A_HOP = 0.025, 0.002
+"""Seconds between parcels to a peer, so that they go full; more for each hop across the network."""
 
 RIDING = 3
 """The most receipts that go with a parcel."""
@@ -262,7 +262,7 @@ class Courier:
 
     def _gap(self, channel: Channel) -> float:
         load = channel.round_trip.load(self._context.clock.now)
-        return max(self._links.pace(), GAP_A_HOP * self._links.farthest, load / 4)
+        return max(LEAST_GAP, self._links.pace(), GAP_A_HOP * self._links.farthest, load / 4)
 
     def _send(self, peer: int, seq: int, payload: bytes) -> None:
         shipment = self._shipments[peer]

@@ -15,6 +15,7 @@ from typing import Any, NoReturn
 
 from disco_mn.errors import DiscoError, printable
 from disco_mn.protocols.registry import preload
+from disco_mn.router.ebpf.libbpf import library
 from disco_mn.router.linux import die_with_parent, enter_namespace, set_process_name
 from disco_mn.router.live import LiveRouter
 from disco_mn.wire.records import declare_records
@@ -35,6 +36,8 @@ def serve(owner: socket.socket) -> None:
         node, _, datapath = request.decode().partition(" ")
         if datapath in _OPTIONAL_MODULES:
             import_module(_OPTIONAL_MODULES[datapath])
+        elif datapath == "ebpf":
+            library()
         gc.freeze()  # The collector would touch, and so copy, every shared page.
         if (pid := os.fork()) == 0:
             owner.close()

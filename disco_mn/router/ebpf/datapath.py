@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from disco_mn.protocols.base import Sighting
+from disco_mn.protocols.forwarding import Rules
 from disco_mn.router.config import Impairment
 from disco_mn.router.datapath import Wiring
 from disco_mn.router.ebpf.libbpf import Map, Object, possible_cpus
@@ -57,7 +58,8 @@ class KernelDatapath(Offloaded):
 
     def __init__(self, wiring: Wiring, code: bytes) -> None:
         super().__init__(wiring)
-        self._object = loaded = Object(code)
+        detours = wiring.protocol.rule_family == Rules.RANDOMIZED
+        self._object = loaded = Object(code, unused=() if detours else ["intermediates"])
         self.tables = {name: _MapTable(loaded.map(name), *how) for name, how in _ENCODERS.items()}
         for slot, name in enumerate(("from_router", "from_host", "from_finisher")):
             loaded.map("programs").put(_U32(slot), _U32(loaded.program(name)))

@@ -3,7 +3,7 @@
 import ctypes
 import errno
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from ctypes import POINTER, byref, c_char_p, c_int, c_size_t, c_uint32, c_uint64, c_void_p
 from functools import cache
 from typing import Any
@@ -27,6 +27,8 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "bpf_object__load": (c_int, c_void_p),
     "bpf_object__close": (None, c_void_p),
     "bpf_object__find_map_fd_by_name": (c_int, c_void_p, c_char_p),
+    "bpf_object__find_map_by_name": (c_void_p, c_void_p, c_char_p),
+    "bpf_map__set_max_entries": (c_int, c_void_p, c_uint32),
     "bpf_object__find_program_by_name": (c_void_p, c_void_p, c_char_p),
     "bpf_program__fd": (c_int, c_void_p),
     "bpf_map_update_elem": (c_int, c_int, c_char_p, c_char_p, c_uint64),
@@ -88,9 +90,13 @@ class Map:
 class Object:
     """A compiled file, loaded into the kernel."""
 
-    def __init__(self, code: bytes) -> None:
+    def __init__(self, code: bytes, unused: Iterable[str] = ()) -> None:
+        """An ``unused`` map gets room for one entry, as even an empty one takes memory."""
         self._handle = library().bpf_object__open_mem(code, len(code), None)
         _check(library().libbpf_get_error(self._handle), "opening the program")
+        for name in unused:
+            found = library().bpf_object__find_map_by_name(self._handle, name.encode())
+            library().bpf_map__set_max_entries(found, 1)
         if status := library().bpf_object__load(self._handle):
             self.close()
             _check(status, "loading the program")
