@@ -3,7 +3,7 @@
 from common import finish, target
 
 from disco_mn import measure_stretch
-from disco_mn.topology.readers.graphs import TOPOHUB_GROUPS, topohub_names
+from disco_mn.topology.readers.topohub import TOPOHUB_GROUPS, topohub_names
 
 
 def main():

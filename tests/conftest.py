@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from disco_mn import load_topology
 from disco_mn.testbed.readiness.checks import essentials
 
 pytest.register_assert_rewrite("tests.oracle")
@@ -61,3 +62,14 @@ def cli():
         return done
 
     return run
+
+
+@pytest.fixture
+def load(tmp_path):
+    """Loads a topology from a file of this name and content."""
+
+    def from_content(name, content, **options):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return load_topology(tmp_path / name, **options)
+
+    return from_content

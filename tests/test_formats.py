@@ -17,7 +17,7 @@ from disco_mn import InputError, load_topology, measure_stretch
 from disco_mn.testbed.readiness.capacity import require_room
 from disco_mn.topology.graph import components
 from disco_mn.topology.model import RELATIONS, Builder, Link, Node
-from disco_mn.topology.readers.graphs import topohub_names
+from disco_mn.topology.readers.topohub import topohub_names
 from disco_mn.topology.write import write_topology
 
 CSV = "source,target,cost,delay (ms),rate\nZürich,007,1.5,2,10 Mbps\n007,no,3,,\n"
@@ -76,15 +76,6 @@ SAMPLES = {
     ),
     "a.yaml": ("links:\n- [no, 007, {relation: peer}]\n", [Link("no", "007", relation="peer")]),
 }
-
-
-@pytest.fixture
-def load(tmp_path):
-    def from_content(name, content):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return load_topology(tmp_path / name)
-
-    return from_content
 
 
 def tar(*members):
@@ -147,7 +138,11 @@ REFUSED = [
     ("a.txt", "a b NaN\n", "line 1: 'NaN' is not a finite number"),
     ("a.json", '{"links": [{"source": 1, "target": 2, "weight": 0}]}', "the link 1 - 2: the cost"),
     ("a.json", '{"links":\n[}', "line 2: not valid JSON"),
-    ("a.mtx", "%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 -3\n", "costs -3"),
+    (
+        "a.mtx",
+        "%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 -3\n",
+        "cost '-3.0' must be",
+    ),
     (
         "a.mtx",
         "%%MatrixMarket matrix coordinate pattern general\n9999999999 9999999999 1\n1 2\n",

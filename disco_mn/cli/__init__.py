@@ -1,6 +1,7 @@
 """The ``disco-mn`` command. Commands import what they need when run, so ``--help`` is quick."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -77,6 +78,8 @@ def _flush_output() -> None:
 
 def main() -> None:
     """Exit with 0 on success, 1 after a failed run and 2 on bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name may lie outside the locale's alphabet.
+        sys.stdout.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, _interrupt)
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _interrupt)

@@ -7,11 +7,13 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from disco_mn.cli.options import with_reading_options
 from disco_mn.errors import InputError, RunError, printable
 
 GUESSED_NAMES = 2048
 
 
+@with_reading_options
 def decode(
     captures: Annotated[list[Path], Argument(metavar="FILE...", help="Files, or folders of them.")],
     follow: Annotated[

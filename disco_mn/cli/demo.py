@@ -15,6 +15,7 @@ SPRAYING = ("dv", "rdvrp")
 CONNECTIONS = (1, 14)
 
 
+@o.with_reading_options
 def demo(
     topo: Annotated[str, Argument(metavar="TOPO")] = "zoo:Geant2012",
     capture: o.Capture = None,

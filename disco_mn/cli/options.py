@@ -10,12 +10,13 @@ from typer import Argument, Option
 
 from disco_mn.errors import InputError
 
+Command = Callable[..., None]
 Topo = Annotated[
     str,
     Argument(
         metavar="TOPO",
-        help="A file, a bundled name (nsfnet), a TopoHub name (zoo:Geant2012) or a generator "
-        "(ring:64, grid:7x7, gnm:1024).",
+        help="A file, a bundled name (nsfnet), a TopoHub name (zoo:Geant2012), a generator "
+        "(ring:64, grid:7x7, gnm:1024), or FILE.py:NAME for a Mininet Topo.",
     ),
 ]
 Protocol = Annotated[
@@ -89,14 +90,42 @@ def _network(
     """Lends its signature to the commands that boot a network."""
 
 
-def with_network_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the shared options. It gets those that are set as its argument ``network``."""
-    shared = signature(_network).parameters
-    own = [p for p in signature(command).parameters.values() if p.name != "network"]
+def _reading(
+    format: Annotated[str | None, Option(metavar="NAME", help="TOPO's file format.")] = None,
+    header: Annotated[
+        bool | None, Option("--header/--no-header", help="Whether its table has a header.")
+    ] = None,
+    columns: Annotated[
+        str | None,
+        Option(metavar="LIST", help="In order (source,target,-,cost) or by name (cost=ospf)."),
+    ] = None,
+    units: Annotated[
+        str | None, Option(metavar="LIST", help="Of its bare numbers, as in rate=Mbit/s,delay=ms.")
+    ] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="Of its text.")] = None,
+    comments: Annotated[
+        bool | None, Option("--comments/--no-comments", help="Whether # and % begin comments.")
+    ] = None,
+    ignore_costs: Annotated[
+        bool | None, Option("--ignore-costs", help="Leave out its links' costs.")
+    ] = None,
+) -> None:
+    """Lends its signature to the commands that take a topology."""
 
-    @wraps(command)
-    def run(**given: Any) -> None:
-        network = {key: value for key in shared if (value := given.pop(key)) is not None}
+
+def with_reading_options(command: Command) -> Command:
+    """If any is set, the command's ``topo`` becomes a mapping of the file and its options."""
+
+    def run(reading: dict[str, Any], topo: str | None, **given: Any) -> None:
+        command(topo={"file": topo, **reading} if reading else topo, **given)
+
+    return _sharing(_reading, command, run)
+
+
+def with_network_options(command: Command) -> Command:
+    """Give a command the shared options. It gets those that are set as its argument ``network``."""
+
+    def run(network: dict[str, Any], **given: Any) -> None:
         for setting in network.pop("settings", ()):
             key, equals, value = setting.partition("=")
             if not equals:
@@ -109,7 +138,20 @@ def with_network_options(command: Callable[..., None]) -> Callable[..., None]:
             network[name] = value
         command(network=network, **given)
 
+    return with_reading_options(_sharing(_network, command, run))
+
+
+def _sharing(lender: Command, command: Command, run: Command) -> Command:
+    """``command`` with the options of ``lender`` too. ``run`` gets those that are set, first."""
+    shared = signature(lender).parameters
+    own = [p for p in signature(command).parameters.values() if p.name != "network"]
+
+    @wraps(command)
+    def wrapper(**given: Any) -> None:
+        chosen = {key: value for key in shared if (value := given.pop(key)) is not None}
+        run(chosen, **given)
+
     parameters = [*own, *shared.values()]
-    vars(run)["__signature__"] = Signature(parameters)
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+    vars(wrapper)["__signature__"] = Signature(parameters)
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper

@@ -1,13 +1,14 @@
 """``disco-mn topo``: looking at a topology without running it."""
 
 import json
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
 from disco_mn.cli import options as o
-from disco_mn.errors import InputError
+from disco_mn.errors import InputError, printable
 
 if TYPE_CHECKING:
     from disco_mn.topology.model import Topology
@@ -20,8 +21,9 @@ Force = Annotated[bool, Option("--force", help="Replace the file if it exists.")
 
 
 @app.command()
+@o.with_reading_options
 def info(topo: o.Topo, seed: o.Seed = 0, as_json: o.Json = False) -> None:
-    """Count nodes, links and components, and list what the links carry."""
+    """Count nodes, links and components, list what the links carry, and say how it was read."""
     import numpy as np
 
     from disco_mn.cli.display import print_table
@@ -41,9 +43,8 @@ def info(topo: o.Topo, seed: o.Seed = 0, as_json: o.Json = False) -> None:
     for key in Link.__struct_fields__[2:]:
         facts[f"links_with_{key}"] = sum(getattr(link, key) is not None for link in topology.links)
     if as_json:
-        print(
-            json.dumps({"format": 1, "name": topology.name, **facts, "notices": topology.notices})
-        )
+        about = {"read_as": topology.read_as, "notices": topology.notices}
+        print(json.dumps({"format": 1, "name": topology.name, **facts, **about}))
     else:
         rows = [
             (k.replace("_", " ").capitalize(), f"{n:,}")
@@ -51,9 +52,12 @@ def info(topo: o.Topo, seed: o.Seed = 0, as_json: o.Json = False) -> None:
             if n or k == "links"
         ]
         print_table(topology.name, ("", "Count"), rows)
+        if topology.read_as:
+            print(printable(f"Read as: {topology.read_as}"))
 
 
 @app.command()
+@o.with_reading_options
 def convert(
     topo: o.Topo,
     file: Annotated[
@@ -67,12 +71,13 @@ def convert(
     from disco_mn.topology.write import to_yaml, write_topology
 
     if file is None:
-        print(to_yaml(_load(topo, seed)), end="")
+        sys.stdout.buffer.write(to_yaml(_load(topo, seed)).encode())  # YAML is UTF-8.
     else:
         write_topology(_load(topo, seed), _vacant(file, force))
 
 
 @app.command()
+@o.with_reading_options
 def draw(
     topo: o.Topo,
     file: Annotated[Path | None, Argument(metavar="[FILE]", help=".png, .pdf or .svg.")] = None,

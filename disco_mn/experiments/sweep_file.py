@@ -8,6 +8,7 @@ from disco_mn.errors import InputError
 from disco_mn.experiments.plan import Experiment, Run, plan
 from disco_mn.progress import Progress
 from disco_mn.topology.document import Item, read_document
+from disco_mn.topology.script import SPELLING
 from disco_mn.topology.source import Source
 from disco_mn.topology.units import whole_number
 
@@ -23,12 +24,8 @@ def plan_file(path: Path, progress: Progress, **overrides: Any) -> list[Run]:
     top = root.fields(_KEYS, required=["topologies"])
     for notice in source.notices:
         progress.notice(f"{path}: {notice}")
-    # A topology file is looked for beside the experiment file.
-    places = {
-        str(beside) if (beside := path.parent / item.text()).is_file() else item.text(): item
-        for item in top["topologies"].items()
-    }
-    given: dict[str, Any] = {"name": path.stem, "topologies": list(places)}
+    places = [(_topology(item, path.parent), item) for item in top["topologies"].items()]
+    given: dict[str, Any] = {"name": path.stem, "topologies": [spec for spec, _ in places]}
     given |= {key: top[key].text() for key in ("name", "measure") if key in top}
     if "protocols" in top:
         given["protocols"] = [_plain(item) for item in top["protocols"].items()]
@@ -36,12 +33,31 @@ def plan_file(path: Path, progress: Progress, **overrides: Any) -> list[Run]:
         given["seeds"] = [item.parse(whole_number) for item in top["seeds"].items()]
     parameters = top["parameters"].mapping() if "parameters" in top else {}
     given["parameters"] = {_key(key): _plain(item) for key, item in parameters.items()} | overrides
+    if files := given["parameters"].get("demands"):
+        files = files if isinstance(files, list) else [files]
+        given["parameters"]["demands"] = [_beside(str(file), path.parent) for file in files]
     try:
         return plan(Experiment(**given), progress)
     except InputError as error:
-        culprit = places.get(str(error.value)) if error.key == "topologies" else None
-        culprit = culprit or _find(root, error)
+        named = (item for spec, item in places if (error.key, error.value) == ("topologies", spec))
+        culprit = next(named, None) or _find(root, error)
         raise culprit.error(error) if culprit else source.error(error) from None
+
+
+def _topology(item: Item, folder: Path) -> str | dict[str, Any]:
+    """A name or a file; or a mapping of ``file`` and the options for reading it."""
+    if not isinstance(item.value, dict):
+        return _beside(item.text(), folder)
+    given: dict[str, Any] = _plain(item)
+    return given | (
+        {"file": _beside(given["file"], folder)} if type(given.get("file")) is str else {}
+    )
+
+
+def _beside(name: str, folder: Path) -> str:
+    """A file is looked for beside the experiment file first."""
+    script = SPELLING.fullmatch(name)
+    return str(folder / name) if (folder / (script["file"] if script else name)).is_file() else name
 
 
 def _key(written: str) -> str:

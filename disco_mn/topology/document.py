@@ -5,6 +5,7 @@ or a number, and an error can name its place.
 """
 
 from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -33,6 +34,11 @@ class Item:
 
     def error(self, cause: object) -> InputError:
         return self.source.error(cause, self.line)
+
+    @property
+    def blank(self) -> bool:
+        """Programs write ``null`` where people write nothing."""
+        return self.value in (None, "null", "~")
 
     def text(self) -> str:
         if not isinstance(self.value, str):
@@ -63,7 +69,7 @@ class Item:
         return self.value if isinstance(self.value, list) else [self]
 
     def mapping(self) -> "dict[str, Item]":
-        if self.value is None:
+        if self.blank:
             return {}
         if not isinstance(self.value, dict):
             raise self.error(f"expected 'key: value' pairs, found {self._kind()}")
@@ -92,6 +98,16 @@ class Item:
             raise item.error(
                 f"format {item.value} is unknown; this disco-mn reads up to {newest}, so upgrade it"
             )
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Give a ValueError in the block this item's line."""
+        try:
+            yield
+        except InputError:
+            raise
+        except ValueError as error:
+            raise self.error(error) from None
 
     def _kind(self) -> str:
         if isinstance(self.value, str):

@@ -1,76 +1,137 @@
-"""Which reader a file needs: by its name, or failing that by its content."""
+"""Every file format, and which one a file has: as given, by its name, or by its content."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
-from disco_mn.errors import InputError
+from disco_mn.errors import InputError, unknown
 from disco_mn.topology.model import Topology
-from disco_mn.topology.readers import graphs, maps
-from disco_mn.topology.readers.mininet import from_miniedit
-from disco_mn.topology.readers.native import read_yaml
-from disco_mn.topology.readers.table import read_table
+from disco_mn.topology.options import ENDS, Options
+from disco_mn.topology.readers import (
+    adjacency,
+    brite,
+    caida,
+    containerlab,
+    dot,
+    gexf,
+    gml,
+    graphml,
+    inet,
+    kathara,
+    konect,
+    matrix,
+    matrix_market,
+    meshviewer,
+    miniedit,
+    minindn,
+    native,
+    ndnsim,
+    netjson,
+    netlab,
+    node_link,
+    p4,
+    pajek,
+    repetita,
+    rocketfuel,
+    sndlib,
+    table,
+)
+from disco_mn.topology.readers.draft import Draft
 from disco_mn.topology.source import Source
 
-Reader = Callable[[Source], Topology]
+
+class Format(NamedTuple):
+    read: Callable[[Source, Draft], None]
+    fits: Callable[[Source], object] = lambda source: False
+    """Whether the content is plainly of this format."""
+    endings: tuple[str, ...] = ()
 
 
-def _read_json(source: Source) -> Topology:
-    data = graphs.load_json(source)
-    return (from_miniedit if "switches" in data else graphs.from_node_link)(data, source.name)
+_YAML, _JSON, _CSV = (".yaml", ".yml"), (".json", ".mn"), (".csv", ".tsv")
+_PLAIN = ("", ".txt", ".edges", ".edgelist", ".el", ".dat")
 
-
-_BY_SUFFIX: dict[str, Reader] = {
-    ".yaml": read_yaml,
-    ".yml": read_yaml,
-    ".graphml": graphs.read_graphml,
-    ".gml": graphs.read_gml,
-    ".json": _read_json,
-    ".mn": _read_json,
-    ".cch": maps.read_cch,
-    ".intra": maps.read_intra,
-    ".brite": maps.read_brite,
-    ".mtx": maps.read_matrix_market,
-    ".csv": read_table,
-    ".tsv": read_table,
+# The first that fits is taken. If none does, then the last with the file's ending.
+FORMATS = {
+    "matrix-market": Format(matrix_market.read, matrix_market.fits, (".mtx",)),
+    "graphml": Format(graphml.read, graphml.fits, (".graphml",)),
+    "gexf": Format(gexf.read, gexf.fits, (".gexf",)),
+    "sndlib-xml": Format(sndlib.read_xml, sndlib.fits_xml),
+    "sndlib": Format(sndlib.read, sndlib.fits),
+    "p4": Format(p4.read, p4.fits, _JSON),
+    "miniedit": Format(miniedit.read, miniedit.fits, _JSON),
+    "netjson": Format(netjson.read, netjson.fits, _JSON),
+    "meshviewer": Format(meshviewer.read, meshviewer.fits, _JSON),
+    "node-link": Format(node_link.read, node_link.fits, _JSON),
+    "brite": Format(brite.read, brite.fits, (".brite",)),
+    "dot": Format(dot.read, dot.fits, (".dot", ".gv")),
+    "gml": Format(gml.read, gml.fits, (".gml",)),
+    "containerlab": Format(containerlab.read, containerlab.fits, _YAML),
+    "netlab": Format(netlab.read, netlab.fits, _YAML),
+    "yaml": Format(native.read, native.fits, _YAML),
+    "mini-ndn": Format(minindn.read, minindn.fits),
+    "kathara": Format(kathara.read, kathara.fits),
+    "rocketfuel": Format(rocketfuel.read_map, rocketfuel.fits_map, (".cch",)),
+    "rocketfuel-weights": Format(rocketfuel.read_weights, rocketfuel.fits_weights, (".intra",)),
+    "as-rel": Format(caida.read, caida.fits),
+    "repetita": Format(repetita.read, repetita.fits),
+    "ndnsim": Format(ndnsim.read, ndnsim.fits),
+    "pajek": Format(pajek.read, pajek.fits, (".paj",)),
+    "konect": Format(konect.read, konect.fits),
+    "adjacency-list": Format(adjacency.read, endings=(".adjlist",)),
+    "adjacency-matrix": Format(matrix.read, matrix.fits, _CSV),
+    "inet": Format(inet.read, inet.fits, (".inet",)),
+    "csv": Format(table.read, endings=_CSV),
+    "edge-list": Format(table.read),
 }
-_BY_CONTENT: dict[str, Reader] = {
-    r"\A\s*%%MatrixMarket": maps.read_matrix_market,
-    r"<graphml\b": graphs.read_graphml,
-    r"\A\s*\{": _read_json,
-    r"\A\s*Topology:\s*\(": maps.read_brite,
-    r"^[ \t]*graph\s*\[": graphs.read_gml,
-    r"^(links|nodes):": read_yaml,
-    r"^\d+\s+@.*->": maps.read_cch,
-    r"^\d+\|\d+\|(-1|0)\b": maps.read_relationships,
-    r"^#\s*FromNodeId\s+ToNodeId\s+Relationship": maps.read_relationships,
-}
-_PLAIN_SUFFIXES = ("", ".txt", ".edges", ".edgelist", ".el", ".dat")
-_SNIFFED = 1 << 18
+_TABLES = ("csv", "edge-list")
 
 
-def read_file(path: Path) -> Topology:
-    source = Source.read(path)
+def read_file(path: Path, options: Options | None = None) -> Topology:
+    source = Source.read(path, options)
+    return read_source(source, Draft(source.name, source.options))
+
+
+def read_source(source: Source, draft: Draft, allowed: Collection[str] = FORMATS) -> Topology:
     try:
-        topology = _reader_for(source)(source)
+        if (name := _format_of(source)) not in allowed:
+            raise ValueError(f"its format is {name}; give one of {', '.join(allowed)}")
+        _check_options(name, source.options)
+        FORMATS[name].read(source, draft)
+        source.check_comments(draft.nodes)
+        topology = draft.build()
     except InputError:
         raise
     except (ValueError, OverflowError) as error:
         raise source.error(error) from None
-    return replace(topology, notices=(*source.notices, *topology.notices))
+    read_as = "; ".join([name, source.encoding, *draft.how])
+    return replace(topology, notices=(*source.notices, *topology.notices), read_as=read_as)
 
 
-def _reader_for(source: Source) -> Reader:
-    if source.suffix in _BY_SUFFIX:
-        return _BY_SUFFIX[source.suffix]
-    start = source.text[:_SNIFFED]
-    for pattern, reader in _BY_CONTENT.items():
-        if re.search(pattern, start, re.MULTILINE):
-            return reader
-    if source.suffix in _PLAIN_SUFFIXES:
-        return read_table
-    raise source.error(
-        f"its format is unknown; give it one of the endings {' '.join(_BY_SUFFIX)}, "
-        "or .txt for an edge list"
-    )
+def _format_of(source: Source) -> str:
+    options, suffix = source.options, source.suffix
+    if options.format:
+        if options.format not in FORMATS:
+            raise InputError(unknown("format", options.format, FORMATS), "format", options.format)
+        return options.format
+    if suffix == ".py":
+        raise source.error(f"it is a script; to run it, name its Topo, as in {source.path}:NAME")
+    by_ending = [name for name, found in FORMATS.items() if suffix in found.endings]
+    for name in by_ending or FORMATS:
+        if FORMATS[name].fits(source):
+            return name
+    if by_ending:
+        return by_ending[-1]
+    if suffix in _PLAIN or re.match(r"out\.", source.inner_name):  # The latter are KONECT's.
+        return "edge-list"
+    raise source.error(f"its format is unknown; give --format, one of {', '.join(FORMATS)}")
+
+
+def _check_options(name: str, options: Options) -> None:
+    if options.header is not None and name not in (*_TABLES, "adjacency-matrix", "adjacency-list"):
+        raise ValueError(f"a file in the format {name} has no header; leave that option out")
+    if options.columns.keys() & ENDS and name not in _TABLES:
+        raise ValueError(
+            f"the format {name} fixes the ends; name only attributes, as in --columns cost=NAME"
+        )

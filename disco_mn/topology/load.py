@@ -1,7 +1,9 @@
 """From whatever names a topology to the topology itself."""
 
 import os
+from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -14,13 +16,16 @@ from disco_mn.progress import Progress
 from disco_mn.topology.formats import read_file
 from disco_mn.topology.generators import GENERATORS, generate
 from disco_mn.topology.model import Topology
-from disco_mn.topology.readers.graphs import TOPOHUB_GROUPS, from_networkx, read_topohub
+from disco_mn.topology.options import Options
+from disco_mn.topology.readers.graphs import from_networkx
 from disco_mn.topology.readers.mininet import from_topo
+from disco_mn.topology.readers.topohub import TOPOHUB_GROUPS, read_topohub
+from disco_mn.topology.script import SPELLING, topo_in
 
 SLOW_BYTES = 10_000_000
 
 TopologyLike = Topology | str | os.PathLike[str] | Any
-"""The last stands for a NetworkX graph or a Mininet ``Topo``."""
+"""The last stands for a NetworkX graph, a Mininet ``Topo``, or a file with its options."""
 
 
 def bundled() -> dict[str, Path]:
@@ -35,24 +40,48 @@ def is_generator(spec: str) -> bool:
 
 @collector_paused()
 def load_topology(
-    topology: TopologyLike, seed: int = 0, progress: Progress | None = None
+    topology: TopologyLike, seed: int = 0, progress: Progress | None = None, **reading: Any
 ) -> Topology:
-    """Load a file, a name, a generator or another library's graph. ``seed`` is for generators."""
+    """Load a file, a name, a generator or another library's graph. ``seed`` is for generators.
+
+    ``reading`` are a file's :class:`Options`. They may also come in a mapping, beside ``file``.
+    """
+    if isinstance(topology, Mapping):
+        reading = {**topology, **reading}
+        if not isinstance(topology := reading.pop("file", None), str | os.PathLike):
+            raise InputError("options for reading need a file, as in {file: a.csv, header: true}")
+    options = Options.parse(reading)
+    if isinstance(topology, str | os.PathLike) and _is_file(spec := os.fspath(topology)):
+        with suppress(OSError):  # The reader says what is wrong.
+            if progress and Path(spec).stat().st_size > SLOW_BYTES:
+                progress.stage(f"Reading {spec}")
+        return read_file(Path(spec), options)
+    if options != Options():
+        raise InputError(f"{topology} is no file, so leave out the options for reading one")
     if isinstance(topology, Topology):
         return topology
-    if not isinstance(topology, str | os.PathLike):
-        return _convert(topology)
-    spec, progress = os.fspath(topology), progress or Progress()
+    if isinstance(topology, str | os.PathLike):
+        return _named(os.fspath(topology), seed, progress or Progress())
+    return _convert(topology)
+
+
+def _is_file(spec: str) -> bool:
+    kind, colon, _ = spec.partition(":")
+    if spec in bundled():
+        return Path(spec).is_file()
+    like_a_path = "/" in kind or (not colon and "." in spec)
+    return os.path.lexists(spec) or (like_a_path and not SPELLING.fullmatch(spec))
+
+
+def _named(spec: str, seed: int, progress: Progress) -> Topology:
     kind, colon, rest = spec.partition(":")
     if is_generator(spec):
         return generate(kind, rest, seed, progress)
-    if spec in bundled() and not Path(spec).is_file():
+    if spec in bundled():
         return read_file(bundled()[spec])
-    if os.path.lexists(spec) or "/" in kind or (not colon and "." in spec):
-        with suppress(OSError):  # The reader says what is wrong.
-            if Path(spec).stat().st_size > SLOW_BYTES:
-                progress.stage(f"Reading {spec}")
-        return read_file(Path(spec))
+    if script := SPELLING.fullmatch(spec):
+        topo = topo_in(Path(script["file"]), script["name"], script["arguments"])
+        return replace(_convert(topo), name=script["name"] + (script["arguments"] or ""))
     if kind in TOPOHUB_GROUPS:
         return read_topohub(kind, rest)
     if colon:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import sha256
@@ -62,6 +63,8 @@ class Topology:
     """What was merged, dropped or assumed on the way here. Commands print these."""
     drawn_by: int | None = field(default=None, compare=False)
     """The seed, if a generator made it."""
+    read_as: str | None = field(default=None, compare=False)
+    """For a file: its format, its encoding and what else the reader decided."""
 
     @property
     def digest(self) -> str:
@@ -108,10 +111,15 @@ class Builder:
         self.hosts: dict[str, str] = {}
         self.geographic = False
         self.notices: list[str] = []
-        self._both_ways = both_ways
+        self.both_ways = both_ways
         self._links: dict[tuple[str, str], Link] = {}
         self._parallel = 0
+        self._uneven = 0
         self._loops = 0
+
+    @property
+    def links(self) -> Collection[Link]:
+        return self._links.values()
 
     def add_node(self, node: Node) -> None:
         self.nodes[node.id] = node
@@ -121,9 +129,10 @@ class Builder:
         a, b = link.a, link.b
         if link.cost is not None and not 0 < link.cost < math.inf:
             raise ValueError(f"the link {a} - {b} costs {link.cost:g}; costs must be above zero")
-        for end in (a, b):
-            if end not in self.nodes:
-                self.nodes[end] = Node(end)
+        if a not in self.nodes:
+            self.nodes[a] = Node(a)
+        if b not in self.nodes:
+            self.nodes[b] = Node(b)
         key = (a, b) if a < b else (b, a)
         if a == b:
             self._loops += 1
@@ -132,8 +141,10 @@ class Builder:
             if len(self._links) > MAX_LINKS or len(self.nodes) > MAX_NODES:
                 raise ValueError(f"the limit is {MAX_NODES:,} nodes and {MAX_LINKS:,} links")
         else:
-            mirror = self._both_ways and old.a == b and _preference(old) == _preference(link)
-            self._parallel += not mirror
+            if old.a == b and _preference(old) != _preference(link):
+                self._uneven += 1
+            elif old.a == a or not self.both_ways:
+                self._parallel += 1
             if _preference(link) < _preference(old):
                 self._links[key] = link
 
@@ -143,9 +154,14 @@ class Builder:
         if self._parallel:
             merged = plural(self._parallel, "parallel link")
             self.notices.append(f"merged {merged}, keeping the cheapest, then fastest, of each")
+        if self._uneven:
+            self.notices.append(
+                f"{plural(self._uneven, 'link')} had an asymmetric cost, delay or rate; both "
+                "directions got the cheaper, then faster, one"
+            )
         if self._loops:
             self.notices.append(f"dropped {plural(self._loops, 'self-loop')}")
-        links = list(self._links.values())
+        links = list(self.links)
         notices = tuple(self.notices)
         return Topology(self.name, self.nodes, links, self.hosts, self.geographic, notices)
 

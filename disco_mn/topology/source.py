@@ -2,13 +2,17 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from pathlib import Path, PurePath
+from typing import Any, TypeVar
 
 from disco_mn.errors import InputError
+from disco_mn.topology.comments import Comments
+from disco_mn.topology.options import Options
 from disco_mn.topology.unpack import MAX_BYTES, unpack
 
 _MARKS = [
@@ -18,6 +22,17 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_T = TypeVar("_T")
+_SNIFFED, _SHOWN = 1 << 18, 300
+_STRAY = "disco-mn-stray-bytes"
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error(_STRAY, _as_windows_1252)
 
 
 @dataclass
@@ -28,10 +43,12 @@ class Source:
     inner_name: str
     """The file's name once unpacked."""
     data: bytes
+    options: Options
     notices: list[str] = field(default_factory=list)
+    _parsed: dict[object, Any] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, path: Path) -> "Source":
+    def read(cls, path: Path, options: Options | None = None) -> "Source":
         try:
             with path.open("rb") as file:
                 data = file.read(MAX_BYTES + 1)
@@ -40,7 +57,7 @@ class Source:
         if len(data) > MAX_BYTES:
             raise InputError(f"{path} holds more than {MAX_BYTES >> 20} MiB, which is the limit")
         try:
-            return cls(path, *unpack(path.name, data))
+            return cls(path, *unpack(path.name, data), options or Options())
         except ValueError as error:
             raise InputError(f"{path}: {error}") from None
 
@@ -55,45 +72,81 @@ class Source:
     @cached_property
     def text(self) -> str:
         """The content, decoded, with every line ending in a plain newline."""
-        encoding = self._encoding()
         try:
-            text = self.data.decode(encoding)
-        except (ValueError, LookupError):
-            if encoding != "utf-8":
-                raise self.error(f"it is not valid {encoding}; save it as UTF-8") from None
-            text = self.data.decode("cp1252", errors="replace")
-            self.notices.append("it is not UTF-8, and was read as Windows-1252")
+            text = self.data.decode(self.encoding).removeprefix("\ufeff")
+        except (ValueError, LookupError) as error:
+            if self.encoding != "utf-8" or self.options.encoding:
+                raise self.error(f"it is not valid {self.encoding}; give --encoding") from None
+            text = self.data.decode(errors=_STRAY)
+            line = len(self.data[: getattr(error, "start", 0) + 1].splitlines())
+            self.notices.append(
+                f"bytes that are not UTF-8, first on line {line}, were read as Windows-1252; "
+                "if names look wrong, give --encoding"
+            )
         if "\0" in text:
             raise self.error("it is not a text file")
         return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
+    def has(self, pattern: str) -> bool:
+        """Whether a pattern is found near the start. Its ^ and $ go by lines."""
+        return bool(re.search(pattern, self.text[:_SNIFFED], re.MULTILINE))
+
+    def parsed(self, parser: Callable[["Source"], _T]) -> _T:
+        """Several formats may look at one document, which is parsed only once."""
+        if parser not in self._parsed:
+            self._parsed[parser] = parser(self)
+        found: _T = self._parsed[parser]
+        return found
+
     def raw_lines(self) -> Iterator[str]:
         return (match[0] for match in re.finditer(r".*\n|.+", self.text))
 
+    @cached_property
+    def comments(self) -> Comments:
+        return Comments(self.options.comments)
+
+    def check_comments(self, nodes: Collection[str]) -> None:
+        for line, word in self.comments.like_nodes(nodes).items():
+            cause = f"{word!r} may begin a comment or be a node"
+            raise self.error(f"{cause}; give --comments or --no-comments", line)
+        if lines := self.comments.like_links(nodes):
+            self.notices.append(
+                f"took line {lines[0]} for a comment, though it looks like a link "
+                f"({len(lines)} in all); --no-comments reads such lines"
+            )
+
     @contextmanager
-    def lines(self) -> Iterator[Iterator[str]]:
+    def lines(self, marks: tuple[str, ...] = ("#",)) -> Iterator[Iterator[str]]:
         """The lines that are not blank or comments. A ValueError is blamed on the latest."""
         number = 0
 
         def content() -> Iterator[str]:
             nonlocal number
-            for number, line in enumerate(self.raw_lines(), 1):  # noqa: B007
-                if (line := line.strip()) and not line.startswith("#"):
+            for number, line in enumerate(self.raw_lines(), 1):
+                if (line := line.strip()) and not self.comments.is_one(line, number, marks):
                     yield line
 
         try:
             yield content()
+        except InputError:
+            raise
         except ValueError as error:
             raise self.error(error, number) from None
 
-    def first_line(self) -> str:
-        with self.lines() as lines:
-            return next(lines, "")
+    def first_lines(self, count: int) -> list[str]:
+        """As :meth:`lines` would give them."""
+        lines = (line.strip() for line in self.raw_lines())
+        return list(islice((line for line in lines if line and line[0] != "#"), count))
 
     def error(self, cause: object, line: int | None = None) -> InputError:
-        return InputError(f"{self.path}{f', line {line}' if line else ''}: {cause}")
+        text = str(cause)  # It may quote a value of any length.
+        text = text if len(text) < 2 * _SHOWN else f"{text[:_SHOWN]}...{text[-_SHOWN:]}"
+        return InputError(f"{self.path}{f', line {line}' if line else ''}: {text}")
 
-    def _encoding(self) -> str:
+    @cached_property
+    def encoding(self) -> str:
+        if self.options.encoding:
+            return self.options.encoding
         for mark, encoding in _MARKS:
             if self.data.startswith(mark):
                 return encoding

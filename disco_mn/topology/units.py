@@ -75,13 +75,14 @@ class Quantity(NamedTuple):
 
     def scale(self, unit: str) -> Decimal:
         # Case matters only where it tells bytes from bits, and those spellings are listed.
-        for spelling, scale in self.units.items():
-            if unit == spelling:
-                return scale
+        for exact in (unit, unit[:1].swapcase() + unit[1:]):
+            if exact in self.units:
+                return self.units[exact]
         for spelling, scale in self.units.items():
             if unit.casefold() == spelling.casefold():
                 return scale
-        raise ValueError(unknown(f"unit of {self.what}", unit, self.units))
+        commoner = {spelling.casefold(): spelling for spelling in reversed(self.units)}
+        raise ValueError(unknown(f"unit of {self.what}", unit, reversed(commoner.values())))
 
     def format(self, value: float) -> str:
         """Text that parses back to exactly ``value``."""
@@ -105,7 +106,7 @@ def _scales(**units: str) -> dict[str, Decimal]:
 _BITS = [(unit, 1) for unit in ("bit/s", "bps", "bit", "b/s", "bits/s", "bits/sec", "")]
 _SECONDS = _scales(ms="1e-3", s="1", us="1e-6", µs="1e-6", ns="1e-9", sec="1", msec="1e-3")
 
-RATE = Quantity("rate", _prefixed(*_BITS, ("B/s", 8)), "Mbit/s", 1, 1e14)
+RATE = Quantity("rate", _prefixed(*_BITS, ("B/s", 8), ("Bps", 8)), "Mbit/s", 1, 1e14)
 DELAY = Quantity("delay", _SECONDS, "ms", 0, 60)
 DURATION = Quantity("time", _SECONDS | _scales(min="60", h="3600"), "s", 0, 7 * 86400)
 LOSS = Quantity(

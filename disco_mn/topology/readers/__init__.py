@@ -1,1 +1,1 @@
-"""One module for each family of file formats."""
+"""One module for each file format, and what they share. ``formats`` lists them."""

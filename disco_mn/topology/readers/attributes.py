@@ -1,12 +1,10 @@
 """What other tools call our link attributes, in a column's header or an attribute's name."""
 
 import re
-from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any
 
 from disco_mn.topology.model import RELATIONS
-from disco_mn.topology.units import LINK_QUANTITIES, NoUnitError, link_value
+from disco_mn.topology.units import LINK_QUANTITIES, link_value
 
 _SYNONYMS = {
     "cost": ("cost", "weight", "metric"),
@@ -19,13 +17,13 @@ _SYNONYMS = {
 }
 _ATTRIBUTES = {word: key for key, words in _SYNONYMS.items() for word in words}
 _CUSTOMARY_UNITS = {"dist": "km", "linkspeedraw": "bit/s", "bw": "Mbit/s", "max_queue_size": "p"}
+_WIDE = str.maketrans("（）［］", "()[]")
 _NAME = re.compile(rf"({'|'.join(_ATTRIBUTES)})(?:[\s_(\[]+([^)\]]+)[)\]]?)?", re.IGNORECASE)
 
 
-@lru_cache(maxsize=256)
 def recognise(name: str) -> tuple[str, str | None] | None:
     """Our name for an attribute, and the unit of a bare number: ``delay (ms)``, ``rate_bps``."""
-    if not (match := _NAME.fullmatch(name.strip())):
+    if not (match := _NAME.fullmatch(name.translate(_WIDE).strip())):
         return None
     key = _ATTRIBUTES[match[1].lower()]
     if match[2] is None:
@@ -43,20 +41,3 @@ def parse(key: str, text: str, unit: str | None) -> Any:
     if (relation := text.strip().lower()) not in RELATIONS:
         raise ValueError(f"{text!r} is no relation; choose from {', '.join(RELATIONS)}")
     return relation
-
-
-def link_values(attributes: Mapping[Any, Any], notices: list[str]) -> dict[str, Any]:
-    """The attributes that we know. A published file cannot be edited to add a unit, so a number
-    without one is left out, with a notice."""
-    values = {}
-    for name, value in attributes.items():
-        if (known := recognise(str(name))) and value not in (None, ""):
-            try:
-                values[known[0]] = parse(known[0], str(value), known[1])
-            except NoUnitError:
-                unit = LINK_QUANTITIES[known[0]].written_in
-                notice = (
-                    f"ignored {name!r}, which has no unit; a name like '{name} ({unit})' gives one"
-                )
-                notices += [notice] * (notice not in notices)
-    return values

@@ -1,57 +1,60 @@
 """Our own YAML format. docs/topologies.md describes it."""
 
-from functools import partial
 from typing import Any
 
 from disco_mn.errors import unknown
 from disco_mn.topology.document import Item, read_document
-from disco_mn.topology.model import HOST_NAME, Builder, Link, Node, Topology
-from disco_mn.topology.readers.attributes import parse
+from disco_mn.topology.model import HOST_NAME, Link, Node
+from disco_mn.topology.options import LINK_KEYS
+from disco_mn.topology.readers.draft import Draft
 from disco_mn.topology.source import Source
-from disco_mn.topology.units import LINK_QUANTITIES, SIZE, number
+from disco_mn.topology.units import SIZE, number
 
 FORMAT = 1
-_LINK_KEYS = ("cost", *LINK_QUANTITIES, "relation")
 _NODE_KEYS = ("id", "label", "position", "buffer", "landmark")
 _TOP_KEYS = ("format", "name", "geographic", "defaults", "nodes", "hosts", "links")
 
 
-def read_yaml(source: Source) -> Topology:
-    root = read_document(source)
+def fits(source: Source) -> bool:
+    return source.has(r"^(links|nodes):")
+
+
+def read(source: Source, draft: Draft) -> None:
+    root = source.parsed(read_document)
     root.check_format(FORMAT)
     top = root.fields(_TOP_KEYS)
     blank = Item(source, 1, None)
-    builder = Builder(top["name"].text() if "name" in top else source.name)
-    builder.geographic = "geographic" in top and top["geographic"].truth()
-    defaults = top.get("defaults", blank).fields((*_LINK_KEYS, "buffer"))
+    draft.name = top["name"].text() if "name" in top else source.name
+    draft.geographic = "geographic" in top and top["geographic"].truth()
+    draft.costs_optional = True
+    defaults = top.get("defaults", blank).fields((*LINK_KEYS, "buffer"))
     buffer = round(defaults.pop("buffer").parse(SIZE.parse)) if "buffer" in defaults else None
 
     for item in _node_items(top.get("nodes", blank)):
         node = _node(item, buffer)
-        if node.id in builder.nodes:
+        if node.id in draft.nodes:
             raise item.error(f"the node {node.id!r} appears twice; keep one")
-        builder.add_node(node)
-    declared = bool(builder.nodes)
+        draft.add_node(node)
+    declared = bool(draft.nodes)
 
     def known(item: Item) -> str:
-        if item.text() not in builder.nodes:
+        if item.text() not in draft.nodes:
             if declared:
-                raise item.error(unknown("node", item.text(), builder.nodes))
-            builder.add_node(Node(item.text(), buffer=buffer))
+                raise item.error(unknown("node", item.text(), draft.nodes))
+            draft.add_node(Node(item.text(), buffer=buffer))
         return item.text()
 
-    common = _link_values(defaults)
+    common = _link_values(draft, defaults)
     for item in top.get("links", blank).items():
         a, b, attributes = _link_parts(item)
-        builder.add_link(Link(known(a), known(b), **common | _link_values(attributes)))
+        draft.add_link(Link(known(a), known(b), **common | _link_values(draft, attributes)))
     declared = True
     for host, item in top.get("hosts", blank).mapping().items():
         if not HOST_NAME.fullmatch(host):
             raise item.error(
                 f"{host!r} cannot name a host; use a letter, then up to 9 letters, digits or _"
             )
-        builder.hosts[host] = known(item)
-    return builder.build()
+        draft.hosts[host] = known(item)
 
 
 def _node_items(nodes: Item) -> list[Item]:
@@ -85,14 +88,19 @@ def _node(item: Item, buffer: int | None) -> Node:
 def _link_parts(item: Item) -> tuple[Item, Item, dict[str, Item]]:
     match item.value:
         case dict():
-            fields = item.fields(("from", "to", *_LINK_KEYS), required=["from", "to"])
+            fields = item.fields(("from", "to", *LINK_KEYS), required=["from", "to"])
             return fields.pop("from"), fields.pop("to"), fields
         case [a, b]:
             return a, b, {}
         case [a, b, Item(value=dict()) as attributes]:
-            return a, b, attributes.fields(_LINK_KEYS)
+            return a, b, attributes.fields(LINK_KEYS)
     raise item.error("write a link as [a, b], [a, b, {cost: 2}] or {from: a, to: b, cost: 2}")
 
 
-def _link_values(fields: dict[str, Item]) -> dict[str, Any]:
-    return {key: item.parse(partial(parse, key, unit=None)) for key, item in fields.items()}
+def _link_values(draft: Draft, fields: dict[str, Item]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for name, item in fields.items():
+        with item.blamed():
+            if role := draft.role(name):
+                values |= draft.value(role[0], item.text(), role[1])
+    return values

@@ -1,152 +1,128 @@
-"""Edge lists and CSV, as programs write them and as spreadsheets save them."""
+"""Edge lists and CSV: a link on each row."""
 
 import ast
 import csv
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
 
-from disco_mn.topology.model import Builder, Link, Node, Topology
-from disco_mn.topology.readers.attributes import link_values, parse, recognise
+from disco_mn.topology.model import Link, Node
+from disco_mn.topology.readers.draft import Draft
+from disco_mn.topology.readers.header import doubt_first_row
+from disco_mn.topology.readers.layout import Layout, find_layout, without_comment
+from disco_mn.topology.readers.rows import Row, Rows
 from disco_mn.topology.source import Source
+from disco_mn.topology.units import LINK_QUANTITIES, NoUnitError
 
-LOOKAHEAD = 50
-_ENDS = [
-    ("source", "target"),
-    ("source", "destination"),
-    ("from", "to"),
-    ("src", "dst"),
-    ("src", "dest"),
-    ("node1", "node2"),
-    ("nodea", "nodeb"),
-    ("fromnodeid", "tonodeid"),
-]
-_DECIMAL_COMMA = re.compile(r"([-+]?\d+),(\d+[^,.]*)")
-_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}(\D.*)?")
-
-Row = tuple[int, list[str]]
-Column = tuple[int, str, str | None]
+_OTHERWISE = "if it is not, give --columns, or --format adjacency-list"
 
 
-def read_table(source: Source) -> Topology:
+def read(source: Source, draft: Draft) -> None:
     # SNAP lists an undirected link from both ends, and says so in a comment.
-    builder = Builder(source.name, both_ways="# Directed graph" in source.text[:1000])
-    delimiter = _delimiter(source)
-    rows = _rows(source, delimiter)
-    head = list(islice(rows, LOOKAHEAD))
-    skipped, (first, second), columns, width = _layout(source, head, builder.notices)
-    commas = delimiter == ";" and re.search(r"\d,\d", source.text)
-    lone = []
-    for line, cells in chain(head[skipped:], rows):
+    draft.both_ways = "# Directed graph" in source.text[:1000]
+    rows = Rows(source)
+    draft.how.append(rows.describe())
+    layout, lone, count = find_layout(source, draft, rows), [], 0
+    links = chain(
+        islice(rows, layout.start, None), _mistaken_for_comments(source, draft, rows, layout)
+    )
+    for line, cells in links:
         try:
-            if len(cells) > width or (len(cells) < width and not skipped):
-                raise ValueError(f"it has {len(cells)} values, where other lines have {width}")
-            cells += [""] * (width - len(cells))
-            a, b = cells[first], cells[second]
-            if a and not b and not any(cells[at] for at, _, _ in columns):
-                builder.nodes.setdefault(a, Node(a))
+            if not _add_row(draft, rows, layout, cells):
                 lone.append(line)
-            elif not a or not b:
-                raise ValueError("a link needs both its ends")
-            else:
-                builder.add_link(
-                    Link(a, b, **_values(cells, columns, bool(commas), builder.notices))
-                )
         except ValueError as error:
             raise source.error(error, line) from None
+        count += 1
     if lone:
-        builder.notices.append(
-            f"took a lone value for a node on line {lone[0]} ({len(lone)} in all)"
+        draft.note(f"took a lone value for a node on line {lone[0]} ({len(lone)} in all)")
+    if layout.assumed and not source.options.ignore_costs:
+        draft.note(f"took column 3 for the {draft.plain}; {_OTHERWISE}")
+    if layout.counts:
+        draft.check_count("link", layout.counts[1], count)
+        draft.check_count("node", layout.counts[0], len(draft.nodes), firm=False)
+    elif not layout.header and source.options.header is None and count > 1:
+        _doubt_first_link(source, draft, next(islice(rows, layout.start, None)), count - 1)
+
+
+def _mistaken_for_comments(
+    source: Source, draft: Draft, rows: Rows, layout: Layout
+) -> Iterator[Row]:
+    """CSV has no comments of its own, so under a header a full row like ``#3,b`` is a link."""
+    for line in source.comments.like_nodes(draft.nodes) if rows.separator and layout.header else ():
+        text = source.comments.doubtful[line][: csv.field_size_limit()]
+        [cells] = csv.reader([text], delimiter=str(rows.separator), skipinitialspace=True)
+        if len(cells) == layout.width:
+            del source.comments.doubtful[line]
+            draft.note("took rows that begin like '#3' for links; --comments leaves them out")
+            yield line, [cell.strip() for cell in cells]
+
+
+def _add_row(draft: Draft, rows: Rows, layout: Layout, cells: list[str]) -> bool:
+    """Returns whether it was a link, and not a node alone."""
+    if len(cells) != layout.width:
+        cells = _fitted(layout, cells)
+    if cells == layout.header and layout.width > 2:
+        raise ValueError("the header appears again; keep only the first")
+    a, b = cells[layout.ends[0]], cells[layout.ends[1]]
+    if "\n" in a or "\n" in b:
+        raise ValueError("a name runs over several lines; close the quote above")
+    if a and not b and not any(cells[at] for at, _ in layout.roles):
+        draft.nodes.setdefault(a, Node(a))
+        return False
+    if not a or not b:
+        raise ValueError("a link needs both its ends")
+    draft.add_link(
+        Link(a, b, **_values(draft, rows, layout, cells)) if layout.roles else Link(a, b)
+    )
+    return True
+
+
+def _fitted(layout: Layout, cells: list[str]) -> list[str]:
+    if len(cells) > layout.width:
+        cells = without_comment(cells)
+    if len(cells) > layout.width or (len(cells) < layout.width and not layout.header):
+        raise ValueError(
+            f"it has {len(cells)} values, where other lines have {layout.width}; mend it, "
+            "put # before any title, or give --format adjacency-list"
         )
-    return builder.build()
+    return cells + [""] * (layout.width - len(cells))
 
 
-def _values(
-    cells: list[str], columns: list[Column], commas: bool, notices: list[str]
-) -> dict[str, Any]:
+def _values(draft: Draft, rows: Rows, layout: Layout, cells: list[str]) -> dict[str, Any]:
     values: dict[str, Any] = {}
-    for at, key, unit in columns:
-        if (text := cells[at]).startswith("{"):  # NetworkX's edge lists.
-            try:
-                values |= link_values(dict(ast.literal_eval(text[:10_000])), notices)
-            except (SyntaxError, TypeError, RecursionError, MemoryError):
-                raise ValueError(f"{text[:40]!r} is not a dictionary of attributes") from None
-        elif text:
-            if commas and _THOUSANDS.fullmatch(text):
-                raise ValueError(f"{text!r} is ambiguous among decimal commas; drop the point")
-            match = _DECIMAL_COMMA.fullmatch(text) if commas else None
-            values[key] = parse(key, f"{match[1]}.{match[2]}" if match else text, unit)
+    for at, (key, unit) in layout.roles:
+        try:
+            if (text := cells[at]).startswith("{"):
+                values |= draft.values(_dictionary(text))
+            elif text:
+                values |= draft.value(key, rows.plain_number(text), unit)
+        except NoUnitError:
+            name = layout.header[at] if layout.header else key
+            unit = LINK_QUANTITIES[key].written_in
+            raise ValueError(
+                f"the {key} {text!r} has no unit; call its column '{name} ({unit})' in the header, "
+                f"or give {draft.unit_option(key, unit)}"
+            ) from None
+        except ValueError as error:
+            why = f". Column 3 was taken for the {key}; {_OTHERWISE}" * layout.assumed
+            raise ValueError(f"{error}{why}") from None
     return values
 
 
-def _is_content(line: str) -> bool:
-    return bool(line.strip()) and not line.lstrip().startswith(("#", "%", "sep="))
-
-
-def _delimiter(source: Source) -> str | None:
-    """The mark that most lines share, or None for plain spaces."""
-    if declared := re.match(r'"?sep=(.)', source.text):
-        return declared[1]
-    lines = list(filter(_is_content, source.text[: 1 << 16].split("\n")))[:LOOKAHEAD]
-    bare = [re.sub(r'"[^"]*"|\{.*\}', "", line).strip(" ") for line in lines]
-    shares = {mark: sum(mark in line for line in bare) for mark in "\t;|,"}
-    best = max(shares, key=shares.__getitem__)
-    spaced = all(re.fullmatch(r"[^\s,]+ +[^\s,]+ +\d+,\d+", line) for line in bare if "," in line)
-    return best if 2 * shares[best] >= len(lines) and not (best == "," and spaced) else None
-
-
-def _rows(source: Source, delimiter: str | None) -> Iterator[Row]:
-    lines = (line if _is_content(line) else "" for line in source.raw_lines())
-    rows: Iterable[Row]
-    if delimiter is None:
-        rows = (
-            (at, line.split(None, 2 if "{" in line else -1)) for at, line in enumerate(lines, 1)
-        )
-    else:
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-        rows = ((reader.line_num, cells) for cells in reader)
+def _dictionary(text: str) -> dict[Any, Any]:
+    """As in NetworkX's edge lists."""
     try:
-        for line, cells in rows:
-            cells = [cell.strip() for cell in cells]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield line, cells
-    except csv.Error as error:
-        raise source.error(f"not valid CSV: {error}") from None
+        return dict(ast.literal_eval(text[:10_000]))
+    except (SyntaxError, TypeError, ValueError, RecursionError, MemoryError):
+        raise ValueError(f"{text[:40]!r} is not a dictionary of attributes") from None
 
 
-def _layout(
-    source: Source, head: list[Row], notices: list[str]
-) -> tuple[int, tuple[int, int], list[Column], int]:
-    """How many rows precede the links; the columns of their ends and attributes; the width."""
-    for at, (line, cells) in enumerate(head):
-        names = [re.sub(r"[\s_-]", "", cell).lower() for cell in cells]
-        ends = next(
-            ((names.index(a), names.index(b)) for a, b in _ENDS if {a, b} <= set(names)), None
-        )
-        columns = [(i, *known) for i, cell in enumerate(cells) if (known := recognise(cell))]
-        if not ends and columns and columns[0][0] >= 2 and at < 3:
-            ends = (0, 1)
-        if ends:
-            if len({key for _, key, _ in columns}) < len(columns):
-                raise source.error("two columns give the same attribute; keep one", line)
-            used = {*ends, *(i for i, _, _ in columns)}
-            if unused := [repr(cell) for i, cell in enumerate(cells) if cell and i not in used]:
-                notices.append(f"ignored the columns {', '.join(unused)}")
-            return at + 1, ends, columns, len(cells)
-    if head and len(head[0][1]) == 1 < len(head[-1][1]):
-        notices.append(f"took line {head[0][0]} for a title")
-        del head[0]
-    if not head:
-        raise source.error("the file holds no links")
-    (line, cells), rest = head[0], [row for _, row in head[1:]]
-    numbered = len(rest) > 1 and all(cell.isdecimal() for row in rest for cell in row[:2])
-    if len(cells) not in (2, 3) or (numbered and not any(cell.isdecimal() for cell in cells[:2])):
-        raise source.error(
-            "cannot tell what the columns are; begin with a header like 'source,target,cost', "
-            "and put # before any other text",
-            line,
-        )
-    return 0, (0, 1), [(2, "cost", None)] * (len(cells) - 2), len(cells)
+def _doubt_first_link(source: Source, draft: Draft, row: Row, others: int) -> None:
+    line, (a, b, *more) = row
+    if more:
+        return
+    if a.isdecimal() and b == str(others) and int(a[:9]) >= len(draft.nodes) - 2:
+        draft.note(f"took line {line} for a link; if it counts nodes and links, give --header")
+    elif a != b:
+        rest = (end for link in islice(draft.links, 1, None) for end in (link.a, link.b))
+        doubt_first_row(source, draft, row, rest)
