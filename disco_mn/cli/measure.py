@@ -2,6 +2,7 @@
 
 from functools import partial
 from itertools import islice
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -79,6 +80,15 @@ def throughput(
         Option(metavar="1ms", help="Send the RDVRP paper's acknowledged messages, this far apart."),
     ] = None,
     connections: Annotated[int | None, Option(help="Draw this many flows at random.")] = None,
+    demands: Annotated[
+        Path | None, Option(metavar="FILE", help="Send this traffic matrix, as UDP.")
+    ] = None,
+    scale: Annotated[
+        float | None, Option(metavar="FACTOR", help="Multiply every demand by this. [default: 1]")
+    ] = None,
+    demand_unit: Annotated[
+        str | None, Option(metavar="Mbit/s", help="The unit of bare numbers among the demands.")
+    ] = None,
     seconds: Annotated[int, Option(help="How long to send.")] = 5,
     congestion_control: Annotated[
         str | None, Option(metavar="NAME", help="TCP's, such as reno or bbr. [default: cubic]")
@@ -101,4 +111,5 @@ def throughput(
         "seconds": seconds,
     }
     load |= {"congestion_control": congestion_control, "slowdown": slowdown}
+    load |= {"demands": demands, "scale": scale, "demand_unit": demand_unit}
     measure(partial(measure_throughput, topo, flows=flows, **load, **network), out, as_json)

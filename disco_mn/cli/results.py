@@ -65,6 +65,23 @@ def _print_stretch(result: Result) -> None:
     print_table(heading, ("", "Mean", "Max"), rows)
 
 
+def _print_demands(heading: str, result: Result) -> None:
+    """They are too many to list."""
+    summary, busiest = result["summary"], result["summary"]["busiest"]
+    rows = [
+        ("Demands", f"{len(result['flows']):,}"),
+        ("Offered, Mbit/s", f"{result['offered_mbit_s']:,.2f}"),
+        ("Delivered", f"{summary['delivered']:.2%}"),
+        (
+            f"Busiest link ({busiest['src']} to {busiest['dst']}), Mbit/s",
+            f"{busiest['mbit_s']:,.2f}",
+        ),
+    ]
+    if busiest["utilisation"] is not None:
+        rows.append(("Its utilisation", f"{busiest['utilisation']:.1%}"))
+    print_table(heading, ("Scale", f"{result['parameters']['scale']:g}"), rows)
+
+
 def _print_throughput(result: Result) -> None:
     rows = [
         (f["src"], f["dst"], f"{f['mbit_s']:,.2f}", f"{f['lost'] / max(f['sent'], 1):.2%}")
@@ -79,7 +96,10 @@ def _print_throughput(result: Result) -> None:
         heading += f", with {asked['congestion_control']}"
     if asked.get("slowdown", 1) != 1:
         heading += f", emulated {asked['slowdown']:g} times slower"
-    print_table(heading, ("From", "To", "Mbit/s", "Loss"), rows, text_columns=2)
+    if "demands" in asked:
+        _print_demands(heading, result)
+    else:
+        print_table(heading, ("From", "To", "Mbit/s", "Loss"), rows, text_columns=2)
     if audit["failures"]:
         print(printable(f"AUDIT FAILED: {'; '.join(audit['failures'])}"))
     else:

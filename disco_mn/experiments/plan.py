@@ -2,9 +2,10 @@
 
 import inspect
 import json
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 from hashlib import sha256
 from itertools import product
 from pathlib import Path
@@ -21,6 +22,7 @@ from disco_mn.experiments.throughput import plan_throughput
 from disco_mn.files import slug
 from disco_mn.progress import Progress
 from disco_mn.protocols.registry import make_settings, option_names
+from disco_mn.topology.demands import load_demands
 from disco_mn.topology.graph import largest_component
 from disco_mn.topology.load import TopologyLike, is_generator, load_topology
 from disco_mn.topology.model import Topology, plural
@@ -103,7 +105,7 @@ def plan(experiment: Experiment, progress: Progress) -> list[Run]:
     progress.stage(f"Checking {experiment.name}: {plural(size, 'run')}", size)
     runs: dict[str, Run] = {}
     fixed: dict[int, Topology] = {}
-    checked = 0
+    checked, read_demands = 0, cache(load_demands)
     # Seeds vary slowest, so an unfinished sweep already covers every point once.
     for seed, (at, spec) in product(seeds, enumerate(topologies)):
         drawn = isinstance(spec, str) and is_generator(spec)
@@ -116,6 +118,9 @@ def plan(experiment: Experiment, progress: Progress) -> list[Run]:
             applies = {*general, *option_names(own["protocol"])} - own.keys()
             point = {key: value for key, value in zip(axes, values, strict=True) if key in applies}
             options = point | own | {"seed": seed}
+            if isinstance(options.get("demands"), str | os.PathLike):
+                # A run holds the matrix itself, so its name follows it and a worker needs no file.
+                options["demands"] = read_demands(options["demands"], options.get("demand_unit"))
             MEASURES[experiment.measure](topology, progress=progress, **options)
             description = {"name": experiment.name, "label": label, "parameters": point}
             name = _file_name(experiment, topology.name, graph, label, options)

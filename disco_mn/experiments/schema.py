@@ -126,6 +126,8 @@ class _Load(Struct):
 class _ThroughputSummary(Struct):
     mbit_s: float
     loss: float
+    delivered: float | UnsetType = UNSET
+    busiest: _Load | UnsetType = UNSET
 
 
 class Throughput(_Result, kw_only=True):

@@ -1,5 +1,6 @@
 """Throughput between hosts, and the load that it puts on each link."""
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,6 +9,7 @@ from typing import Any
 from disco_mn.errors import InputError, blaming
 from disco_mn.experiments.attempts import attempt
 from disco_mn.experiments.audit import Audit
+from disco_mn.experiments.demands import TrafficMatrix, describe_demands
 from disco_mn.experiments.fidelity import Fidelity
 from disco_mn.experiments.flows import Flow, check_flows, draw_flows, place_hosts
 from disco_mn.experiments.record import Result, as_built, growth, header, total
@@ -15,6 +17,7 @@ from disco_mn.experiments.setup import Setup, converged, prepare, whole
 from disco_mn.experiments.tally import SAMPLE_SECONDS, Window
 from disco_mn.experiments.workload import Load, Workload
 from disco_mn.router.calls import Router
+from disco_mn.topology.demands import Demands
 from disco_mn.topology.load import TopologyLike
 from disco_mn.topology.units import DURATION, RATE, number
 
@@ -43,6 +46,9 @@ def plan_throughput(
     udp: str | None = None,
     interval: str | None = None,
     congestion_control: str | None = None,
+    demands: Demands | str | os.PathLike[str] | None = None,
+    scale: float | str | None = None,
+    demand_unit: str | None = None,
     seconds: int | str = 5,
     slowdown: float | str = 1,
     **options: Any,
@@ -52,10 +58,19 @@ def plan_throughput(
     ``flows`` join nodes or hosts. Or ``connections`` are drawn by the seed from ``sources`` to
     ``sinks``, by default all nodes. With neither, one flow joins two nodes far apart.
     The traffic is TCP; or UDP at the rate ``udp``; or a window of messages, one each ``interval``.
+    In place of all that, ``demands`` is a traffic matrix, which is sent as UDP, times ``scale``.
     ``slowdown`` emulates datagrams in slow motion. The result is in the experiment's own time.
     """
     setup = prepare(topology, **options)
     load, length = _load(udp, interval, congestion_control), whole("seconds", seconds, MAX_SECONDS)
+    matrix = None
+    if demands is not None:
+        if flows or any((connections, udp, interval, congestion_control)):
+            raise InputError("demands give the flows and their rates; leave those out", "demands")
+        matrix = TrafficMatrix.of(setup, demands, scale, demand_unit)
+        load = Load(udp=sum(matrix.rates.values()))
+    elif scale is not None or demand_unit:
+        raise InputError("a scale and a demand unit are for demands; give those too", "scale")
     count = None if connections is None else whole("connections", connections, MAX_FLOWS)
     if count and flows:
         raise InputError("give flows or a number of connections, not both", "connections")
@@ -63,7 +78,7 @@ def plan_throughput(
         raise InputError("sources and sinks need a number of connections", "sources")
     drawn = count and draw_flows(setup.topology, setup.settings.seed, count, sources, sinks)
     with blaming("flows"):
-        chosen = check_flows(setup.topology, drawn or flows)
+        chosen = check_flows(setup.topology, list(matrix.rates) if matrix else drawn or flows)
     with blaming("slowdown", slowdown):
         if not 1 <= (factor := number(str(slowdown))) <= MAX_SLOWDOWN:
             raise ValueError(f"the slowdown is from 1 to {MAX_SLOWDOWN:,}, not {slowdown}")
@@ -77,12 +92,16 @@ def plan_throughput(
         **vars(load),
         "seconds": length,
     }
+    loads = [load] * len(chosen)
+    if matrix:
+        loads = [Load(udp=rate) for rate in matrix.rates.values()]
+        parameters |= {"udp": None, "demands": matrix.name, "scale": matrix.scale}
     if setup.backend == "emulate":
         setup, parameters["slowdown"] = replace(setup, slowdown=factor), factor
         _check_emulated(load)
     else:
-        _check_simulated(setup, load, len(chosen) * length)
-    return partial(attempt, setup, partial(_run, setup, load, chosen, length, parameters))
+        _check_simulated(setup, loads, length, "scale" if matrix else "udp" if udp else "interval")
+    return partial(attempt, setup, partial(_run, setup, loads, chosen, length, parameters))
 
 
 def _load(udp: str | None, interval: str | None, congestion_control: str | None) -> Load:
@@ -109,25 +128,29 @@ def _check_emulated(load: Load) -> None:
         check_congestion_control(load.congestion_control)
 
 
-def _check_simulated(setup: Setup, load: Load, flow_seconds: int) -> None:
-    if setup.backend != "simulate" or not load.gap:
+def _check_simulated(setup: Setup, loads: list[Load], seconds: int, blamed: str) -> None:
+    if setup.backend != "simulate" or not loads[0].gap:
         raise InputError("emulate this, or simulate it with a UDP rate or an interval", "backend")
-    if (datagrams := flow_seconds / load.gap) > MAX_SIMULATED_DATAGRAMS:
+    if (
+        datagrams := sum(seconds / load.gap for load in loads if load.gap)
+    ) > MAX_SIMULATED_DATAGRAMS:
         raise InputError(
             f"that is {datagrams:,.0f} datagrams, and the simulator follows at most "
             f"{MAX_SIMULATED_DATAGRAMS:,}; lower the load, the flows or the seconds",
-            "udp" if load.udp else "interval",
+            blamed,
         )
 
 
 def _run(
-    setup: Setup, load: Load, flows: list[Flow], seconds: int, parameters: dict[str, Any]
+    setup: Setup, loads: list[Load], flows: list[Flow], seconds: int, parameters: dict[str, Any]
 ) -> Result:
     names, hosts = place_hosts(setup.topology, flows)
+    load = loads[0]
     result, tcp = header("throughput", setup, parameters), load.name == "tcp"
     with converged(setup, hosts) as (network, _):
         result |= as_built(setup, network)
-        workload = Workload(network, load, [(names[a], names[b]) for a, b in flows])
+        ends = [(names[a], names[b]) for a, b in flows]
+        workload = Workload(network, list(zip(loads, ends, strict=True)))
         before, audit = total(network.ask_all(Router.counts)), Audit(setup, network, len(hosts))
         setup.progress.stage("Sending", seconds)
         window = Window(network.now() + _notice(setup, len(flows)), seconds)
@@ -149,7 +172,7 @@ def _run(
         for (a, b), tally in zip(flows, tallies, strict=True)
     ]
     mbit_s, sent, lost = (sum(row[key] for row in rows) for key in ("mbit_s", "sent", "lost"))
-    return result | {
+    result |= {
         "workload": load.name,
         "seconds": seconds,
         "offered_mbit_s": load.udp and load.udp / 1e6,
@@ -159,6 +182,9 @@ def _run(
         "flows": rows,
         "summary": {"mbit_s": mbit_s, "loss": lost / sent if sent else 0.0, "lost": lost},
     }
+    if "demands" in parameters:
+        describe_demands(result, [each.udp or 0 for each in loads])
+    return result
 
 
 def _notice(setup: Setup, flows: int) -> float:

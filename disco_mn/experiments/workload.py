@@ -19,6 +19,8 @@ UDP_BYTES = 1448
 
 CONNECTING_AT_ONCE = 64
 
+Ends = tuple[str, str]
+
 
 @dataclass(frozen=True)
 class Load:
@@ -44,8 +46,8 @@ class Load:
 class Workload:
     """Making one connects its flows."""
 
-    def __init__(self, network: Network, load: Load, ends: Sequence[tuple[str, str]]) -> None:
-        self._shares = network.on_machines(partial(_Share, load, ends))
+    def __init__(self, network: Network, flows: Sequence[tuple[Load, Ends]]) -> None:
+        self._shares = network.on_machines(partial(_Share, flows))
         for share in self._shares:
             share.connect()
 
@@ -62,9 +64,9 @@ class Workload:
 class _Share:
     """One machine's ends of all flows."""
 
-    def __init__(self, load: Load, ends: Sequence[tuple[str, str]], hosts: Any) -> None:
+    def __init__(self, flows: Sequence[tuple[Load, Ends]], hosts: Any) -> None:
         self._hosts = hosts
-        self._flows = [_flow(load, pair, hosts) for pair in ends]
+        self._flows = [_flow(load, ends, hosts) for load, ends in flows]
 
     def connect(self) -> None:
         with ThreadPoolExecutor(CONNECTING_AT_ONCE) as pool:
@@ -79,7 +81,7 @@ class _Share:
         return [flow.tally() for flow in self._flows]
 
 
-def _flow(load: Load, ends: tuple[str, str], hosts: Any) -> "Stream | Bulk":
+def _flow(load: Load, ends: Ends, hosts: Any) -> "Stream | Bulk":
     if load.interval:
         return WindowedStream(hosts, ends, load.interval)
     if load.gap:

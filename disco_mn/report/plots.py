@@ -70,8 +70,8 @@ def lines(
         axes.fill_between(
             xs, means - margins, means + margins, color=style["color"], alpha=0.12, lw=0
         )
-    if all(at == int(at) for points in series.values() for at in points):
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    whole = all(at == int(at) for points in series.values() for at in points)
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=whole))
     axes.set(xlabel=x, ylabel=y, ylim=(0 if from_zero else None, None))
     legend(axes)
 

@@ -22,6 +22,8 @@ def fill(section: Section, runs: list[Result]) -> None:
     section.tables.append(Table("Throughput", ["", "Runs", "Mbit/s", "Loss"], rows))
     if any(run["backend"] == "emulate" and not _has_rates(run) for run in runs):
         section.notes.append("Where no link has a rate, the machine sets the throughput.")
+    if demanded := [run for run in runs if "scale" in run.get("parameters", ())]:
+        _fill_demands(section, demanded)
     x = numeric_axis(runs)
     section.figures["throughput"], axes = plots.panels(2)
     for panel, key, y in zip(
@@ -49,6 +51,22 @@ def fill(section: Section, runs: list[Result]) -> None:
     plots.cdf(panel, loads_of, unit, "Share of link directions")
     panel.set_xscale("linear")  # Links that carry only hellos would stretch it over many powers.
     panel.set_title(title)
+
+
+def _fill_demands(section: Section, runs: list[Result]) -> None:
+    rated = all(run["summary"].get("busiest", {}).get("utilisation") is not None for run in runs)
+    key, unit, form = (
+        ("utilisation", "utilisation", ".1%") if rated else ("mbit_s", "Mbit/s", ",.2f")
+    )
+    rows = [
+        [name, f"{summarised(g, 'delivered'):.1%}", f"{summarised(g, 'busiest', key):{form}}"]
+        for name, g in series(runs).items()
+    ]
+    busiest = f"Busiest link, {unit}"
+    section.tables.append(Table("Demands", ["", "Delivered", busiest], rows))
+    section.figures["demands"], (left, right) = plots.panels(2)
+    plots.lines(left, curves(runs, "scale", "delivered"), "Scale of demands", "Share delivered")
+    plots.lines(right, curves(runs, "scale", "busiest", key), "Scale of demands", busiest)
 
 
 def _has_rates(run: Result) -> bool:
