@@ -15,6 +15,7 @@ from disco_mn.protocols.channel import Channel, Inbox, Medium, RoundTrip
 from disco_mn.protocols.clock import Clock
 from disco_mn.protocols.context import Context
 from disco_mn.protocols.disco.protocol import Disco
+from disco_mn.protocols.disco.records import Count
 from disco_mn.router.calls import Router
 from disco_mn.wire.names import router_name
 from tests.oracle import as_graph, check_tables, simulate
@@ -161,6 +162,18 @@ def test_the_estimate_of_n_lets_a_small_fall_pass_and_follows_a_large_one():
     assert [estimates(), estimates(1, 2), estimates(3, 4)] == [{70}, {70}, {66}]
     net.set_router("1", "running")
     assert estimates() == {67}
+
+
+def test_a_count_that_comes_while_a_router_is_between_parents_is_not_lost():
+    net = simulate(as_graph("line:3"))
+    net.converge()
+    router = next(r.protocol for r in net.routers.values() if r.protocol.spanning_tree().parent)
+    tree = router.spanning_tree()
+    parent, tree.parent = tree.parent, None
+    router.census._on_count(parent, Count(9, 9, ()))
+    tree._update()  # It takes the same parent again, which never learns that it had left.
+    net.converge()
+    assert router.n == 9
 
 
 class Uncollected(Disco):

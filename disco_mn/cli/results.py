@@ -96,7 +96,7 @@ def _print_throughput(result: Result) -> None:
         heading += f", with {asked['congestion_control']}"
     if asked.get("slowdown", 1) != 1:
         heading += f", emulated {asked['slowdown']:g} times slower"
-    if "demands" in asked:
+    if asked["demands"]:
         _print_demands(heading, result)
     else:
         print_table(heading, ("From", "To", "Mbit/s", "Loss"), rows, text_columns=2)

@@ -90,12 +90,15 @@ def plan_throughput(
         "sources": list(map(str, sources)),
         "sinks": list(map(str, sinks)),
         **vars(load),
+        "demands": matrix and matrix.name,
+        "scale": matrix and matrix.scale,
+        "demand_unit": demand_unit,
         "seconds": length,
     }
     loads = [load] * len(chosen)
     if matrix:
         loads = [Load(udp=rate) for rate in matrix.rates.values()]
-        parameters |= {"udp": None, "demands": matrix.name, "scale": matrix.scale}
+        parameters["udp"] = None
     if setup.backend == "emulate":
         setup, parameters["slowdown"] = replace(setup, slowdown=factor), factor
         _check_emulated(load)
@@ -182,7 +185,7 @@ def _run(
         "flows": rows,
         "summary": {"mbit_s": mbit_s, "loss": lost / sent if sent else 0.0, "lost": lost},
     }
-    if "demands" in parameters:
+    if parameters["demands"]:
         describe_demands(result, [each.udp or 0 for each in loads])
     return result
 

@@ -52,10 +52,12 @@ class Census:
         self._reported: tuple[Link | None, Tally] | None = None
         self._latest = _NOTHING
         self._told: dict[Link, Count] = {}
+        self._heard: dict[Link, Count] = {}
         self._exact_until = 0.0
         self._timer = context.timer(self._update)
         self._settle = context.timer(self._publish)
         self._fall = context.timer(self._use_latest)
+        self._rejoin = context.timer(self._follow_parent)
         links.handle(Tally, self._on_tally)
         links.handle(Count, self._on_count)
         links.on_down.append(self._on_down)
@@ -73,7 +75,7 @@ class Census:
         self._changed()
 
     def pending(self) -> list[str]:
-        busy = self._timer.armed or self._settle.armed or self._fall.armed
+        busy = any(timer.armed for timer in (self._timer, self._settle, self._fall, self._rejoin))
         return ["the estimate of n"] if busy or not self.count.routers else []
 
     def _changed(self) -> None:
@@ -82,14 +84,23 @@ class Census:
     def _on_down(self, link: Link) -> None:
         self._tallies.pop(link, None)
         self._told.pop(link, None)
+        self._heard.pop(link, None)
+        if self._reported and self._reported[0] is link:
+            self._reported = (None, self._reported[1])  # The parent has forgotten it.
 
     def _on_tally(self, link: Link, tally: Tally) -> None:
         self._tallies[link] = _checked(tally)
         self._changed()
 
     def _on_count(self, link: Link, count: Count) -> None:
+        self._heard[link] = _checked(count)
         if link is self._tree.parent:
-            self._adopt(_checked(count))
+            self._follow_parent()
+
+    def _follow_parent(self) -> None:
+        self._rejoin.cancel()
+        if self._tree.parent in self._heard:
+            self._adopt(self._heard[self._tree.parent])
 
     def _update(self) -> None:
         tree, children = self._tree, self._tree.children()
@@ -97,6 +108,9 @@ class Census:
         below = [t for link in children if (t := self._tallies.get(link)) and t.root == root]
         self._told = {link: self._told[link] for link in children if link in self._told}
         self._pass_down(children)
+        if tree.parent and self._heard.get(tree.parent, self._latest) != self._latest:
+            # A parent that saw us leave will tell us afresh. If it did not, its last word stands.
+            self._rejoin.within(SETTLE_AFTER + self._links.crossing())
         if not (self._reported and self._reported[1].root == root):
             self._reported = None
             self._settle.cancel()

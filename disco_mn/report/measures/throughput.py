@@ -22,7 +22,7 @@ def fill(section: Section, runs: list[Result]) -> None:
     section.tables.append(Table("Throughput", ["", "Runs", "Mbit/s", "Loss"], rows))
     if any(run["backend"] == "emulate" and not _has_rates(run) for run in runs):
         section.notes.append("Where no link has a rate, the machine sets the throughput.")
-    if demanded := [run for run in runs if "scale" in run.get("parameters", ())]:
+    if demanded := [run for run in runs if run.get("parameters", {}).get("scale")]:
         _fill_demands(section, demanded)
     x = numeric_axis(runs)
     section.figures["throughput"], axes = plots.panels(2)
