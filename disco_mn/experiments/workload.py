@@ -7,6 +7,7 @@ from functools import partial
 from random import Random
 from typing import TYPE_CHECKING, Any
 
+from disco_mn.experiments.flows import Flow
 from disco_mn.experiments.tally import Tally, Window
 from disco_mn.experiments.traffic import Stream, WindowedStream
 from disco_mn.router.network import Network
@@ -18,8 +19,6 @@ UDP_BYTES = 1448
 """A datagram's payload: that of a full TCP segment, so that the two compare."""
 
 CONNECTING_AT_ONCE = 64
-
-Ends = tuple[str, str]
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class Load:
 class Workload:
     """Making one connects its flows."""
 
-    def __init__(self, network: Network, flows: Sequence[tuple[Load, Ends]]) -> None:
+    def __init__(self, network: Network, flows: Sequence[tuple[Load, Flow]]) -> None:
         self._shares = network.on_machines(partial(_Share, flows))
         for share in self._shares:
             share.connect()
@@ -64,7 +63,7 @@ class Workload:
 class _Share:
     """One machine's ends of all flows."""
 
-    def __init__(self, flows: Sequence[tuple[Load, Ends]], hosts: Any) -> None:
+    def __init__(self, flows: Sequence[tuple[Load, Flow]], hosts: Any) -> None:
         self._hosts = hosts
         self._flows = [_flow(load, ends, hosts) for load, ends in flows]
 
@@ -81,7 +80,7 @@ class _Share:
         return [flow.tally() for flow in self._flows]
 
 
-def _flow(load: Load, ends: Ends, hosts: Any) -> "Stream | Bulk":
+def _flow(load: Load, ends: Flow, hosts: Any) -> "Stream | Bulk":
     if load.interval:
         return WindowedStream(hosts, ends, load.interval)
     if load.gap:

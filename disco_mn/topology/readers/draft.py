@@ -42,6 +42,11 @@ class Draft(Builder):
         if text not in self.notices:
             self.notices.append(text)
 
+    def note_undeclared(self, nodes: Iterable[str]) -> None:
+        """Say which nodes, if any, the file names only in its links."""
+        if names := dict.fromkeys(nodes):
+            self.note(f"links name the undeclared nodes {listed(names)}; added them")
+
     def ignore(self, what: str, names: Iterable[Any]) -> None:
         """``what`` is in the plural, as in "node attributes"."""
         for name in names:
@@ -168,8 +173,7 @@ class Draft(Builder):
             "".join([*self.nodes, *(node.label or "" for node in self.nodes.values())]).encode()
         except UnicodeError:
             raise ValueError("a name holds half of a character; mend its \\u escape") from None
-        if self._undeclared:
-            self.note(f"links name the undeclared nodes {listed(self._undeclared)}; added them")
+        self.note_undeclared(self._undeclared)
         if twins := lookalikes(self.nodes):
             self.note(
                 f"{twins[0][0]!r} and {twins[0][1]!r} are two nodes, though their ids differ only "

@@ -48,8 +48,7 @@ def _flatten(draft: Draft, top: Element) -> None:
     nodes = [required(part, "id") for part in parts if part.tag == "node"]
     if len(declared := set(nodes)) < len(nodes):
         draft.note("merged nodes that have the same id")
-    if undeclared := dict.fromkeys(end for end in ends if end not in declared):
-        draft.note(f"links name the undeclared nodes {listed(undeclared)}; added them")
+    draft.note_undeclared(end for end in ends if end not in declared)
     if kept := [p.attrib["id"] for p in parts if p in groups and p.attrib["id"] in linked]:
         draft.note(f"links end at the groups {listed(kept)}, so those became routers")
     boxes = {part: None for part in parts if part in groups and part.attrib["id"] not in linked}

@@ -4,7 +4,7 @@ import re
 from urllib.parse import unquote_plus
 
 from disco_mn.topology.model import Link, Node
-from disco_mn.topology.readers.draft import Draft, listed, words
+from disco_mn.topology.readers.draft import Draft, words
 from disco_mn.topology.source import Source
 
 _ROUTER = re.compile(r"(\d+)\s+@(\S*).*?->(.*)")
@@ -31,8 +31,7 @@ def read_map(source: Source, draft: Draft) -> None:
             routers.add(match[1])
             for neighbour in re.findall(r"<(\d+)>", match[3]):
                 draft.add_link(Link(match[1], neighbour))
-    if missing := [node for node in draft.nodes if node not in routers]:
-        draft.note(f"links name the undeclared nodes {listed(missing)}; added them")
+    draft.note_undeclared(node for node in draft.nodes if node not in routers)
 
 
 def fits_weights(source: Source) -> bool:
