@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from disco_mn.experiments.stretch import measure_stretch as measure_stretch
     from disco_mn.experiments.sweep import run_experiment as run_experiment
     from disco_mn.experiments.throughput import measure_throughput as measure_throughput
+    from disco_mn.lab.client import connect_lab as connect_lab
     from disco_mn.mtree.build import build_mtree as build_mtree
     from disco_mn.mtree.store import MTree as MTree
     from disco_mn.protocols.base import Drop as Drop, Protocol as Protocol, Settings as Settings
@@ -60,6 +61,7 @@ _HOMES = {
     "Settings": "protocols.base",
     "build_mtree": "mtree.build",
     "capture": "testbed.plugin.debug",
+    "connect_lab": "lab.client",
     "inspect_router": "testbed.plugin.debug",
     "load_topology": "topology.load",
     "measure_faults": "experiments.faults",

@@ -48,7 +48,9 @@ const bit<8> KEPT_IN_CLONES = 1;
 header cpu_h {
     bit<16> port;   // Where the frame came in.
     bit<8>  cause;  // NO_CAUSE, unless this is only the report of a probe.
-    bit<72> unused;
+    bit<8>  mode;   // With the cursor: how that probe left.
+    bit<16> cursor;
+    bit<48> unused;
     bit<16> type;
 }
 
@@ -124,6 +126,10 @@ struct metadata_t {
     bit<1>  discovery;
     @field_list(KEPT_IN_CLONES)
     bit<8>  cause;
+    @field_list(KEPT_IN_CLONES)
+    bit<8>  mode;
+    @field_list(KEPT_IN_CLONES)
+    bit<16> cursor;
 }
 
 bit<16> words_of(in bit<16> bits) {

@@ -166,6 +166,8 @@ control Arrive(inout headers_t hdr, inout metadata_t meta, inout standard_metada
             }
             if (probe) {
                 meta.cause = way.cause;
+                meta.mode = (bit<8>) way.mode;
+                meta.cursor = way.cursor;
                 clone_preserving_field_list(CloneType.I2E, CPU_SESSION, KEPT_IN_CLONES);
             }
             events.count(FORWARDED);
@@ -176,7 +178,9 @@ control Arrive(inout headers_t hdr, inout metadata_t meta, inout standard_metada
 control Leave(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t std) {
     apply {
         if (std.egress_port == CPU_PORT) {
-            hdr.cpu = { (bit<16>) std.ingress_port, meta.cause, 0, ETHERTYPE_CPU };
+            hdr.cpu = {
+                (bit<16>) std.ingress_port, meta.cause, meta.mode, meta.cursor, 0, ETHERTYPE_CPU
+            };
         }
     }
 }

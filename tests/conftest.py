@@ -2,16 +2,20 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from disco_mn import load_topology
+from disco_mn import connect_lab, load_topology
+from disco_mn.lab.places import living
 from disco_mn.testbed.readiness.checks import essentials
+from tests.pages import CHROMIUM, chromium
 
 pytest.register_assert_rewrite("tests.oracle")
 
 ROOT = Path(__file__).parent.parent
+LOCAL = ("http://127.0.0.1:", "file:", "data:")
 SHARED = ROOT.parent / "shared" / "data"
 
 settings.register_profile(
@@ -62,6 +66,29 @@ def cli():
         return done
 
     return run
+
+
+@pytest.fixture
+def browser():
+    """A page in Chromium. A script's error, or a request to another machine, fails the test."""
+    if not CHROMIUM and not os.environ.get("CI"):
+        pytest.skip("needs chromium, which Ubuntu offers only as a snap")
+    faults = []
+    with chromium() as page:
+        page.on("pageerror", faults.append)
+        page.on("request", lambda r: r.url.startswith(LOCAL) or faults.append(r.url))
+        yield page
+    assert not faults
+
+
+@pytest.fixture
+def labs(monkeypatch):
+    """A folder for the test's labs, apart from the user's. It ends those that are left."""
+    with TemporaryDirectory() as folder:  # A socket's path must be short.
+        monkeypatch.setenv("DISCO_MN_LABS", folder)
+        yield Path(folder)
+        for place in living():
+            connect_lab(place.name).down()
 
 
 @pytest.fixture

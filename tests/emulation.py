@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 from mininet.net import Mininet
+from pyroute2 import IPRoute
 
 from disco_mn import DiscoSwitch
 from disco_mn.router.calls import Router
@@ -97,3 +98,18 @@ def is_alive(pid):
         return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
     except (FileNotFoundError, ProcessLookupError):
         return False
+
+
+@contextmanager
+def witnesses(nodes):
+    """A veth into each namespace, which the kernel removes only when the namespace goes."""
+    command = ["unshare", "--net", "sh", "-c", "echo; read x"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        with IPRoute() as netlink:
+            for pid in nodes:
+                far = {"ifname": "witness", "net_ns_pid": pid}
+                netlink.link(
+                    "add", kind="veth", ifname=f"seen{pid}", net_ns_pid=holder.pid, peer=far
+                )
+        yield lambda: Path(f"/proc/{holder.pid}/net/dev").read_text().count("seen")

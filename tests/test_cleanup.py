@@ -6,12 +6,10 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
-from pathlib import Path
 
 import pytest
-from pyroute2 import IPRoute
 
-from tests.emulation import is_alive, until
+from tests.emulation import is_alive, until, witnesses
 
 pytestmark = pytest.mark.emulation
 
@@ -41,21 +39,6 @@ def script():
             yield owner, *json.loads(owner.stdout.readline())
         finally:
             owner.kill()
-
-
-@contextmanager
-def witnesses(nodes):
-    """A veth into each namespace, which the kernel removes only when the namespace goes."""
-    command = ["unshare", "--net", "sh", "-c", "echo; read x"]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
-        holder.stdout.readline()
-        with IPRoute() as netlink:
-            for pid in nodes:
-                far = {"ifname": "witness", "net_ns_pid": pid}
-                netlink.link(
-                    "add", kind="veth", ifname=f"seen{pid}", net_ns_pid=holder.pid, peer=far
-                )
-        yield lambda: Path(f"/proc/{holder.pid}/net/dev").read_text().count("seen")
 
 
 @pytest.mark.parametrize("ending", ["net.stop()", "1 / 0", signal.SIGINT, signal.SIGKILL])

@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 from contextlib import ExitStack, suppress
+from functools import cache
 from itertools import product
 from random import Random
 
@@ -75,6 +76,24 @@ def left_to_the_edge():
     return count
 
 
+@cache
+def aims():
+    found = {}
+    for frame in [*generated_frames(), LAST_FRAME]:
+        with suppress(MalformedError):
+            packet = Codec(0).decode(frame)
+            probe = int.from_bytes(packet.payload[:8], "big")
+            found[probe, packet.hop_limit] = packet.landmark, packet.route
+    return found
+
+
+def as_it_left(seen):
+    """A forwarder reports no aim, which is to say that it kept the one that the probe came with."""
+    if seen.cause == "delivered":
+        return seen[:4]
+    return seen._replace(aim=seen.aim or aims()[seen.probe, seen.hop_limit])
+
+
 def is_routing(frame):
     """Whether a frame is the routers' own talk, which goes on whatever the test sends."""
     if frame[12:15] == b"\x88\xb5\x21":
@@ -126,7 +145,7 @@ def outcome(datapath, options):
         return (
             sorted(sent),
             counted,
-            sorted(seen),
+            sorted(map(as_it_left, seen)),
             sum(counters(switch).get(key, 0) for key in ("in_kernel", "in_switch")),
         )
 

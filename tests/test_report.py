@@ -1,11 +1,6 @@
 """The report, with its page in a real browser."""
 
-import html
-import json
-import os
 import re
-import shutil
-import subprocess
 from dataclasses import replace
 
 import networkx as nx
@@ -16,40 +11,13 @@ from disco_mn.experiments.papers import mtree, rivals, rofl
 from disco_mn.experiments.record import save
 from disco_mn.report.parts import Estimate
 from disco_mn.topology.readers.graphs import from_networkx
+from tests.pages import click_router, drawn_paths, listed_paths, marked
 
 HOSTILE = ["<script>", "</script><img src=x onerror=document.title=1>", "$\\oops$ & 東京"]
 
-# Clicks two nodes as a user would, and writes down what the page then shows.
-DRIVER = """<script>
-const all = (selector) => [...document.querySelectorAll(selector)];
-const names = (selector) => all(selector + " title").map((title) => title.textContent);
-for (const name of %s) {
-  all("#map .node").find((node) => node.querySelector("title").textContent === name)
-    .dispatchEvent(new Event("click"));
-}
-document.body.textContent = JSON.stringify({
-  title: document.title, landmarks: names(".landmark"), vicinity: names(".vicinity"),
-  rows: all("#paths td:last-child").map((cell) => cell.textContent.split(" → ")),
-  drawn: all("polyline").map((line) => line.points.length),
-  pictures: all("img").map((img) => img.src.slice(0, 14)),
-});
-</script>"""
-
-
-def in_browser(page, profile):
-    browser = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
-    if not browser and not os.environ.get("CI"):
-        pytest.skip("needs chromium, which Ubuntu offers only as a snap")
-    quiet = ["background-networking", "component-update", "sync", "gpu", "quic"]
-    command = [browser, "--headless", "--no-first-run", *(f"--disable-{what}" for what in quiet)]
-    command += ["--no-sandbox"] * (os.geteuid() == 0) + ["--host-resolver-rules=MAP * ~NOTFOUND"]
-    command += [f"--user-data-dir={profile}", "--dump-dom", page.as_uri()]
-    dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    return json.loads(html.unescape(re.search(r"<body>(.*?)\s*</body>", dom, re.DOTALL)[1]))
-
 
 @pytest.mark.slow
-def test_the_page_shows_paths_and_keeps_names_as_text(tmp_path):
+def test_the_page_shows_paths_and_keeps_names_as_text(tmp_path, browser):
     graph = nx.relabel_nodes(nx.cycle_graph(30), dict(zip((0, 11, 5), HOSTILE, strict=True)))
     result = measure_stretch(from_networkx(graph, HOSTILE[1]), backend="simulate", pairs="all")
     save(result | {"protocol": HOSTILE[2]}, tmp_path)
@@ -57,19 +25,19 @@ def test_the_page_shows_paths_and_keeps_names_as_text(tmp_path):
     assert not re.search(r"""(src|href)=["']?(https?:)?//""", page.read_text())
     assert {path.suffix for path in (tmp_path / "figures").iterdir()} == {".png", ".pdf"}
 
-    driver = DRIVER % json.dumps(HOSTILE[:2]).replace("<", "\\u003c")
-    page.write_text(page.read_text().replace("</body>", driver + "</body>"))
-    shown = in_browser(page, tmp_path / "profile")
+    browser.goto(page.as_uri())
+    for name in HOSTILE[:2]:
+        click_router(browser, name)
 
     pair = next(pair for pair in result["pairs"] if [pair["src"], pair["dst"]] == HOSTILE[:2])
     paths = [list(map(str, nx.shortest_path(graph, *HOSTILE[:2]))), pair["first"], pair["later"]]
     nodes = result["map"]["nodes"]
-    assert shown["rows"] == paths
-    assert shown["drawn"] == list(map(len, paths))
-    assert shown["landmarks"] == [node["id"] for node in nodes if node["landmark"]]
-    assert sorted(shown["vicinity"]) == sorted(nodes[0]["vicinity"])
-    assert shown["title"].startswith("disco-mn")
-    assert shown["pictures"] == ["data:image/png"] * 2
+    assert listed_paths(browser) == drawn_paths(browser) == paths
+    assert marked(browser, "landmark") == {node["id"] for node in nodes if node["landmark"]}
+    assert marked(browser, "vicinity") == set(nodes[0]["vicinity"])
+    assert browser.title().startswith("disco-mn")
+    pictures = [image.get_attribute("src")[:14] for image in browser.locator("img").all()]
+    assert pictures == ["data:image/png"] * 2
 
 
 @pytest.mark.parametrize(

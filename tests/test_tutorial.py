@@ -4,11 +4,13 @@ import os
 import re
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 from tests.conftest import ROOT
+from tests.pages import viewing
 
 PROMPT = "mininet> "
 
@@ -32,14 +34,16 @@ def steps():
 
 
 @pytest.mark.emulation
-def test_the_tutorial(tmp_path):
+def test_the_tutorial(tmp_path, labs, request):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": path, "HOME": str(tmp_path), "COLUMNS": "200"}
     assert len(steps()) > 5
     for command, typed, shown in steps():
-        if " up " in command:  # A host's command would swallow the lines piped after it.
-            (tmp_path / "typed").write_text("".join(f"{line}\n" for line in typed))
-            typed = ["source typed"]
+        if command.endswith(" view"):  # It runs on, as in a second terminal.
+            stack = ExitStack()
+            request.addfinalizer(stack.close)
+            assert stack.enter_context(viewing()).url.startswith(shown[0].removesuffix("..."))
+            continue
         done = subprocess.run(
             ["bash", "-c", command.removeprefix("sudo ")],
             input="".join(f"{line}\n" for line in typed),

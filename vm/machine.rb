@@ -1,4 +1,4 @@
-# The machine: its processors, memory and shared folder. The Vagrantfile loads this, and each box
+# The machine: its processors, memory, ports and folder. The Vagrantfile loads this, and each box
 # from scripts/make-box carries a copy, so that a baked box needs no checkout.
 
 number = lambda do |name, default|
@@ -12,6 +12,10 @@ memory = number.call("MEMORY", 4096) # Megabytes. 1,024 routers need 12288.
 
 Vagrant.configure("2") do |config|
   config.vm.hostname = "disco-mn"
+
+  # `disco-mn view` listens on the VM's loopback, which VirtualBox's own forwarding cannot reach.
+  # So `vagrant ssh` carries its ports to the host's loopback, with any provider.
+  config.ssh.extra_args = (8750..8753).flat_map { |port| ["-L", "127.0.0.1:#{port}:127.0.0.1:#{port}"] }
 
   # virtiofs passes user numbers through, so the VM's user takes those of the folder's owner.
   # usermod refuses to renumber a user who is logged in.

@@ -5,12 +5,13 @@ import io
 import os
 import signal
 import sys
+from itertools import takewhile
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from disco_mn.cli import captures, demo, machine, measure, sweeps, topo
+from disco_mn.cli import captures, demo, labs, machine, measure, sweeps, topo
 from disco_mn.errors import InputError
 from disco_mn.version import __version__
 
@@ -22,7 +23,12 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(demo.demo)
-app.command()(measure.up)
+app.command()(labs.up)
+app.command()(labs.ls)
+app.command("exec", cls=labs.ExecCommand)(labs.execute)
+app.command()(labs.attach)
+app.command()(labs.view)
+app.command()(labs.down)
 app.command()(measure.stretch)
 app.command(cls=measure.FlowCommand)(measure.throughput)
 app.command()(sweeps.run)
@@ -91,7 +97,7 @@ def main() -> None:
     except BrokenPipeError:
         sys.exit(1)
     except Exception as error:
-        if "--traceback" in sys.argv:
+        if "--traceback" in takewhile(lambda word: word != "--", sys.argv):
             raise
         from disco_mn.cli.display import is_out_of_room, print_error
 

@@ -10,8 +10,6 @@ from typer import Argument, Option
 from disco_mn.cli.options import with_reading_options
 from disco_mn.errors import InputError, RunError, printable
 
-GUESSED_NAMES = 2048
-
 
 @with_reading_options
 def decode(
@@ -28,7 +26,7 @@ def decode(
     """Print a line for each frame, in time order, with names in place of hashes."""
     from heapq import merge
 
-    from disco_mn.wire.describe import Describer, Directory
+    from disco_mn.wire.describe import Describer, guessed_names
     from disco_mn.wire.pcap import CaptureFile
 
     _declare_all_records()
@@ -39,15 +37,12 @@ def decode(
     start = min(
         (first.nanoseconds for file in files if (first := next(iter(file), None))), default=0
     )
-    # A capture by another tool has no names in it. Most networks use these.
-    routers = {f"{s}{number}" for s in ("", "s") for number in range(GUESSED_NAMES)}
-    routers.update(*(file.routers for file in files))
+    routers = {router for file in files for router in file.routers}
     if topo:
         from disco_mn.topology.load import load_topology
 
         routers.update(load_topology(topo).nodes)
-    hosts = [(10 << 24 | number).to_bytes(4, "big") for number in range(GUESSED_NAMES)]
-    describer, wanted = Describer(Directory(routers, hosts), verbose), None
+    describer, wanted = Describer(guessed_names(routers), verbose), None
     if follow is not None:
         frame = next((f for at, f in enumerate(merge(*files), 1) if at == follow), None)
         if not (wanted := frame and describer.carried(frame.data)):
@@ -57,9 +52,7 @@ def decode(
     for number, frame in enumerate(merge(*files), 1):
         carried = describer.carried(frame.data) if data or wanted else None
         if carried == wanted if wanted else carried or not data:
-            seconds = (frame.nanoseconds - start) / 1e9
-            line = f"{number:6} {seconds:10.6f} {frame.link}  {describer.describe(frame.data)}"
-            print(printable(line, newlines=False))
+            print(describer.line(number, frame, start))
     if types := ", ".join(map(str, sorted(describer.undeclared))):
         remedy = "to read them, run 'disco-mn --plugin FILE.py decode ...'"
         print(f"note: records of type {types} are a plugin's; {remedy}", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""The commands that boot one network."""
+"""The commands that measure one network."""
 
 from functools import partial
 from itertools import islice
@@ -9,7 +9,7 @@ from typer import Option
 from typer.core import TyperCommand
 
 from disco_mn.cli import options as o
-from disco_mn.errors import InputError, RunError
+from disco_mn.errors import RunError
 
 
 class FlowCommand(TyperCommand):
@@ -22,30 +22,6 @@ class FlowCommand(TyperCommand):
             if word == "--flow":
                 joined.append("\0".join(islice(words, 2)))
         return super().parse_args(ctx, joined)
-
-
-@o.with_network_options
-def up(
-    topo: o.Topo,
-    network: dict[str, Any],
-) -> None:
-    """Open Mininet's prompt on a converged network, with one host a router."""
-    from disco_mn.cli.display import say, showing_progress
-    from disco_mn.experiments.setup import converged, prepare
-    from disco_mn.testbed.prompt.commands import interact
-    from disco_mn.testbed.runs.network import short_names
-
-    if network["backend"] != "emulate":
-        raise InputError("only emulation has a prompt; leave --backend out")
-    with showing_progress() as progress:
-        setup = prepare(topo, progress=progress, **network)
-        topology = setup.topology
-        hosts = topology.hosts or {f"h{s}": node for node, s in short_names(topology).items()}
-        with converged(setup, hosts, flood=True) as (emulation, seconds):
-            progress.clear()
-            say(f"{len(topology.nodes)} routers converged in {seconds:.1f} s")
-            say(f"Datapath: {setup.datapath}. Try pingall, trace or help.")
-            interact(emulation.net)
 
 
 @o.with_network_options

@@ -1,6 +1,6 @@
 """The options that commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import wraps
 from inspect import Signature, signature
 from pathlib import Path
@@ -122,7 +122,7 @@ def with_reading_options(command: Command) -> Command:
     return _sharing(_reading, command, run)
 
 
-def with_network_options(command: Command) -> Command:
+def with_network_options(command: Command, without: Collection[str] = ()) -> Command:
     """Give a command the shared options. It gets those that are set as its argument ``network``."""
 
     def run(network: dict[str, Any], **given: Any) -> None:
@@ -138,12 +138,19 @@ def with_network_options(command: Command) -> Command:
             network[name] = value
         command(network=network, **given)
 
-    return with_reading_options(_sharing(_network, command, run))
+    return with_reading_options(_sharing(_network, command, run, without))
 
 
-def _sharing(lender: Command, command: Command, run: Command) -> Command:
+def with_simulation_options(command: Command) -> Command:
+    emulation = ("backend", "datapath", "timeout", "capture", "servers", "offload")
+    return with_network_options(command, without=emulation)
+
+
+def _sharing(
+    lender: Command, command: Command, run: Command, without: Collection[str] = ()
+) -> Command:
     """``command`` with the options of ``lender`` too. ``run`` gets those that are set, first."""
-    shared = signature(lender).parameters
+    shared = {key: p for key, p in signature(lender).parameters.items() if key not in without}
     own = [p for p in signature(command).parameters.values() if p.name != "network"]
 
     @wraps(command)

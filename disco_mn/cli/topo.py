@@ -24,34 +24,15 @@ Force = Annotated[bool, Option("--force", help="Replace the file if it exists.")
 @o.with_reading_options
 def info(topo: o.Topo, seed: o.Seed = 0, as_json: o.Json = False) -> None:
     """Count nodes, links and components, list what the links carry, and say how it was read."""
-    import numpy as np
-
     from disco_mn.cli.display import print_table
-    from disco_mn.topology.graph import components
-    from disco_mn.topology.model import Link
+    from disco_mn.topology.summary import counts, summary
 
     topology = _load(topo, seed)
-    sizes = np.bincount(components(topology))
-    facts = {
-        "nodes": len(topology.nodes),
-        "links": len(topology.links),
-        "components": len(sizes),
-        "largest_component": int(sizes.max()),
-        "hosts": len(topology.hosts),
-        "nodes_with_position": sum(node.position is not None for node in topology.nodes.values()),
-    }
-    for key in Link.__struct_fields__[2:]:
-        facts[f"links_with_{key}"] = sum(getattr(link, key) is not None for link in topology.links)
     if as_json:
         about = {"read_as": topology.read_as, "notices": topology.notices}
-        print(json.dumps({"format": 1, "name": topology.name, **facts, **about}))
+        print(json.dumps({"format": 1, "name": topology.name, **counts(topology), **about}))
     else:
-        rows = [
-            (k.replace("_", " ").capitalize(), f"{n:,}")
-            for k, n in facts.items()
-            if n or k == "links"
-        ]
-        print_table(topology.name, ("", "Count"), rows)
+        print_table(topology.name, ("", "Count"), summary(topology))
         if topology.read_as:
             print(printable(f"Read as: {topology.read_as}"))
 

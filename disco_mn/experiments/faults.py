@@ -14,6 +14,7 @@ from disco_mn.experiments.fidelity import Fidelity
 from disco_mn.experiments.flows import Flow, check_flows, place_hosts
 from disco_mn.experiments.record import Result, as_built, header, spent, spread, total
 from disco_mn.experiments.setup import Setup, converged, prepare
+from disco_mn.experiments.shown import ShownResult
 from disco_mn.experiments.traffic import WatchedStream
 from disco_mn.router.calls import Router
 from disco_mn.router.network import Network
@@ -32,7 +33,7 @@ MAX_MESSAGES = 20_000_000
 
 def measure_faults(topology: TopologyLike, **options: Any) -> Result:
     """Apply events under steady traffic, and return the result record. See :func:`plan_faults`."""
-    return plan_faults(topology, **options)()
+    return ShownResult(plan_faults(topology, **options)())
 
 
 def plan_faults(

@@ -186,6 +186,14 @@ def impairment_method(setup: Setup) -> str | None:
     return "netem" if has_qdisc("netem") else "delay line"
 
 
+def simulation_of(setup: Setup, hosts: Mapping[str, str]) -> Simulation:
+    protocol = find_protocol(setup.protocol)
+    simulation = Simulation(setup.topology, setup.costs, protocol, setup.settings)
+    for host, node in hosts.items():
+        simulation.add_host(host, node)
+    return simulation
+
+
 @contextmanager
 def converged(
     setup: Setup, hosts: Mapping[str, str] | None = None, flood: bool = False
@@ -197,10 +205,7 @@ def converged(
     with ExitStack() as stack:
         fleet: Network
         if setup.backend == "simulate":
-            protocol = find_protocol(setup.protocol)
-            fleet = simulation = Simulation(setup.topology, setup.costs, protocol, setup.settings)
-            for host, node in (hosts or {}).items():
-                simulation.add_host(host, node)
+            fleet = simulation_of(setup, hosts or {})
         else:
             from disco_mn.testbed.runs.network import emulate
 

@@ -12,6 +12,7 @@ from disco_mn.errors import InputError
 from disco_mn.experiments.outcome import Outcome, Pair, compute, observe
 from disco_mn.experiments.record import Result, header, spread
 from disco_mn.experiments.setup import Setup, prepare, whole
+from disco_mn.experiments.shown import ShownResult
 from disco_mn.protocols.registry import static_model
 from disco_mn.topology.graph import path_coster
 from disco_mn.topology.load import TopologyLike
@@ -23,7 +24,7 @@ DETAILS = ("full", "brief")
 
 def measure_stretch(topology: TopologyLike, **options: Any) -> Result:
     """Send a first and a later packet between pairs of routers, and return the result record."""
-    return plan_stretch(topology, **options)()
+    return ShownResult(plan_stretch(topology, **options)())
 
 
 def plan_stretch(

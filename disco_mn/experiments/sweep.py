@@ -10,6 +10,7 @@ from disco_mn.errors import InputError, RunError
 from disco_mn.experiments import workers
 from disco_mn.experiments.plan import Experiment, Run, plan
 from disco_mn.experiments.record import Result, to_json
+from disco_mn.experiments.shown import ShownResult, ShownResults
 from disco_mn.experiments.stored import load_results
 from disco_mn.experiments.sweep_file import plan_file
 from disco_mn.experiments.tidy import write_tables
@@ -65,7 +66,7 @@ def perform(
             f"{len(failures)} of {len(runs)} runs failed, first {failures[0]}. "
             "The rest are saved; run the experiment again to retry"
         )
-    return [results[run.file_name] for run in runs]
+    return ShownResults(ShownResult(results[run.file_name]) for run in runs)
 
 
 def _outcomes(runs: Sequence[Run], progress: Progress) -> Iterator[tuple[Run, Result | RunError]]:

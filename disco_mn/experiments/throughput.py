@@ -14,6 +14,7 @@ from disco_mn.experiments.fidelity import Fidelity
 from disco_mn.experiments.flows import Flow, check_flows, draw_flows, place_hosts
 from disco_mn.experiments.record import Result, as_built, growth, header, total
 from disco_mn.experiments.setup import Setup, converged, prepare, whole
+from disco_mn.experiments.shown import ShownResult
 from disco_mn.experiments.tally import SAMPLE_SECONDS, Window
 from disco_mn.experiments.workload import Load, Workload
 from disco_mn.router.calls import Router
@@ -33,7 +34,7 @@ NOTICE, NOTICE_A_FLOW, NOTICE_A_SERVER = 0.02, 0.001, 0.25
 
 def measure_throughput(topology: TopologyLike, **options: Any) -> Result:
     """Run all flows at once, and return the result record. See :func:`plan_throughput`."""
-    return plan_throughput(topology, **options)()
+    return ShownResult(plan_throughput(topology, **options)())
 
 
 def plan_throughput(

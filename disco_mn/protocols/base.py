@@ -12,13 +12,15 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 
 import msgspec
 
+from disco_mn.protocols.channel import Fragment
 from disco_mn.protocols.clock import Clock
 from disco_mn.protocols.context import Context
 from disco_mn.protocols.forwarding import Forwarding, Rules
 from disco_mn.protocols.links import Link, Links
 from disco_mn.protocols.spanning import Spanning
 from disco_mn.wire.codec import Codec
-from disco_mn.wire.frames import ETHERNET_SIZE, Kind, MalformedError, Packet
+from disco_mn.wire.frames import ETHERNET_SIZE, HEADER_SIZE, Kind, MalformedError, Packet
+from disco_mn.wire.labels import Route
 from disco_mn.wire.names import FlatName, marked
 from disco_mn.wire.records import Message, record
 
@@ -69,6 +71,11 @@ class Sighting(NamedTuple):
     cause: str
     """Why it took the next hop; or "delivered"; or "drop." and the reason."""
     flags: int
+    mode: int
+    cursor: int
+    aim: tuple[int, Route] | None
+    """The landmark and the route; None from a faster datapath, which never changes them.
+    These, the mode and the cursor are as the probe left."""
 
 
 def shown_route(cost: int, hops: int, via: int) -> dict[str, int]:
@@ -83,6 +90,17 @@ class Status(NamedTuple):
     activity: int
     adjacent: list[int]
     """The ports that have a neighbour."""
+
+
+class Pulse(NamedTuple):
+    """What a live map shows of a router. The counts leave out the hellos of an idle link."""
+
+    status: Status
+    landmark: bool
+    news: int
+    """Grows when it is told of a change, or sees one. Passing a message on does not count."""
+    control_frames: int
+    control_bytes: int
 
 
 class Protocol(ABC):
@@ -181,7 +199,7 @@ class Protocol(ABC):
         return name
 
     def overview(self) -> dict[str, Any]:
-        """The little of :meth:`tables` that a result keeps."""
+        """The little of :meth:`tables` that a result keeps. Maps mark a true ``landmark``."""
         return {}
 
     # What a protocol with a rule family supplies.
@@ -289,6 +307,17 @@ class Protocol(ABC):
         adjacent = [link.port for link in self.links.adjacent()]
         return Status(self.pending(), self.context.activity, adjacent)
 
+    def pulse(self, status: Status) -> Pulse:
+        links, counters = self.links, self.counters
+        records = links.received.total() - links.received[Fragment] - links.received[Relay]
+        return Pulse(
+            status,
+            bool(self.overview().get("landmark")),
+            records + self.context.lessons + status.activity,
+            counters["control_frames"] - links.hellos,
+            counters["control_bytes"] - links.hellos * (ETHERNET_SIZE + HEADER_SIZE),
+        )
+
     def probe(self, probes: Iterable[tuple[int, int]], first: bool) -> None:
         """Send a probe for each (id, name), the way a host's packet would go."""
         for probe, name in probes:
@@ -322,7 +351,8 @@ class Protocol(ABC):
     def _note(self, packet: Packet, cause: str) -> None:
         if packet.kind == _PROBE:
             probe = int.from_bytes(packet.payload[:8], "big")
-            self._sightings.append(Sighting(probe, packet.hop_limit, cause, packet.flags))
+            header = packet.flags, packet.mode, packet.cursor, (packet.landmark, packet.route)
+            self._sightings.append(Sighting(probe, packet.hop_limit, cause, *header))
 
     def _transmit_control(self, port: int, frame: bytes) -> None:
         self.counters["control_frames"] += 1

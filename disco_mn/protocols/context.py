@@ -29,6 +29,8 @@ class Context:
         self.log_lines: deque[tuple[float, str]] = deque(maxlen=LOG_LINES)
         self.activity = 0
         """Grows with every update queued. Converged routers leave it alone."""
+        self.lessons = 0
+        """Grows when a routed message changes a table, as a mere renewal does not."""
         self._seed = seed
         self._stamp = 0
         self._stopped = False

@@ -1,6 +1,7 @@
 """The link layer that all protocols share: labels, neighbours, and a channel to each."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import partial
@@ -80,6 +81,10 @@ class Links:
         self.width = 1
         self.farthest = 0
         """The most hops of any route, as the protocol reports it."""
+        self.received: Counter[type] = Counter()
+        """Records from neighbours, by kind."""
+        self.hellos = 0
+        """The frames sent only to keep a link alive."""
         self.on_up: list[Callable[[Link], None]] = []
         self.on_down: list[Callable[[Link], None]] = []
         self.on_relabel: list[Callable[[Link], None]] = []
@@ -274,9 +279,10 @@ class Links:
                 link.updating = False
 
     def _dispatch(self, link: Link, payload: bytes) -> None:
-        handlers = self._handlers
+        handlers, received = self._handlers, self.received
         for item in self._codec.records(payload):
-            if handler := handlers.get(type(item)):
+            received[kind := type(item)] += 1
+            if handler := handlers.get(kind):
                 handler(link, item)
             else:
                 self._context.counters["drop.unexpected-record"] += 1
@@ -321,6 +327,7 @@ class Links:
                 # On a lossy link, hellos alone would now and then lose a neighbour that is there.
                 self.pass_on(link.port, _NUDGE)
             elif link.carrier and not link.held:
+                self.hellos += 1
                 self._emit(link)
 
     def _emit(self, link: Link, seq: int = 0, payload: bytes = b"") -> None:

@@ -58,11 +58,12 @@ def _beside(paper: ModuleType, runs: Sequence[Result]) -> list[Section]:
     return found
 
 
-def _save(section: Section, folder: Path, number: int) -> dict[str, Path]:
+def _save(section: Section, folder: Path, number: int) -> dict[str, bytes]:
     pictures = {}
     for name, figure in section.figures.items():
-        pictures[name] = folder / f"{number:02}-{slug(section.title)}-{name}.png"
-        for path in (pictures[name], pictures[name].with_suffix(".pdf")):
+        png = folder / f"{number:02}-{slug(section.title)}-{name}.png"
+        for path in (png, png.with_suffix(".pdf")):
             with replacing(path) as scratch:
                 figure.savefig(scratch)
+        pictures[name] = png.read_bytes()
     return pictures

@@ -23,6 +23,11 @@ ENDINGS = (".png", ".pdf", ".svg")
 def draw(topology: Topology, path: Path, progress: Progress) -> None:
     if path.suffix.lower() not in ENDINGS:
         raise InputError(f"{path}: {unknown('ending', path.suffix, ENDINGS)}")
+    with lettering(progress), replacing(path) as scratch:
+        picture(topology).savefig(scratch, bbox_inches="tight")
+
+
+def picture(topology: Topology) -> Figure:
     nodes = topology.nodes
     if len(nodes) > MAX_NODES and 2 * len({n.position for n in nodes.values()}) <= len(nodes):
         nodes = {node: nodes[node] for node, _ in topology.degrees.most_common(MAX_NODES)} or dict(
@@ -31,20 +36,19 @@ def draw(topology: Topology, path: Path, progress: Progress) -> None:
     links = [(link.a, link.b) for link in topology.links if link.a in nodes and link.b in nodes]
     places = layout({key: node.position for key, node in nodes.items()}, links, topology.geographic)
     few = len(nodes) <= MOST_LABELS
-    with lettering(progress), replacing(path) as scratch:
-        figure = Figure(figsize=(8, 6))
-        axes = figure.subplots()
-        lines = [(places[a], places[b]) for a, b in links]
-        axes.add_collection(LineCollection(lines, colors="#a0a0a0", linewidths=0.8 if few else 0.3))
-        xs, ys = zip(*places.values(), strict=True)
-        axes.scatter(xs, ys, s=24 if few else 4, color=plots.COLOURS[0], linewidths=0, zorder=2)
-        for node in nodes.values() if few else ():
-            text = (node.label or node.id)[:24]
-            axes.annotate(text, places[node.id], (4, 3), textcoords="offset points", fontsize=6.5)
-        shown = "" if nodes is topology.nodes else f" (the {len(nodes):,} best connected)"
-        axes.set_title(
-            f"{topology.name}: {len(topology.nodes):,} nodes{shown}, {len(topology.links):,} links"
-        )
-        axes.set_aspect("equal")
-        axes.set_axis_off()
-        figure.savefig(scratch, bbox_inches="tight")
+    figure = Figure(figsize=(8, 6))
+    axes = figure.subplots()
+    lines = [(places[a], places[b]) for a, b in links]
+    axes.add_collection(LineCollection(lines, colors="#a0a0a0", linewidths=0.8 if few else 0.3))
+    xs, ys = zip(*places.values(), strict=True)
+    axes.scatter(xs, ys, s=24 if few else 4, color=plots.COLOURS[0], linewidths=0, zorder=2)
+    for node in nodes.values() if few else ():
+        text = (node.label or node.id)[:24]
+        axes.annotate(text, places[node.id], (4, 3), textcoords="offset points", fontsize=6.5)
+    shown = "" if nodes is topology.nodes else f" (the {len(nodes):,} best connected)"
+    axes.set_title(
+        f"{topology.name}: {len(topology.nodes):,} nodes{shown}, {len(topology.links):,} links"
+    )
+    axes.set_aspect("equal")
+    axes.set_axis_off()
+    return figure

@@ -1,134 +1,167 @@
 "use strict";
-// The network map. Names reach the page only as text, never as markup.
-(() => {
-  const WIDTH = 960, MOST_HEIGHT = 560, MARGIN = 36, MOST_LABELS = 80;
-  const runs = JSON.parse(document.getElementById("data").textContent);
-  const [runBox, sourceBox, targetBox, map, paths, hint] =
-    ["run", "source", "target", "map", "paths", "hint"].map((id) => document.getElementById(id));
-  let run, points, pickingTarget = false;
+// A network map, for the report and for the live page. Names reach it only as text, never as markup.
 
-  function add(parent, tag, attributes = {}, text = "") {
-    const element = document.createElementNS(parent.namespaceURI, tag);
-    for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
-    element.textContent = text;
-    return parent.appendChild(element);
+/** Append an element of the parent's own kind, HTML or SVG. */
+function add(parent, tag, attributes = {}, text = "") {
+  const element = document.createElementNS(parent.namespaceURI, tag);
+  for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
+  element.textContent = text;
+  return parent.appendChild(element);
+}
+
+/** Leaves the page alone unless there is a change, since each costs a repaint. */
+function update(element, attribute, value) {
+  if (element.getAttribute(attribute) !== value) element.setAttribute(attribute, value);
+}
+
+const shortName = (node) => node.label || node.id;
+const fullName = (node) => node.id + (node.label ? ` (${node.label})` : "");
+const classes = (flags) => Object.keys(flags).filter((name) => flags[name]).join(" ");
+
+/** Every mark has a shape of its own, so that none needs its colour. */
+function drawMarks(group, flags, size) {
+  const circle = (r) => `M${-r} 0a${r} ${r} 0 1 0 0 -0.01Z`;
+  const [wide, cross] = [1.4 * size, 1.3 * size];
+  const marks = {
+    halo: flags.vicinity && circle(1.9 * size),
+    body: flags.landmark ? `M0 ${-wide}L${wide} 0L0 ${wide}L${-wide} 0Z` : circle(size),
+    dot: flags.heard && circle(0.45 * size),
+    cross: flags.off && `M${-cross} ${-cross}L${cross} ${cross}M${cross} ${-cross}L${-cross} ${cross}`,
+  };
+  for (const [name, d] of Object.entries(marks)) if (d) add(group, "path", { class: name, d });
+}
+
+class NetworkMap {
+  static MARGIN = 36;
+  static MOST_LABELS = 80;
+
+  /** Each node has an `id`, a `label` and a place, `at`. A link is the indices of two nodes. */
+  constructor(svg, nodes, links, { onNode, onLink }) {
+    Object.assign(this, { svg, nodes, links, flags: nodes.map(() => ({})), ways: [] });
+    svg.replaceChildren();
+    const layer = () => add(svg, "g");
+    [this.linkLayer, this.markedLinks, this.pathLayer, this.nodeLayer, this.chosenNodes] = Array.from({ length: 5 }, layer);
+    this.lines = links.map(() => add(this.linkLayer, "path", { class: "link" }));
+    this.groups = nodes.map(() => add(this.nodeLayer, "g", { class: "node" }));
+    svg.onclick = (event) => {
+      const at = this.groups.indexOf(event.target.closest(".node"));
+      if (at >= 0) onNode(at);
+      else if (onLink) this.#linkNear(this.pointOf(event), onLink);
+    };
   }
 
-  const shortName = (at) => run.nodes[at].label || run.nodes[at].id;
-  const fullName = (at) => run.nodes[at].id + (run.nodes[at].label ? ` (${run.nodes[at].label})` : "");
-  const probedFrom = (source) => run.pairs.filter((pair) => pair[0] === source);
-
-  function fill(box, nodes, wanted) {
-    box.replaceChildren(...nodes.map((at) => new Option(fullName(at), at)));
-    if (nodes.includes(wanted)) box.value = wanted;
-  }
-
-  function shortestPath(source, target) {
-    const neighbours = run.nodes.map(() => []);
-    for (const [a, b, cost] of run.links) {
-      neighbours[a].push([b, cost]);
-      neighbours[b].push([a, cost]);
-    }
-    const distance = new Map([[source, 0]]), previous = new Map(), open = new Set([source]);
-    while (open.size) {
-      const here = [...open].reduce((a, b) => (distance.get(b) < distance.get(a) ? b : a));
-      open.delete(here);
-      for (const [next, cost] of neighbours[here]) {
-        if (distance.get(here) + cost < (distance.get(next) ?? Infinity)) {
-          distance.set(next, distance.get(here) + cost);
-          previous.set(next, here);
-          open.add(next);
-        }
-      }
-    }
-    const path = [target];
-    while (previous.has(path[0])) path.unshift(previous.get(path[0]));
-    return path;
-  }
-
-  function project() {
-    const [xs, ys] = [0, 1].map((axis) => run.nodes.map((node) => node.at[axis]));
+  /** Fit a box. `zoom` magnifies about `centre`, whose coordinates run from 0 to 1. */
+  place(width, height, { zoom = 1, centre = [0.5, 0.5], shrink = false } = {}) {
+    const { MARGIN, MOST_LABELS } = NetworkMap;
+    const [xs, ys] = [0, 1].map((axis) => this.nodes.map((node) => node.at[axis]));
     const [left, top] = [Math.min(...xs), Math.max(...ys)];
     const [across, down] = [Math.max(...xs) - left, top - Math.min(...ys)];
-    const scale = Math.min((WIDTH - 4 * MARGIN) / across, (MOST_HEIGHT - 2 * MARGIN) / down);
-    map.setAttribute("viewBox", `0 0 ${WIDTH} ${down * scale + 2 * MARGIN}`);
-    points = run.nodes.map(({ at: [x, y] }) =>
-      [(WIDTH - across * scale) / 2 + (x - left) * scale, MARGIN + (top - y) * scale]);
+    const fit = Math.min((width - 4 * MARGIN) / across, (height - 2 * MARGIN) / down);
+    const scale = Number.isFinite(fit) ? Math.max(fit, 0) * zoom : 1;
+    if (shrink) height = down * scale + 2 * MARGIN;
+    this.span = [across * scale, down * scale];
+    this.svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
+    this.points = this.nodes.map(({ at: [x, y] }) => [
+      width / 2 + (x - left - across * centre[0]) * scale,
+      height / 2 + (top - y - down * centre[1]) * scale,
+    ].map((value) => Math.round(value * 10) / 10));
+    const inView = this.points.filter(([x, y]) => x > 0 && y > 0 && x < width && y < height);
+    this.crowded = inView.length > MOST_LABELS;
+    this.svg.classList.toggle("crowded", this.crowded);
+    // A crowd of nodes would hide the lines that matter.
+    const above = this.crowded ? this.markedLinks : this.chosenNodes;
+    if (this.nodeLayer.nextSibling !== above) above.before(this.nodeLayer);
+    this.links.forEach(([a, b], at) => update(this.lines[at], "d", `M${this.points[a]}L${this.points[b]}`));
+    this.groups.forEach((group, at) => update(group, "transform", `translate(${this.points[at]})`));
+    this.markNodes((at) => this.flags[at]);
+    this.showPaths(this.ways);
   }
 
-  function drawNode(at, classes) {
-    const size = run.nodes.length > MOST_LABELS ? 3.5 : 6, wide = 1.4 * size;
-    const transform = `translate(${points[at]})`;
-    const group = add(map, "g", { class: ["node", ...classes].join(" "), transform });
-    const diamond = `M0 ${-wide}L${wide} 0L0 ${wide}L${-wide} 0Z`;
-    const circle = `M${-size} 0a${size} ${size} 0 1 0 0 -0.01Z`;
-    add(group, "path", { d: run.nodes[at].landmark ? diamond : circle });
-    add(group, "title", {}, fullName(at));
-    if (run.nodes.length <= MOST_LABELS || classes.includes("chosen")) {
-      add(group, "text", { x: wide + 2, y: 4 }, shortName(at));
-    }
-    group.addEventListener("click", () => pick(at));
+  /** `flagsOf(at)` says which hold of: landmark, vicinity, chosen, heard, waiting, off, faint. */
+  markNodes(flagsOf) {
+    const size = this.crowded ? 3.5 : 6;
+    this.groups.forEach((group, at) => {
+      const flags = (this.flags[at] = flagsOf(at));
+      const wanted = classes({ node: true, small: this.crowded, ...flags });
+      if (group.firstChild && group.getAttribute("class") === wanted) return;
+      group.setAttribute("class", wanted);
+      group.replaceChildren();
+      this.#putIn(flags.chosen ? this.chosenNodes : this.nodeLayer, group);
+      drawMarks(group, flags, size);
+      add(group, "title", {}, fullName(this.nodes[at]));
+      const label = shortName(this.nodes[at]).replace(/^(.{23}).{2,}$/su, "$1…");
+      if (!this.crowded || flags.chosen) add(group, "text", { x: 1.5 * size + 1, y: -size }, label);
+    });
   }
 
-  function draw() {
-    const source = Number(sourceBox.value), target = Number(targetBox.value);
-    const probed = probedFrom(source);
-    const [, , first, later] = probed.find((pair) => pair[1] === target);
-    const ways = [
-      ["shortest", "Shortest path", [1, shortestPath(source, target)]],
-      ["first", "First packet", first],
-      ["later", "Later packets", later],
-    ];
-    map.replaceChildren();
-    paths.replaceChildren();
-    for (const [a, b] of run.links) add(map, "path", { class: "link", d: `M${points[a]}L${points[b]}` });
-    for (const [kind, title, [stretch, path]] of ways) {
-      add(map, "polyline", { class: `path ${kind}`, points: path.map((at) => points[at]).join(" ") });
-      const row = add(paths, "tr", { class: kind });
-      add(row, "th", {}, title);
-      add(row, "td", { class: "figure" }, stretch === null ? "lost" : `stretch ${stretch.toFixed(2)}`);
-      add(row, "td", {}, path.map(shortName).join(" → "));
-    }
-    const vicinity = new Set(run.nodes[source].vicinity), targets = new Set(probed.map((p) => p[1]));
-    run.nodes.forEach((node, at) => drawNode(at, Object.entries({
-      landmark: node.landmark,
-      vicinity: vicinity.has(at),
-      chosen: at === source || at === target,
-      unprobed: pickingTarget && at !== source && !targets.has(at),
-    }).flatMap(([name, holds]) => (holds ? [name] : []))));
-    hint.textContent = pickingTarget ? "Now click a destination." : "Click a source, then a destination.";
+  markLinks(classesOf) {
+    this.lines.forEach((line, at) => {
+      const wanted = classesOf(at);
+      update(line, "class", `link ${wanted}`.trim());
+      this.#putIn(wanted ? this.markedLinks : this.linkLayer, line);
+    });
   }
 
-  function chooseSource(target = Number(targetBox.value)) {
-    fill(targetBox, probedFrom(Number(sourceBox.value)).map((pair) => pair[1]), target);
-    draw();
+  #putIn(layer, element) {
+    if (element.parentNode !== layer) layer.append(element);
   }
 
-  function pick(at) {
-    const box = pickingTarget ? targetBox : sourceBox;
-    if ([...box.options].some((option) => Number(option.value) === at)) {
-      box.value = at;
-      pickingTarget = !pickingTarget;
-      chooseSource();
-    } else {
-      hint.textContent = "This run probed no such pair. Measure with --pairs all to have them all.";
+  /** Each way is its kind (shortest, first or later) and the indices of its nodes. */
+  showPaths(ways) {
+    this.ways = ways;
+    this.pathLayer.replaceChildren();
+    for (const [kind, path] of ways) {
+      add(this.pathLayer, "polyline", { class: `path ${kind}`, points: path.map((at) => this.points[at]).join(" ") });
     }
   }
 
-  function chooseRun() {
-    run = runs[runBox.value];
-    pickingTarget = false;
-    project();
-    // Open on the pair whose first packet gains most from the handshake.
-    const gain = ([, , first, later]) => first[1].length - later[1].length + (later[0] ?? 0);
-    const [source, target] = run.pairs.reduce((a, b) => (gain(b) > gain(a) ? b : a));
-    fill(sourceBox, [...new Set(run.pairs.map((pair) => pair[0]))], source);
-    chooseSource(target);
+  pointOf(event) {
+    const { x, y } = new DOMPoint(event.clientX, event.clientY).matrixTransform(this.svg.getScreenCTM().inverse());
+    return [x, y];
   }
 
-  runBox.replaceChildren(...runs.map((each, at) => new Option(each.title, at)));
-  runBox.addEventListener("change", chooseRun);
-  sourceBox.addEventListener("change", () => chooseSource());
-  targetBox.addEventListener("change", draw);
-  chooseRun();
-})();
+  /** A line is too thin to hit, so a click takes the nearest within a few pixels. */
+  #linkNear([x, y], onLink) {
+    const gaps = this.links.map(([a, b]) => {
+      const [[ax, ay], [bx, by]] = [this.points[a], this.points[b]];
+      const along = ((x - ax) * (bx - ax) + (y - ay) * (by - ay)) / ((bx - ax) ** 2 + (by - ay) ** 2 || 1);
+      const share = Math.min(1, Math.max(0, along));
+      return Math.hypot(ax + share * (bx - ax) - x, ay + share * (by - ay) - y);
+    });
+    const least = gaps.reduce((a, b) => Math.min(a, b), Infinity);
+    if (least < 10) onLink(gaps.indexOf(least));
+  }
+}
+
+const WAYS = { shortest: "Shortest path", first: "First packet", later: "Later packets" };
+
+/** A small picture of a node with these flags, or of a line of these classes. */
+function addSample(parent, what) {
+  const svg = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", "svg"));
+  const line = typeof what === "string";
+  svg.setAttribute("class", `map sample ${line ? "wide" : ""}`);
+  svg.setAttribute("viewBox", line ? "-20 -12 40 24" : "-12 -12 24 24");
+  svg.setAttribute("aria-hidden", "true");
+  if (line) add(svg, "path", { class: what, d: "M-18 0L18 0" });
+  else drawMarks(add(svg, "g", { class: `marks ${classes(what)}` }), what, 6);
+}
+
+function addKey(parent, entries) {
+  for (const [what, words] of entries) {
+    const entry = add(parent, "span");
+    addSample(entry, what);
+    entry.append(words);
+  }
+}
+
+/** A row for each of the three ways: `verdict` is a stretch, or words. */
+function listWays(table, nodes, ways) {
+  table.replaceChildren();
+  for (const [kind, path, verdict] of ways) {
+    const row = add(table, "tr", { class: kind }), title = add(row, "th", { scope: "row" });
+    addSample(title, `path ${kind}`);
+    title.append(WAYS[kind]);
+    add(row, "td", { class: "figure" }, typeof verdict === "number" ? `stretch ${verdict.toFixed(2)}` : verdict);
+    add(row, "td", {}, path.map((at) => shortName(nodes[at])).join(" → "));
+  }
+}

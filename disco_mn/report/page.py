@@ -5,7 +5,6 @@ from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from html import escape
 from importlib.resources import files
-from pathlib import Path
 from typing import Any
 
 from disco_mn.experiments.record import BACKEND_WORDS, Result
@@ -22,45 +21,48 @@ _MAP = """<section id="explorer"><h2>Paths</h2>
 <label>To <select id="target"></select></label>
 </div>
 <p class="note" id="hint"></p>
-<svg id="map" role="img" aria-label="Network map"></svg>
-<p class="key"><span class="key-landmark">◆</span> landmark <span class="key-vicinity">●</span>
-vicinity of the source</p>
+<svg id="map" class="map" role="img" aria-label="Network map"></svg>
+<p class="key" id="key"></p>
 <table id="paths"></table></section>"""
 
 
 def render(
-    title: str, sections: Sequence[tuple[Section, Mapping[str, Path]]], results: Sequence[Result]
+    title: str, sections: Sequence[tuple[Section, Mapping[str, bytes]]], results: Sequence[Result]
 ) -> str:
-    """Each section comes with the PNG files of its figures."""
-    assets = files("disco_mn.report")
+    """Each section comes with its figures, as PNG."""
     maps = _maps(results)
     # With < escaped, no name in the data can close the element that holds it.
     data = json.dumps(maps, separators=(",", ":")).replace("<", "\\u003c")
     explorer = (
         f'{_MAP}\n<script id="data" type="application/json">{data}</script>\n'
-        f"<script>{assets.joinpath('map.js').read_text('utf-8')}</script>"
+        f"<script>{_assets('map.js', 'explorer.js')}</script>"
     )
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{escape(title)}</title>
-<style>{assets.joinpath("page.css").read_text("utf-8")}</style></head>
+<style>{_assets("map.css", "page.css")}</style></head>
 <body><h1>{escape(title)}</h1>
 {explorer if maps else ""}
-{"".join(_section(*section) for section in sections)}
+{"".join(fragment(*section) for section in sections)}
 </body></html>
 """
 
 
-def _section(section: Section, pictures: Mapping[str, Path]) -> str:
+def _assets(*names: str) -> str:
+    return "".join(files("disco_mn.report").joinpath(name).read_text("utf-8") for name in names)
+
+
+def fragment(section: Section, pictures: Mapping[str, bytes]) -> str:
+    """The HTML of a section, given its figures as PNG."""
     parts = [f"<h2>{escape(section.title)}</h2>"]
     for note in section.notes:
         kind = "alarm" if isinstance(note, Alarm) else "note"
         parts.append(f'<p class="{kind}">{escape(note)}</p>')
     parts += map(_table, section.tables)
-    for name, path in pictures.items():
+    for name, png in pictures.items():
         width = round(section.figures[name].get_figwidth() * 140)
-        source = f"data:image/png;base64,{b64encode(path.read_bytes()).decode()}"
+        source = f"data:image/png;base64,{b64encode(png).decode()}"
         parts.append(f'<img alt="{escape(name)}" width="{width}" src="{source}">')
     return "<section>" + "\n".join(parts) + "</section>\n"
 

@@ -23,7 +23,7 @@ from disco_mn.wire.records import declare_records
 _OPTIONAL_MODULES = {"scapy": "disco_mn.wire.scapy_codec", "p4": "disco_mn.router.p4.datapath"}
 
 
-def serve(owner: socket.socket) -> None:
+def serve(owner: socket.socket, bell: int) -> None:
     """Each request is a node's pid and its datapath, with the router's control socket attached."""
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     set_process_name("disco-launcher")
@@ -41,12 +41,14 @@ def serve(owner: socket.socket) -> None:
         gc.freeze()  # The collector would touch, and so copy, every shared page.
         if (pid := os.fork()) == 0:
             owner.close()
-            _become_router(launcher, int(node), Connection(fds[0]))
+            _become_router(launcher, int(node), Connection(fds[0]), bell)
         os.close(fds[0])
         owner.send(b"%d" % pid)
 
 
-def _become_router(launcher: int, node: int, control: "Connection[Any, Any]") -> NoReturn:
+def _become_router(
+    launcher: int, node: int, control: "Connection[Any, Any]", bell: int
+) -> NoReturn:
     try:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         die_with_parent(launcher)
@@ -54,7 +56,7 @@ def _become_router(launcher: int, node: int, control: "Connection[Any, Any]") ->
         declare_records(record_types)  # Those of a protocol defined in the owner's script.
         enter_namespace(node)
         set_process_name(f"disco:{config.name}")
-        LiveRouter(config, control).run()
+        LiveRouter(config, control, bell).run()
     except (EOFError, ConnectionError):
         os._exit(0)
     except DiscoError as error:
@@ -65,4 +67,4 @@ def _become_router(launcher: int, node: int, control: "Connection[Any, Any]") ->
 
 
 if __name__ == "__main__":
-    serve(socket.socket(fileno=int(sys.argv[1])))
+    serve(socket.socket(fileno=int(sys.argv[1])), int(sys.argv[2]))

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, cast
 
-from disco_mn.protocols.base import Protocol, Sighting, Status
+from disco_mn.protocols.base import Protocol, Pulse, Sighting, Status
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R", bound="Router", contravariant=True)
@@ -31,6 +31,9 @@ class Router:
 
     def status(self) -> Status:
         return self.protocol.status()
+
+    def pulse(self) -> Pulse:
+        return self.protocol.pulse(self.status())
 
     def state(self) -> dict[str, int]:
         return self.protocol.state()

@@ -6,6 +6,7 @@ A fleet only asks and observes. It never hands a router a route.
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
 from itertools import count
 from typing import NamedTuple, TypeVar
 
@@ -18,6 +19,9 @@ CONVERGENCE_TIMEOUT = 120.0
 WITNESSES = 4
 PROBE_PATIENCE = 2.0
 """Seconds without any news of probes, after which those still out count as lost."""
+
+Journey = list[tuple[str, Sighting]]
+"""Each router on a probe's way, and what it did."""
 
 _probe_ids = count(1)
 _T = TypeVar("_T")
@@ -76,11 +80,19 @@ class Fleet(ABC):
         """Have each of these routers answer its call. Live ones work at once."""
 
     @abstractmethod
+    def addresses(self) -> list[bytes]:
+        """Those of all hosts and their groups, which give names their text."""
+
+    @abstractmethod
     def now(self) -> float: ...
 
     @abstractmethod
     def wait(self, seconds: float) -> None:
         """Let the network run."""
+
+    def tell_time(self, when: float) -> str:
+        """A reading of a router's clock, for its log."""
+        return f"{datetime.fromtimestamp(when):%H:%M:%S.%f}"
 
     def ask(self, router: str, method: Callable[[Router], _T]) -> _T:
         return self.call({router: call(method)})[router]
@@ -123,12 +135,16 @@ class Fleet(ABC):
 
     def trace(self, flows: Sequence[tuple[str, int]], first: bool = False) -> list[Trace]:
         """Send one probe from each router to each name. ``first`` makes it open a new flow."""
+        return list(map(trace_of, self.follow(flows, first)))
+
+    def follow(self, flows: Sequence[tuple[str, int]], first: bool) -> list[Journey]:
+        """As :meth:`trace`, with all that the routers saw."""
         ids = [next(_probe_ids) for _ in flows]
         orders: dict[str, list[tuple[int, int]]] = defaultdict(list)
         for probe, (source, name) in zip(ids, flows, strict=True):
             orders[source].append((probe, name))
         self.call({source: call(Router.probe, probes, first) for source, probes in orders.items()})
-        seen: dict[int, list[tuple[str, Sighting]]] = {probe: [] for probe in ids}
+        seen: dict[int, Journey] = {probe: [] for probe in ids}
         travelling, last_news = set(ids), self.now()
         while True:
             for router, sightings in self.ask_all(Router.sightings).items():
@@ -138,20 +154,27 @@ class Fleet(ABC):
                         last_news = self.now()
             travelling = {probe for probe in travelling if not _is_whole(seen[probe])}
             if not travelling or self.now() - last_news > PROBE_PATIENCE:
-                return [_assemble(seen[probe]) for probe in ids]
+                return [sorted(seen[probe], key=lambda hop: -hop[1].hop_limit) for probe in ids]
             self.wait(self.poll_interval / 5)
 
     def _survey(self) -> tuple[dict[str, Status], dict[str, list[str]]]:
         expected = self.expected_ports()
         statuses = self.call(dict.fromkeys(expected, call(Router.status)))
-        waiting = {}
-        for name, status in statuses.items():
-            ports = expected[name]
-            reasons = [f"a hello from {ports[p]}" for p in ports if p not in status.adjacent]
-            reasons += [f"port {p} to time out" for p in status.adjacent if p not in ports]
-            if reasons or status.pending:
-                waiting[name] = reasons + status.pending
-        return statuses, waiting
+        return statuses, waits(expected, statuses)
+
+
+def waits(
+    expected: Mapping[str, Mapping[int, str]], statuses: Mapping[str, Status]
+) -> dict[str, list[str]]:
+    """What each router that is not idle waits for, given the ports that should have neighbours."""
+    waiting = {}
+    for name, status in statuses.items():
+        ports = expected[name]
+        reasons = [f"a hello from {ports[p]}" for p in ports if p not in status.adjacent]
+        reasons += [f"port {p} to time out" for p in status.adjacent if p not in ports]
+        if reasons or status.pending:
+            waiting[name] = reasons + status.pending
+    return waiting
 
 
 def not_converged(waiting: dict[str, list[str]], timeout: float) -> RunError:
@@ -163,14 +186,13 @@ def not_converged(waiting: dict[str, list[str]], timeout: float) -> RunError:
     )
 
 
-def _is_whole(sightings: list[tuple[str, Sighting]]) -> bool:
+def _is_whole(sightings: Journey) -> bool:
     """Whether a probe has met its end, and every router on its way has told of it."""
     limits = [sighting.hop_limit for _, sighting in sightings]
     ended = any(sighting.cause.startswith(("delivered", "drop.")) for _, sighting in sightings)
     return ended and len(limits) > max(limits) - min(limits)
 
 
-def _assemble(sightings: list[tuple[str, Sighting]]) -> Trace:
-    sightings.sort(key=lambda seen: -seen[1].hop_limit)
+def trace_of(sightings: Journey) -> Trace:
     hops = [Hop(router, sighting.cause) for router, sighting in sightings]
     return Trace(hops, any(sighting.flags & FALLBACK for _, sighting in sightings))

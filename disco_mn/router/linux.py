@@ -16,6 +16,7 @@ _libc = ctypes.CDLL(None, use_errno=True)
 _CLONE_NEWNET = 0x40000000
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
+_SIOCGIFADDR = 0x8915
 _SIOCSARP, _ARPHRD_ETHER, _ATF_PERM = 0x8955, 1, 4
 _SO_ATTACH_FILTER = 26
 _IFREQ_SIZE = 40
@@ -26,10 +27,10 @@ def _check(failed: int) -> None:
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
 
 
-def enter_namespace(pid: int) -> None:
-    """Move this thread into the network namespace of a process."""
-    with Path(f"/proc/{pid}/ns/net").open("rb") as namespace:
-        _check(_libc.setns(namespace.fileno(), _CLONE_NEWNET))
+def enter_namespace(pid: int, kind: str = "net") -> None:
+    """Move this thread into a namespace of a process."""
+    with Path(f"/proc/{pid}/ns/{kind}").open("rb") as namespace:
+        _check(_libc.setns(namespace.fileno(), 0))
 
 
 @contextmanager
@@ -68,17 +69,20 @@ def _flags(sock: socket.socket, interface: str) -> int:
 
 
 def is_up(sock: socket.socket, interface: str) -> bool:
-    return exists(sock, interface) and bool(_flags(sock, interface) & _IFF_UP)
+    return bool((_flags_if_any(sock, interface) or 0) & _IFF_UP)
 
 
 def exists(sock: socket.socket, interface: str) -> bool:
+    return _flags_if_any(sock, interface) is not None
+
+
+def _flags_if_any(sock: socket.socket, interface: str) -> int | None:
     try:
-        _flags(sock, interface)
+        return _flags(sock, interface)
     except OSError as error:
         if error.errno != errno.ENODEV:
             raise
-        return False
-    return True
+        return None
 
 
 def set_up(sock: socket.socket, interface: str, up: bool) -> bool:
@@ -87,6 +91,17 @@ def set_up(sock: socket.socket, interface: str, up: bool) -> bool:
     request = struct.pack("16sH", interface.encode(), flags & ~_IFF_UP | up)
     fcntl.ioctl(sock, _SIOCSIFFLAGS, request.ljust(_IFREQ_SIZE, b"\0"))
     return bool(flags & _IFF_UP)
+
+
+def address_of(sock: socket.socket, interface: str) -> str | None:
+    """The first IPv4 address of an interface in the socket's namespace."""
+    request = struct.pack(f"16s{_IFREQ_SIZE - 16}x", interface.encode())
+    try:
+        return socket.inet_ntoa(fcntl.ioctl(sock, _SIOCGIFADDR, request)[20:24])
+    except OSError as error:
+        if error.errno not in (errno.EADDRNOTAVAIL, errno.ENODEV):
+            raise
+        return None
 
 
 def set_neighbour(sock: socket.socket, interface: str, address: str, mac: str) -> None:

@@ -1,5 +1,6 @@
 """A protocol on real interfaces, obeying its owner over one private socket."""
 
+import os
 import traceback
 from functools import partial
 from multiprocessing.connection import Connection
@@ -24,7 +25,8 @@ from disco_mn.wire.names import FlatName, marked, router_name
 
 
 class LiveRouter(Router):
-    def __init__(self, config: RouterConfig, owner: "Connection[Any, Any]") -> None:
+    def __init__(self, config: RouterConfig, owner: "Connection[Any, Any]", bell: int) -> None:
+        """``bell`` is an event counter, rung when a neighbour or a host comes or goes."""
         self._config = config
         self._owner = owner
         self._started = False
@@ -51,6 +53,9 @@ class LiveRouter(Router):
             self._datapath = self._memo = MemoDatapath(wiring)
         self._panel = Panel(wiring, self._datapath)
         loop.watch(owner, self._obey)
+        links = self.protocol.links
+        for listeners in (links.on_up, links.on_down, self._edge.stations.on_change):
+            listeners.append(lambda *_: os.eventfd_write(bell, 1))
 
     def run(self) -> None:
         """Serve until the owner closes its end, which raises EOFError."""
@@ -99,7 +104,7 @@ class LiveRouter(Router):
         return [item for at in self._edge.stations.by_name.values() for item in at.items()]
 
     def addresses(self) -> list[bytes]:
-        """Those of its hosts and their groups, which give names their text."""
+        """Those of its hosts and their groups."""
         return [station.address for _, station in self.stations()] + self._edge.listeners.groups()
 
     def counts(self) -> dict[str, int]:

@@ -1,4 +1,4 @@
-"""What a measurement needs of a network that we built ourselves, live or simulated."""
+"""What measurements and maps need of a network that we built ourselves, live or simulated."""
 
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -52,6 +52,27 @@ class Books(NamedTuple):
         )
 
 
+class Condition(NamedTuple):
+    """What the network is made of now, whoever changed it. The states are as they are set below."""
+
+    routers: dict[str, str]
+    links: dict[tuple[str, str], tuple[str, int]]
+    """The state and the cost of each, listed from the end that sorts first."""
+    hosts: dict[str, str]
+    """The router of each."""
+
+
+class Tap(ABC):
+    """Listens to both directions of a link. Frames that nobody reads are lost to it alone."""
+
+    @abstractmethod
+    def read(self, most: int) -> tuple[list[tuple[int, bytes]], int]:
+        """About so many of the frames that wait, with their nanoseconds; and how many it missed."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
 class Network(Fleet):
     """A fleet that can be loaded with traffic, and broken."""
 
@@ -68,6 +89,20 @@ class Network(Fleet):
 
     @abstractmethod
     def books(self) -> Books: ...
+
+    @abstractmethod
+    def condition(self) -> Condition: ...
+
+    def stirred(self) -> bool:
+        """Whether a router has seen a change since this was last asked. It costs them nothing."""
+        return False
+
+    @abstractmethod
+    def tap(self, a: str, b: str) -> Tap: ...
+
+    @abstractmethod
+    def name_of(self, host: str) -> int:
+        """The flat name to which other hosts' frames for this one go."""
 
     @abstractmethod
     def set_link(self, a: str, b: str, state: str) -> None:

@@ -157,9 +157,11 @@ class Offloaded(Accelerated):
             elif name == "control_forwarded":
                 self.protocol.counters["control_frames"] += news
 
-    def sighting(self, probe: int, dst: int, hop_limit: int, flags: int, cause: int) -> Sighting:
+    def sighting(
+        self, probe: int, dst: int, hop_limit: int, flags: int, cause: int, mode: int, cursor: int
+    ) -> Sighting:
         why = _CAUSES.get(cause) or self.protocol.direct_cause(dst)
-        return Sighting(probe, hop_limit, why, flags)
+        return Sighting(probe, hop_limit, why, flags, mode, cursor, None)
 
     def _copy(self) -> None:
         self._filled = True

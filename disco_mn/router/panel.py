@@ -8,7 +8,7 @@ from disco_mn.router.datapath import Datapath, Wiring
 from disco_mn.router.hosts import HostWatch
 from disco_mn.router.netlink import Interface, Monitor
 from disco_mn.router.ports import LINK_MTU, Port
-from disco_mn.router.tap import Tap
+from disco_mn.router.tap import Recorder
 from disco_mn.wire.frames import MAX_OVERHEAD
 
 MAX_MTU = 0xFFFF
@@ -20,7 +20,7 @@ class Panel:
         self._datapath = datapath
         self._offloads = Offloads()
         self._hosts: dict[int, HostWatch] = {}
-        self._taps: dict[int, Tap] = {}
+        self._recorders: dict[int, Recorder] = {}
         self.monitor = Monitor()
         self._loop.watch(self.monitor.events, self._check)
 
@@ -46,12 +46,14 @@ class Panel:
                 host.check()
 
     def set_captures(self, paths: dict[int, str]) -> None:
-        for number, tap in list(self._taps.items()):
-            if paths.get(number) != tap.path:
-                self._taps.pop(number).close()
-        for number in paths.keys() & self._ports.keys() - self._taps.keys():
+        for number, recorder in list(self._recorders.items()):
+            if paths.get(number) != recorder.path:
+                self._recorders.pop(number).close()
+        for number in paths.keys() & self._ports.keys() - self._recorders.keys():
             interface = self._ports[number].config.interface
-            self._taps[number] = Tap(interface, paths[number], self._loop, self._protocol.counters)
+            self._recorders[number] = Recorder(
+                interface, paths[number], self._loop, self._protocol.counters
+            )
 
     def catch_up(self) -> None:
         """A change that the owner has just made must not hide in a socket that is still unread."""
@@ -93,8 +95,8 @@ class Panel:
             self._edge.set_carrier(number, False)
         else:
             self._protocol.links.remove(number)
-        if tap := self._taps.pop(number, None):
-            tap.close()
+        if recorder := self._recorders.pop(number, None):
+            recorder.close()
 
     def _open(self, number: int, config: PortConfig) -> bool:
         """False if the interface has gone."""

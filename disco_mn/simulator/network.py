@@ -16,9 +16,18 @@ from disco_mn.protocols.registry import pinned
 from disco_mn.protocols.vector import MAX_RESIDENTS
 from disco_mn.router.calls import Call, Router
 from disco_mn.router.fleet import LinkEnd, carries_frames
-from disco_mn.router.network import FIRST_PORT, Books, Datagrams, Hosts, Network, Reading
+from disco_mn.router.network import (
+    FIRST_PORT,
+    Books,
+    Condition,
+    Datagrams,
+    Hosts,
+    Network,
+    Reading,
+    Tap,
+)
 from disco_mn.simulator.host import SimulatedHost
-from disco_mn.simulator.wire import Wire
+from disco_mn.simulator.wire import Wire, WireTap
 from disco_mn.topology.costs import Costs
 from disco_mn.topology.model import Topology
 from disco_mn.topology.shaping import Shaping, shaping_of
@@ -26,6 +35,9 @@ from disco_mn.wire.codec import Codec
 from disco_mn.wire.frames import Kind, Packet
 from disco_mn.wire.names import router_name
 from disco_mn.wire.records import Record, decode_record, split_records
+
+START = 1.0
+"""What the clock reads at first."""
 
 _T = TypeVar("_T")
 
@@ -90,7 +102,7 @@ class Simulation(Network, Hosts):
     def __init__(
         self, topology: Topology, costs: Costs, protocol: type[Protocol], settings: Settings
     ) -> None:
-        self.clock = Clock(1.0)
+        self.clock = Clock(START)
         self.hosts_here = self
         self.routers: dict[str, SimulatedRouter] = {}
         self.hosts: dict[str, SimulatedHost] = {}
@@ -201,6 +213,29 @@ class Simulation(Network, Hosts):
             if router.power == "running":
                 counts.update(router.protocol.counters)
         return Books(self._left_hosts, counts["delivered"], counts)
+
+    def condition(self) -> Condition:
+        links = {
+            (name, port.peer): (port.state, port.cost)
+            for name, router in self.routers.items()
+            for port in router.ports.values()
+            if name < port.peer
+        }
+        routers = {name: router.power for name, router in self.routers.items()}
+        return Condition(routers, links, {name: host.router for name, host in self.hosts.items()})
+
+    def tap(self, a: str, b: str) -> Tap:
+        port = next(port for port in self.routers[a].ports.values() if port.peer == b)
+        return WireTap(self.clock, [port.wire, self._far_end(port).wire])
+
+    def name_of(self, host: str) -> int:
+        return self.hosts[host].name
+
+    def addresses(self) -> list[bytes]:
+        return [host.address for host in self.hosts.values()]
+
+    def tell_time(self, when: float) -> str:
+        return f"{when - START:.6f}"
 
     def expected_ports(self) -> dict[str, dict[int, str]]:
         return {

@@ -7,6 +7,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import sha256
+from importlib import import_module
 
 import msgspec
 
@@ -70,6 +71,10 @@ class Topology:
     def digest(self) -> str:
         """Equal for topologies that are equal in all but name."""
         return sha256(self.encoded()).hexdigest()[:12]
+
+    def _repr_html_(self) -> str:
+        """For a notebook."""
+        return str(import_module("disco_mn.report.notebook").show_topology(self))
 
     def encoded(self) -> bytes:
         return msgspec.json.encode([self.nodes, self.links, self.hosts])

@@ -10,6 +10,7 @@ from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
 from scapy.packet import Packet as Layer
 
+from disco_mn.errors import printable
 from disco_mn.wire.codec import CaptureCodec, source_mac
 from disco_mn.wire.ethernet import is_discovery, read_discovery
 from disco_mn.wire.frames import (
@@ -23,6 +24,7 @@ from disco_mn.wire.frames import (
 )
 from disco_mn.wire.igmp import read_multicast
 from disco_mn.wire.names import NOBODY, ROUTERS, host_name, mac_name, router_name
+from disco_mn.wire.pcap import Captured
 from disco_mn.wire.records import (
     FIRST_FOREIGN,
     RECORD_HEADER_SIZE,
@@ -35,6 +37,7 @@ from disco_mn.wire.records import (
 )
 
 MAX_NAMES = 1 << 20
+GUESSED_NAMES = 2048
 RECORDS_SHOWN = 3
 _INNER = {int(Kind.IPV4): (IP, slice(16, 20), 4), int(Kind.IPV6): (IPv6, slice(24, 40), 16)}
 
@@ -71,6 +74,13 @@ class Directory:
         return self._text.get(name, f"{name:016x}")
 
 
+def guessed_names(routers: Iterable[str]) -> Directory:
+    """A capture by another tool has no names in it. Most networks use these."""
+    usual = [f"{s}{number}" for s in ("", "s") for number in range(GUESSED_NAMES)]
+    hosts = [(10 << 24 | number).to_bytes(4, "big") for number in range(GUESSED_NAMES)]
+    return Directory([*usual, *routers], hosts)
+
+
 class Undeclared(NamedTuple):
     type: int
     size: int
@@ -97,6 +107,12 @@ class Describer:
         if not isinstance(item, Packet) or item.kind == Kind.MESSAGE:
             return None
         return item.payload[ETHERNET_SIZE if item.kind >= Kind.ETHERNET else 0 :]
+
+    def line(self, number: int, frame: Captured, start: int) -> str:
+        """As ``decode`` prints it, with the time counted from ``start``."""
+        seconds = (frame.nanoseconds - start) / 1e9
+        line = f"{number:6} {seconds:10.6f} {frame.link}  {self.describe(frame.data)}"
+        return printable(line, newlines=False)
 
     def describe(self, frame: bytes) -> str:
         if not _is_ours(frame):

@@ -49,9 +49,9 @@ def file_header(link: str, routers: list[str]) -> bytes:
     return section + _block(_INTERFACE, struct.pack("<HHI", _ETHERNET, 0, 0), options)
 
 
-def packet_block(nanoseconds: int, frame: bytes) -> bytes:
+def packet_block(nanoseconds: int, frame: bytes, comment: str = "") -> bytes:
     head = struct.pack("<5I", 0, *divmod(nanoseconds, 1 << 32), len(frame), len(frame))
-    return _block(_PACKET, head + _padded(frame))
+    return _block(_PACKET, head + _padded(frame), [(_COMMENT, comment.encode())] * bool(comment))
 
 
 class Captured(NamedTuple):

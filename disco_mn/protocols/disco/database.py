@@ -83,6 +83,7 @@ class Database:
         return ["answers to watchers"] if self._timer.armed else []
 
     def _changed(self) -> None:
+        self._context.lessons += 1
         if not self._filling:
             self._timer.within(BATCH)
         elif self._watchers:  # Early answers would open overlay links that are soon closed again.

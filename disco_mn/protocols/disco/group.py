@@ -208,6 +208,7 @@ class Group:
             return
         routine = old is not None and (old.listing.landmark, old.listing.route) == (landmark, route)
         self.names[name] = _Stored(listing, self._context.clock.now + BINDING_LIFETIME, handed)
+        self._context.lessons += not routine
         onward = listing.passed_on()
         for peer in self.peers:
             if self._flows_to(name, peer):

@@ -22,7 +22,7 @@ _HOST = struct.Struct("=II")
 _NARROW = 1 << 31
 _FINISHER = ("finish-in", "finish-out")
 _FLOW = struct.Struct("=104sQ")
-_SIGHTING = struct.Struct("!QQHBB4x")
+_SIGHTING = struct.Struct("!QQHBBBxH")
 
 Encoder = Callable[[Any], bytes]
 

@@ -67,8 +67,8 @@ struct flow {
 struct sighting {
 	__be64 probe, dst;
 	__be16 hop_limit;
-	__u8 flags, cause;
-	__u32 padding;
+	__u8 flags, cause, mode, padding;
+	__be16 cursor;
 };
 
 struct counters {
@@ -338,7 +338,10 @@ int from_router(struct __sk_buff *skb)
 		count(skb, DELIVER);
 		return bpf_redirect(host->ifindex, 0);
 	}
-	if (!(way = route(&h, c, &seen.cause)) || (probe && bpf_map_push_elem(&sightings, &seen, 0)))
+	way = route(&h, c, &seen.cause);
+	seen.mode = h.mode_flags >> 4;
+	seen.cursor = h.cursor;
+	if (!way || (probe && bpf_map_push_elem(&sightings, &seen, 0)))
 		return TO_ROUTER;
 	// On arrival the kernel took our header for the packet. Wrapping it anew shows it the real one.
 	if (skb->gso_size ? unwrap(skb, size) || wrap(skb, &h) : update_header(skb, &h))

@@ -19,7 +19,7 @@ from disco_mn.wire.frames import ETHERNET_SIZE, MAX_OVERHEAD, Packet
 # These mirror the programs in p4/.
 CPU_PORT, CPU_SESSION, ETHERTYPE_CPU, NO_CAUSE = 510, 1, 0x88B6, 255
 EVENTS = ("forwarded", "delivered", "to_cpu", "drop.hop-limit", "drop.malformed")
-_CPU_HEADER = struct.Struct("!HB9xH")
+_CPU_HEADER = struct.Struct("!HBBH6xH")
 
 Values = Callable[[Any], Sequence[int]]
 _number = partial(int.from_bytes, byteorder="big")
@@ -155,14 +155,14 @@ class P4Datapath(Offloaded):
             self.protocol.counters["drop.socket-full"] += 1
 
     def _from_switch(self, data: bytes) -> None:
-        (number, cause, _), frame = _CPU_HEADER.unpack_from(data), data[_CPU_HEADER.size :]
+        (number, cause, *left, _), frame = _CPU_HEADER.unpack_from(data), data[_CPU_HEADER.size :]
         if cause == NO_CAUSE:
             if sink := self._sinks.get(number):
                 sink(frame)
         elif isinstance(packet := self.protocol.codec.decode(frame), Packet):
             probe = _number(packet.payload[:8])
             self._sightings.append(
-                self.sighting(probe, packet.dst, packet.hop_limit, packet.flags, cause)
+                self.sighting(probe, packet.dst, packet.hop_limit, packet.flags, cause, *left)
             )
 
     def _on_death(self) -> None:

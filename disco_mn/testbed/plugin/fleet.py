@@ -35,6 +35,11 @@ class LiveFleet(Fleet):
             sent.append((name, router, router.request(asked)))
         return {name: router.answer(ticket) for name, router, ticket in sent}
 
+    def addresses(self) -> list[bytes]:
+        running = [name for name, switch in self.switches.items() if switch.router]
+        answers = self.call(dict.fromkeys(running, call(LiveRouter.addresses)))
+        return [address for own in answers.values() for address in own]
+
     def missing(self) -> dict[str, list[str]]:
         for switch in self.switches.values():
             switch.sync_ports()

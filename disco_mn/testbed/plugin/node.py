@@ -174,6 +174,19 @@ class RouterNode(Switch):
                     expected[port] = f"{far.node} on {near}"
         return expected
 
+    def power(self) -> str:
+        """``running``, ``stopped`` or ``killed``. A router that has died counts as killed."""
+        if self.router and not self.router.running:
+            self.kill()
+        return "running" if self.router else "killed" if self._powered else "stopped"
+
+    def port_state(self, intf: Any) -> str:
+        """``up``, ``down`` or ``silent``, as it would be with the switch on."""
+        end = self._end(intf)
+        if not end.plugged and intf.name not in self._ports_lowered:
+            return "down"
+        return "silent" if end.mute else "up"
+
     def set_port(self, interface: str, up: bool) -> None:
         """Plug or unplug a port. On a stopped switch, that shows once it starts."""
         if self._powered:

@@ -34,13 +34,17 @@ def port_configs(switch: Any) -> dict[int, PortConfig]:
     }
 
 
+def link_cost(near: Any, far: Any) -> int:
+    return max(_cost(end, near.node.metric) for end in (near, far))
+
+
 def _to_router(near: Any, far: Any) -> PortConfig:
     switch = near.node
     if far.node.protocol is not switch.protocol:
         raise InputError(f"{switch} and {far.node} run different protocols; give both one")
     if far.node.flood != switch.flood:
         raise InputError(f"{switch} and {far.node} differ in 'flood'; give both the same")
-    cost, shaping = max(_cost(end, switch.metric) for end in (near, far)), requested(near)
+    cost, shaping = link_cost(near, far), requested(near)
     if cost != 1 and switch.protocol.hops_only:
         raise InputError(f"{near} has a cost, but this protocol counts hops; use metric='hops'")
     return PortConfig(

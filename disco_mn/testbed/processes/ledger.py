@@ -5,6 +5,7 @@ A process is identified by its id and its start time, so an id that was reused i
 
 import atexit
 import os
+import select
 import signal
 from collections.abc import Iterator
 from contextlib import suppress
@@ -23,13 +24,33 @@ class Process(NamedTuple):
 
     @property
     def alive(self) -> bool:
-        return _start_time(self.pid) == self.started
+        return _start_time(self.pid) == self.started != -1
 
 
 class Run(NamedTuple):
     path: Path
     owner: Process
     processes: list[Process]
+
+
+def identify(pid: int, what: str) -> Process:
+    return Process(pid, _start_time(pid), what)
+
+
+def send(process: Process, how: signal.Signals, wait: float = 0.0) -> bool:
+    """Signal a process, and give it ``wait`` seconds to end. Returns whether it was alive."""
+    with suppress(ProcessLookupError):
+        handle = os.pidfd_open(process.pid)
+        try:
+            if process.alive:  # Now that we hold it, the id cannot change hands.
+                signal.pidfd_send_signal(handle, how)
+                ended = select.poll()
+                ended.register(handle, select.POLLIN)
+                ended.poll(wait * 1000)
+                return True
+        finally:
+            os.close(handle)
+    return False
 
 
 def note(pid: int, what: str) -> None:
@@ -56,22 +77,15 @@ def clean() -> list[Process]:
 
 def end_own() -> None:
     """Kill all that this process has noted."""
-    for run in runs():
-        if run.owner.pid == os.getpid() and run.owner.alive:
-            _end(run)
+    end_run(identify(os.getpid(), "owner"))
+
+
+def end_run(owner: Process) -> list[Process]:
+    return [process for run in runs() if run.owner == owner for process in _end(run)]
 
 
 def _end(run: Run) -> list[Process]:
-    ended = []
-    for process in run.processes:
-        with suppress(ProcessLookupError):
-            handle = os.pidfd_open(process.pid)
-            try:
-                if process.alive:  # Now that we hold it, the id cannot change hands.
-                    signal.pidfd_send_signal(handle, signal.SIGKILL)
-                    ended.append(process)
-            finally:
-                os.close(handle)
+    ended = [process for process in run.processes if send(process, signal.SIGKILL)]
     run.path.unlink(missing_ok=True)
     return ended
 

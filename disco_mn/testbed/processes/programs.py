@@ -35,10 +35,10 @@ def running(node: Any, command: Sequence[str], **options: Any) -> Iterator["subp
 
 def await_listener(node: Any, port: int, timeout: float) -> bool:
     """Wait until a TCP port of a node listens, without connecting to it."""
-    return machine_of(node).run(_await_listener, node.pid, port, timeout)
+    return machine_of(node).run(await_port, node.pid, port, timeout)
 
 
-def _await_listener(pid: int, port: int, timeout: float) -> bool:
+def await_port(pid: int, port: int, timeout: float) -> bool:
     deadline, listening = time.monotonic() + timeout, re.compile(rf":{port:04X} \S+ 0A ")
     tables = list(Path(f"/proc/{pid}/net").glob("tcp*"))
     while not any(listening.search(table.read_text()) for table in tables):

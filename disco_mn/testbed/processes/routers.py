@@ -49,10 +49,12 @@ class Launcher:
     def __init__(self) -> None:
         self.users = 0
         self._socket, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        self._bell = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
+        passed = theirs.fileno(), self._bell
         with theirs:
             self._process = subprocess.Popen(
-                [sys.executable, "-u", "-m", "disco_mn.router", str(theirs.fileno())],
-                pass_fds=[theirs.fileno()],
+                [sys.executable, "-u", "-m", "disco_mn.router", *map(str, passed)],
+                pass_fds=passed,
                 stdin=subprocess.DEVNULL,
                 # Hooks and protocols may live in any module that the owner can import.
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
@@ -73,8 +75,16 @@ class Launcher:
         self.users -= 1
         if not self.users:
             self._socket.close()
+            os.close(self._bell)
             self._process.kill()
             self._process.wait()
+
+    def rang(self) -> bool:
+        """Whether a router has gained or lost a neighbour or a host since this was last asked."""
+        try:
+            return bool(os.eventfd_read(self._bell))
+        except BlockingIOError:
+            return False
 
     def fork(self, node_pid: int, datapath: str, control: socket.socket) -> int:
         with suppress(ConnectionError):

@@ -3,6 +3,7 @@
 import shlex
 import textwrap
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from mininet.cli import CLI
@@ -14,6 +15,9 @@ from disco_mn.testbed.plugin.switch import DiscoSwitch
 
 
 class DiscoCLI(CLI):
+    folder = Path()
+    """Where relative paths begin."""
+
     def onecmd(self, line: str) -> Any:
         try:
             return super().onecmd(line)
@@ -90,7 +94,7 @@ class DiscoCLI(CLI):
         verb, folder = _words(line, 2, "capture start DIR | capture stop")
         if verb != "start":
             raise InputError(unknown("word", verb, ("start", "stop")))
-        debug.capture(self.mn, folder)
+        debug.capture(self.mn, self.folder / folder)
 
     def do_link(self, line: str) -> None:
         """link NODE NODE up|down|silent: a silent link keeps carrier and drops everything."""

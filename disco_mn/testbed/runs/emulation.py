@@ -8,8 +8,11 @@ from typing import Any, TypeVar
 
 from mininet.net import Mininet
 
+from disco_mn.errors import InputError
 from disco_mn.router.calls import Router
-from disco_mn.router.network import Books, Hosts, Network, Reading
+from disco_mn.router.linux import inside_namespace
+from disco_mn.router.network import Books, Condition, Hosts, Network, Reading, Tap
+from disco_mn.router.tap import InterfaceTap
 from disco_mn.testbed.links.link import is_router, other_end
 from disco_mn.testbed.links.meters import (
     host_offloads,
@@ -19,12 +22,14 @@ from disco_mn.testbed.links.meters import (
     queues,
     tcp_segments,
 )
-from disco_mn.testbed.plugin import dynamics
+from disco_mn.testbed.plugin import debug, dynamics
 from disco_mn.testbed.plugin.fleet import LiveFleet
-from disco_mn.testbed.plugin.ports import ends
+from disco_mn.testbed.plugin.ports import ends, link_cost
 from disco_mn.testbed.processes.machine import HERE, Machine, machine_of
+from disco_mn.testbed.processes.routers import Launcher
 from disco_mn.testbed.runs.hosts import LiveHosts, Place, on_server
 
+_HEALTH = ("down", "silent", "up")
 _T = TypeVar("_T")
 
 
@@ -89,6 +94,40 @@ class Emulation(LiveFleet, Network):
         counts.update(_kernel_drops(self.switches.values()))
         hosts = list(map(_sent_and_received, self.net.hosts))
         return Books(sum(sent for sent, _ in hosts), sum(got for _, got in hosts), counts)
+
+    def condition(self) -> Condition:
+        self.switches = {s.node: s for s in self.net.switches if is_router(s)}  # A prompt may add.
+        links: dict[tuple[str, str], tuple[str, int]] = {}
+        hosts = {}
+        for node, switch in self.switches.items():
+            for _, near, far in ends(switch):
+                if not is_router(far.node):
+                    hosts[far.node.name] = node
+                elif node < far.node.node:
+                    # A link is as bad as its worse end. Parallel ones are as good as the best.
+                    state = min(
+                        switch.port_state(near), far.node.port_state(far), key=_HEALTH.index
+                    )
+                    found = state, link_cost(near, far)
+                    links[node, far.node.node] = max(
+                        found,
+                        links.get((node, far.node.node), found),
+                        key=lambda link: (_HEALTH.index(link[0]), -link[1]),
+                    )
+        return Condition({node: s.power() for node, s in self.switches.items()}, links, hosts)
+
+    def stirred(self) -> bool:
+        return bool(Launcher.current and Launcher.current.rang())
+
+    def tap(self, a: str, b: str) -> Tap:
+        (near, _), *parallel = self.switches[a].connectionsTo(self.switches[b])
+        if parallel:
+            raise InputError(f"several links join {a} and {b}; run tcpdump on one, with exec")
+        with inside_namespace(near.node.pid):
+            return InterfaceTap(near.name)
+
+    def name_of(self, host: str) -> int:
+        return debug.name_of(self.net[host])
 
     # Building and breaking.
 

@@ -1,7 +1,6 @@
 """A topology, built and run in Mininet."""
 
 import os
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
@@ -23,20 +22,9 @@ from disco_mn.testbed.readiness.checks import rate_limiter, require, require_ess
 from disco_mn.testbed.runs.emulation import Emulation
 from disco_mn.topology.costs import Costs
 from disco_mn.topology.model import Topology
+from disco_mn.topology.naming import switch_names
 from disco_mn.topology.placement import place
 from disco_mn.topology.shaping import shaping_of
-
-_FITS_AN_INTERFACE_NAME = re.compile(r"[A-Za-z0-9]{1,6}")
-
-
-def short_names(topology: Topology) -> dict[str, str]:
-    """What follows the s of each node's switch: its id if all ids are plain, else its number.
-
-    Users' text must not reach an interface name or a shell.
-    """
-    if all(_FITS_AN_INTERFACE_NAME.fullmatch(node) for node in topology.nodes):
-        return {node: node for node in topology.nodes}
-    return {node: str(number) for number, node in enumerate(topology.nodes, 1)}
 
 
 @contextmanager
@@ -51,7 +39,7 @@ def emulate(
 ) -> Iterator[Emulation]:
     """Boot a network, with each of ``hosts`` at its node. ``options`` go to every switch."""
     options = {"wait": False, **options}  # The caller does, with a progress bar.
-    names = {f"s{short}" for short in short_names(topology).values()}
+    names = set(switch_names(topology).values())
     if taken := hosts.keys() & names:
         raise InputError(f"{min(taken)} names both a host and a switch; rename the host")
     require_essentials()
@@ -92,7 +80,7 @@ def build(
 ) -> None:
     """``places`` holds the keywords that put a node's switch and hosts on a server."""
     places = places or {}
-    names = {node: f"s{short}" for node, short in short_names(topology).items()}
+    names = switch_names(topology)
 
     def add_switch(node: str) -> Any:
         pin = topology.nodes[node].landmark

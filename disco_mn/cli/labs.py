@@ -1,0 +1,168 @@
+"""The commands for a network that stays up."""
+
+import json
+import os
+import signal
+import sys
+from typing import Annotated, Any
+
+from typer import Argument, Context, Exit, Option
+from typer.core import TyperCommand
+
+from disco_mn.cli import options as o
+from disco_mn.errors import InputError, printable
+
+DEFAULT_NAME = "lab1"
+Name = Annotated[str | None, Argument(metavar="[NAME]", help="The lab. [default: the only one]")]
+
+
+@o.with_network_options
+def up(
+    topo: o.Topo,
+    network: dict[str, Any],
+    detach: Annotated[
+        bool, Option("--detach", help="Return once it has converged, and leave it up as a lab.")
+    ] = False,
+    name: Annotated[
+        str | None, Option("--name", metavar="NAME", help="Make it a lab of this name.")
+    ] = None,
+) -> None:
+    """Boot a network, with one host a router, and open Mininet's prompt on it."""
+    from disco_mn.cli.display import say, showing_progress
+    from disco_mn.experiments.setup import converged, prepare
+    from disco_mn.lab.start import start_lab
+    from disco_mn.testbed.prompt.commands import interact
+    from disco_mn.topology.naming import lab_hosts
+
+    def announce(seconds: float, advice: str) -> None:
+        progress.clear()
+        say(f"{len(setup.topology.nodes)} routers converged in {seconds:.1f} s")
+        say(f"Datapath: {setup.datapath}. {advice}.")
+
+    if network["backend"] != "emulate":
+        raise InputError("only emulation has a prompt; leave --backend out, or try 'view TOPO'")
+    with showing_progress() as progress:
+        setup = prepare(topo, progress=progress, **network)
+        if name is None and not detach:
+            with converged(setup, lab_hosts(setup.topology), flood=True) as (emulation, seconds):
+                announce(seconds, "Try pingall, trace or help")
+                interact(emulation.net)
+            return
+        name = DEFAULT_NAME if name is None else name
+        seconds = start_lab(setup, name, detach)
+    if detach:
+        announce(seconds, f"The lab {name} is up; try exec, attach, view and down")
+        return
+    announce(seconds, f"The lab {name} is up until you leave. Try pingall, trace or help")
+    attach(name)
+    down(name)
+
+
+def ls(
+    as_json: Annotated[bool, Option("--json", help="Print them as a JSON list.")] = False,
+) -> None:
+    """List the labs that are up."""
+    from disco_mn.lab.places import living
+
+    labs = [record for place in living() if (record := place.record())]
+    if as_json:
+        print(json.dumps(labs))
+    elif labs:
+        from disco_mn.cli.display import print_table
+
+        keys = ("name", "state", "topology", "protocol", "datapath", "since", "routers", "hosts")
+        rows = [[lab.get(key, "") for key in keys] for lab in labs]
+        print_table("Labs", [key.capitalize() for key in keys], rows, text_columns=6)
+    else:
+        print("No lab is up")
+
+
+class ExecCommand(TyperCommand):
+    """What follows ``--`` is the program's, whatever it looks like."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        at = args.index("--") if "--" in args else len(args)
+        ctx.meta["command"] = args[at + 1 :]
+        ctx.ignore_unknown_options = at == len(args)  # The missing -- is the error to tell of.
+        return super().parse_args(ctx, args[:at])
+
+
+def execute(
+    context: Context,
+    words: Annotated[list[str], Argument(metavar="[NAME] NODE -- COMMAND")],
+) -> None:
+    """Run a program in a lab's host or router."""
+    from disco_mn.lab.client import connect_lab
+
+    command = context.meta["command"]
+    if not command or len(words) > 2:
+        raise InputError("usage: disco-mn exec [NAME] NODE -- COMMAND, as in 'exec h1 -- ip route'")
+    connect_lab(*words[:-1]).enter(words[-1])
+    for ignored_by_python in (signal.SIGPIPE, signal.SIGXFSZ):
+        signal.signal(ignored_by_python, signal.SIG_DFL)
+    try:
+        os.execvp(command[0], command)  # We become it, so there is nothing to pass through.
+    except (OSError, ValueError) as error:
+        why = f"{getattr(error, 'strerror', error)}; a node has this machine's programs"
+        print(printable(f"error: cannot run {command[0]!r}: {why}"), file=sys.stderr)
+        raise Exit(126 if isinstance(error, PermissionError) else 127) from None
+
+
+def attach(name: Name = None) -> None:
+    """Open the prompt of a lab. Leaving it leaves the lab up."""
+    from disco_mn.lab import attach as prompt
+    from disco_mn.lab.client import connect_lab
+
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # The prompt would survive an interrupt.
+    prompt.attach(connect_lab(name))
+
+
+def down(name: Name = None) -> None:
+    """Remove a lab, and all that runs in it."""
+    from disco_mn.lab.client import connect_lab
+
+    lab = connect_lab(name)
+    lab.down()
+    print(f"The lab {lab.name} is gone")
+
+
+@o.with_simulation_options
+def view(
+    network: dict[str, Any],
+    topo: Annotated[
+        str | None,
+        Argument(
+            metavar="[NAME|TOPO]", help="A lab, or a topology to simulate. [default: the lab]"
+        ),
+    ] = None,
+    port: Annotated[
+        int | None, Option(min=0, max=65535, help="0 takes any. [default: 8750, or soon after]")
+    ] = None,
+    speed: Annotated[
+        float | None, Option(help="Simulated seconds for each real one; 0 pauses. [default: 0.1]")
+    ] = None,
+) -> None:
+    """Serve a live page of a lab, or of a simulation."""
+    from disco_mn.cli.display import say, showing_progress
+    from disco_mn.lab.client import connect_lab
+    from disco_mn.lab.places import living
+    from disco_mn.view import sources
+    from disco_mn.view.server import Server
+
+    root = os.name == "posix" and os.geteuid() == 0
+    if topo is None or (root and topo in [place.name for place in living()]):
+        if network != {"protocol": "disco", "seed": 0} or speed is not None:
+            raise InputError("a lab has the options that 'up' gave it; give view only --port")
+        source = sources.of_lab(connect_lab(topo))
+    else:
+        with showing_progress() as progress:
+            try:
+                source = sources.of_simulation(topo, speed, progress, network)
+            except InputError as error:
+                if not isinstance(topo, str) or {":", "/", "."} & set(topo) or error.key:
+                    raise
+                advice = "no lab has that name either" if root else "for a lab, use sudo"
+                raise InputError(f"{error} ({advice})") from None
+    server = Server(source, port)
+    say(f"Open this address to watch {source.what}. Ctrl-C ends the page.")
+    server.run(ready=lambda url: print(url, flush=True))

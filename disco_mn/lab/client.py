@@ -1,0 +1,107 @@
+"""A running lab, from another process."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from disco_mn.errors import InputError, RunError
+from disco_mn.lab import places
+from disco_mn.lab.channel import Channel
+from disco_mn.router.linux import enter_namespace
+from disco_mn.testbed.processes import ledger
+
+if TYPE_CHECKING:
+    from disco_mn.router.fleet import Trace
+
+DOWN_PATIENCE = 30.0
+"""Seconds that a lab gets to end by itself, and so to finish its captures."""
+
+
+def connect_lab(name: str | None = None) -> "Lab":
+    """The lab of this name, or the only one. Nodes are named as at the prompt: h1, s1."""
+    return Lab(places.find(name))
+
+
+class Lab:
+    """Each call has a connection of its own, so threads may share this, and none need close it."""
+
+    def __init__(self, place: places.Place) -> None:
+        self.name = place.name
+        self._place = place
+
+    def run(
+        self, node: str, command: Sequence[str], **options: Any
+    ) -> "subprocess.CompletedProcess[Any]":
+        """Run a program in a host or a router. ``options`` are those of ``subprocess.run``."""
+        if isinstance(command, str) or options.get("shell"):
+            raise InputError("give the command as a list; for a shell, ['sh', '-c', TEXT]")
+        self.ask("enter", node=node)  # So that a wrong name is an error, not an exit status.
+        if options.get("env") is not None:
+            options["env"] = {**options["env"], "DISCO_MN_LABS": str(self._place.folder.parent)}
+        return subprocess.run(self.command_for(node, command), **options)
+
+    def trace(self, source: str, target: str, first: bool = False) -> "Trace":
+        from disco_mn.router.fleet import Hop, Trace
+
+        hops, fallback = self.ask("trace", source=source, target=target, first=first)
+        return Trace([Hop(*hop) for hop in hops], fallback)
+
+    def inspect_router(self, switch: str) -> dict[str, Any]:
+        return dict(self.ask("inspect", switch=switch))
+
+    def set_link(self, a: str, b: str, state: str) -> None:
+        """``up``, ``down`` or ``silent``."""
+        self.ask("set_link", a=a, b=b, state=state)
+
+    def set_router(self, switch: str, state: str) -> None:
+        """``running``, ``stopped`` or ``killed``."""
+        self.ask("set_router", switch=switch, state=state)
+
+    def move_host(self, host: str, switch: str) -> None:
+        self.ask("move_host", host=host, switch=switch)
+
+    def wait(self, timeout: float = 120.0) -> None:
+        """Until routing has converged."""
+        self.ask("converge", timeout=timeout)
+
+    def down(self) -> None:
+        """Remove the lab, with all that runs in it."""
+        if owner := self._place.owner():
+            for how in (signal.SIGTERM, signal.SIGKILL):
+                ledger.send(owner, how, wait=DOWN_PATIENCE)
+        self._place.await_removal()
+
+    # For our own commands.
+
+    def command_for(self, node: str, command: Sequence[str]) -> list[str]:
+        return [sys.executable, "-m", "disco_mn", "exec", self.name, node, "--", *command]
+
+    def open(self) -> Channel:
+        record = self._place.record()
+        if record.get("format", 0) > places.FORMAT:
+            raise InputError(f"a later disco-mn started the lab {self.name}; use that one")
+        if record.get("state") == "starting":
+            raise RunError(f"the lab {self.name} is still starting; wait until 'up' has returned")
+        with socket.socket(socket.AF_UNIX) as sock:
+            sock.connect_ex(str(self._place.socket))  # If it fails, so does the first request.
+            return Channel(sock, self.name)
+
+    def ask(self, op: str, **args: Any) -> Any:
+        with closing(self.open()) as channel:
+            return channel.ask(op, **args)
+
+    def enter(self, node: str) -> None:
+        """Move this process into a node. It then ends with the lab, as do all that it starts."""
+        with closing(self.open()) as channel:
+            pid, folder = channel.ask("enter", node=node), Path.cwd()
+            enter_namespace(pid)
+            enter_namespace(pid, "mnt")  # Its /sys lists its own interfaces.
+            os.chdir(folder)
+            # A lab that still answers has yet to clear its namespaces, so it will find us there.
+            channel.ask("entered")

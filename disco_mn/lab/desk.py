@@ -1,0 +1,189 @@
+"""All that a page may ask of a network. Nothing here runs a command, or touches a file."""
+
+import inspect
+import time
+from base64 import b64encode
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Literal, get_type_hints
+
+import msgspec
+
+from disco_mn.errors import InputError, unknown
+from disco_mn.experiments.record import BACKEND_WORDS
+from disco_mn.experiments.setup import Setup
+from disco_mn.lab import listening
+from disco_mn.lab.paths import find_paths
+from disco_mn.lab.player import Player
+from disco_mn.lab.watch import Watch
+from disco_mn.protocols.registry import find_protocol
+from disco_mn.router import inspection
+from disco_mn.router.network import Condition
+from disco_mn.topology.model import Node
+from disco_mn.wire.describe import Directory
+from disco_mn.wire.names import router_name
+
+MOST_LINES = 200
+NAMES_LIFETIME = 60.0
+OPS = (
+    *("graph", "news", "inspect", "paths", "frames", "capture"),
+    *("set_link", "set_router", "move_host", "play", "step"),
+)
+
+
+class Desk:
+    """Routers go by their switches' names, or else by their ids. Any thread may ask."""
+
+    def __init__(self, watch: Watch, setup: Setup, lab: str | None = None) -> None:
+        self._watch, self._network, self._setup, self._lab = watch, watch.network, setup, lab
+        self._names: tuple[Directory, float] | None = None
+
+    def ask(self, op: str, /, **args: Any) -> Any:
+        if op not in OPS:
+            raise InputError(unknown("request", op, OPS))
+        method: Callable[..., Any] = getattr(self, op)
+        kinds = get_type_hints(method)
+        try:
+            inspect.signature(method).bind(**args)
+            checked = {key: msgspec.convert(value, kinds[key]) for key, value in args.items()}
+        except (TypeError, msgspec.ValidationError) as error:
+            wanted = ", ".join(f"{key}: {_words(kinds[key])}" for key in kinds if key != "return")
+            raise InputError(f"{op} takes {wanted or 'nothing'}; {error}") from None
+        return method(**checked)
+
+    # Looking.
+
+    def graph(self) -> dict[str, Any]:
+        return self._watch.do(self._graph)
+
+    def news(self, after: int) -> dict[str, Any]:
+        return self._watch.news(after)
+
+    def inspect(self, switch: str) -> Any:
+        def look() -> dict[str, Any]:
+            node = self._running(self._router(switch))
+            return inspection.inspect(self._network, node, self._directory())
+
+        return msgspec.to_builtins(self._watch.do(look), str_keys=True, enc_hook=str)
+
+    def paths(self, source: str, target: str) -> dict[str, Any]:
+        """Each end is a router or a host."""
+        return self._watch.do(partial(self._paths, source, target))
+
+    def frames(self, a: str, b: str, after: int) -> dict[str, Any]:
+        """The last few lines after that frame. A new ``serial`` means that numbering began anew."""
+        link, frames = self._listen(a, b, after + 1)
+        last = frames[-1].number if frames else after
+        lines = link.lines(frames[-MOST_LINES:])
+        return {"serial": link.serial, "last": last, "lines": lines, "missed": link.missed}
+
+    def capture(self, a: str, b: str, after: int) -> dict[str, Any]:
+        link, frames = self._listen(a, b, after)
+        parts = {"header": link.header, "blocks": listening.blocks(frames, after)}
+        last = frames[-1].number if frames else after
+        encoded = {key: b64encode(data).decode() for key, data in parts.items()}
+        return {"serial": link.serial, "last": last, **encoded}
+
+    # Changing.
+
+    def set_link(self, a: str, b: str, state: Literal["up", "down", "silent"]) -> None:
+        self._watch.change(lambda: self._network.set_link(*self._link(a, b), state))
+
+    def set_router(self, switch: str, state: Literal["running", "stopped", "killed"]) -> None:
+        self._watch.change(lambda: self._network.set_router(self._router(switch), state))
+
+    def move_host(self, host: str, switch: str) -> None:
+        def move() -> None:
+            if host not in (hosts := self._condition.hosts):
+                raise InputError(unknown("host", host, hosts))
+            self._network.move_host(host, self._router(switch))
+
+        self._watch.change(move)
+
+    def play(self, speed: float) -> None:
+        self._watch.do(partial(self._player().play, speed))
+
+    def step(self) -> None:
+        self._watch.do(self._player().step)
+        self._watch.do(self._watch.refresh)
+
+    # On the watch's thread.
+
+    @property
+    def _condition(self) -> Condition:
+        return self._watch.condition()
+
+    def _graph(self) -> dict[str, Any]:
+        setup, condition = self._setup, self._condition
+        nodes = [setup.topology.nodes.get(node) or Node(node) for node in condition.routers]
+        index = {node.id: at for at, node in enumerate(nodes)}
+        return {
+            "lab": self._lab,
+            "title": f"{setup.protocol} on {setup.topology.name}, {BACKEND_WORDS[setup.backend]}",
+            "shape": self._watch.survey.shape,
+            "geographic": setup.topology.geographic,
+            "nodes": [
+                {"id": n.id, "label": n.label, "switch": self._watch.switch_name(n.id)}
+                | {"at": n.position}
+                for n in nodes
+            ],
+            "links": [[index[a], index[b]] for a, b in condition.links],
+        }
+
+    def _paths(self, source: str, target: str) -> dict[str, Any]:
+        condition = self._condition
+        hosts = condition.hosts
+        start, end = (
+            hosts[name] if name in hosts else self._router(name) for name in (source, target)
+        )
+        name = self._network.name_of(target) if target in hosts else router_name(end)
+        ends = self._running(start), end
+        return find_paths(self._network, condition, self._directory(), ends, name)
+
+    def _listen(
+        self, a: str, b: str, first: int
+    ) -> tuple[listening.Listening, list[listening.Frame]]:
+        def listen() -> tuple[listening.Listening, list[listening.Frame]]:
+            ends = self._link(a, b)
+            name = "<->".join(map(self._watch.switch_name, ends))
+            link = self._watch.taps.listen(ends, name, list(self._condition.routers))
+            return link, link.since(first)
+
+        self._watch.attend()
+        return self._watch.do(listen)
+
+    def _directory(self) -> Directory:
+        """It takes a question to every router, so it is kept for a while."""
+        if not self._names or time.monotonic() > self._names[1] or not self._watch.awake:
+            protocol, routers = find_protocol(self._setup.protocol), self._condition.routers
+            names = inspection.directory(self._network, routers, protocol, self._setup.settings)
+            self._names = names, time.monotonic() + NAMES_LIFETIME
+        return self._names[0]
+
+    def _router(self, name: str) -> str:
+        routers = self._condition.routers
+        switches = {self._watch.switch_name(node): node for node in routers}
+        if name not in switches and name not in routers:
+            raise InputError(unknown("switch", name, switches))
+        return switches.get(name, name)
+
+    def _running(self, node: str) -> str:
+        if self._condition.routers[node] != "running":
+            raise InputError(f"router {node} is not running; start it first")
+        return node
+
+    def _link(self, a: str, b: str) -> tuple[str, str]:
+        one, other = sorted((self._router(a), self._router(b)))
+        if (one, other) not in self._condition.links:
+            raise InputError(f"no link joins {a} and {b}; name two neighbouring switches")
+        return one, other
+
+    def _player(self) -> Player:
+        if not self._watch.player:
+            raise InputError("real routers keep real time; to pause or step, view a topology")
+        return self._watch.player
+
+
+def _words(kind: Any) -> str:
+    choices = getattr(kind, "__args__", None)
+    return " or ".join(choices) if choices else str(kind.__name__)

@@ -1,0 +1,123 @@
+"""The process that owns a lab's network. A thread serves each connection to its socket."""
+
+import socket
+import struct
+import time
+import traceback
+from contextlib import closing, suppress
+from functools import partial
+from pathlib import Path
+from threading import Thread
+from typing import Any
+
+from disco_mn.errors import DiscoError, InputError, RunError, unknown
+from disco_mn.experiments.setup import Setup
+from disco_mn.lab.channel import Channel, EndedError
+from disco_mn.lab.desk import Desk
+from disco_mn.lab.keeper import Keeper
+from disco_mn.lab.places import Place
+from disco_mn.lab.watch import Watch
+from disco_mn.router.fleet import Trace, not_converged
+from disco_mn.testbed.plugin import debug
+from disco_mn.testbed.processes import ledger
+from disco_mn.testbed.prompt.remote import RemoteCLI
+from disco_mn.testbed.runs.emulation import Emulation
+
+_CREDENTIALS = struct.Struct("3i")
+
+
+class Owner:
+    def __init__(self, emulation: Emulation, setup: Setup, place: Place, keeper: Keeper) -> None:
+        self._emulation, self._net = emulation, emulation.net
+        self._place, self._keeper = place, keeper
+        self._watch = Watch(emulation, lambda node: str(emulation.switches[node].name))
+        self._desk = Desk(self._watch, setup, place.name)
+        self._prompt = RemoteCLI(self._net, self._watch.change)
+        self._hold_nodes()
+        self._listener = socket.socket(socket.AF_UNIX)
+        self._listener.bind(str(place.socket))
+        place.socket.chmod(0o600)
+        self._listener.listen()
+
+    def serve(self) -> None:
+        """Until interrupted."""
+        Thread(target=self._accept, daemon=True).start()
+        self._watch.run()
+
+    def _accept(self) -> None:
+        while True:
+            try:
+                sock, _ = self._listener.accept()
+            except OSError:  # Out of descriptors, until some client leaves.
+                time.sleep(1)
+                continue
+            peer = sock.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
+            pid, uid, _ = _CREDENTIALS.unpack(peer)
+            if uid:
+                sock.close()
+            else:
+                channel = Channel(sock, self._place.name)
+                Thread(target=self._converse, args=(channel, pid), daemon=True).start()
+
+    def _converse(self, channel: Channel, pid: int) -> None:
+        """After ``restrict``, the connection may ask only what a page may, for good."""
+        privileged: dict[str, Any] = {
+            "enter": self._find_node,
+            "entered": partial(ledger.note, pid, "program"),
+            "prompt": partial(self._obey, channel),
+            "prompt_words": self._prompt.words,
+            "trace": self._trace,
+            "converge": self._converge,
+        }
+        privileged["restrict"] = privileged.clear
+        with closing(channel), suppress(EndedError):
+            while True:
+                op, args = channel.request()
+                try:
+                    own = privileged.get(op)
+                    channel.answer(own(**args) if own else self._desk.ask(op, **args))
+                except Exception as error:
+                    if not isinstance(error, DiscoError):
+                        traceback.print_exc()
+                    channel.refuse(self._with_log(error))
+
+    def _with_log(self, error: Exception) -> Exception:
+        if isinstance(error, RunError) and self._place.log.stat().st_size:
+            return RunError(f"{error}. The routers print to {self._place.log}")
+        return error
+
+    def _hold_nodes(self) -> None:
+        self._keeper.hold(node.pid for node in self._net.values() if node.shell)
+
+    def _node(self, name: str) -> Any:
+        if name not in self._net and name not in self._emulation.switches:
+            raise InputError(unknown("node", name, self._net))
+        return self._net[name] if name in self._net else self._emulation.switches[name]
+
+    def _find_node(self, node: str) -> int:
+        return int(self._node(node).pid)
+
+    def _obey(self, channel: Channel, line: str, folder: str) -> tuple[str, str] | None:
+        def write(text: str) -> None:
+            try:
+                channel.tell(text)
+            except EndedError:  # That is how a prompt passes on Ctrl-C.
+                raise KeyboardInterrupt from None
+
+        try:
+            return self._prompt.obey(line, Path(folder), write)
+        finally:
+            self._hold_nodes()
+
+    def _trace(self, source: str, target: str, first: bool) -> Trace:
+        is_address = target not in self._emulation.switches and bool({".", ":"} & set(target))
+        ends = self._node(source), target if is_address else self._node(target)
+        return self._watch.do(partial(debug.trace, *ends, first=first))
+
+    def _converge(self, timeout: float) -> None:
+        """Others get their turns meanwhile."""
+        deadline = time.monotonic() + timeout
+        while waiting := self._watch.do(self._emulation.missing):
+            if time.monotonic() > deadline:
+                raise not_converged(waiting, timeout)
+            time.sleep(self._emulation.poll_interval)

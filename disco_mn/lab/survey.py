@@ -1,0 +1,127 @@
+"""What a map shows of a network: its condition, its convergence, its load and its last change."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from disco_mn.errors import RunError
+from disco_mn.lab.changes import Change, differences
+from disco_mn.protocols.base import Pulse
+from disco_mn.router.calls import Router, call
+from disco_mn.router.fleet import waits
+from disco_mn.router.network import Network, Reading
+
+
+class Survey:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self.condition = network.condition()
+        self.shape = 0
+        """Grows when a router or a link is added or removed."""
+        self.converged = False
+        self.doubted = True
+        """Whether something may have happened since the routers were last asked."""
+        self._expected: dict[str, dict[int, str]] | None = None
+        self._pulses: dict[str, Pulse] = {}
+        self._waiting: dict[str, list[str]] = {}
+        self._idle_since: float | None = None
+        self._readings: dict[tuple[str, str], Reading] = {}
+        self._load: list[list[int]] = []
+        self._change: Change | None = None
+        self._picture: dict[str, Any] | None = None
+
+    def restart(self) -> None:
+        """After a time without surveys. What happened in it is not known."""
+        self.read_condition()
+        self.doubt()
+        self.converged, self._idle_since, self._readings = False, None, {}
+        self._waiting, self._load, self._picture = {}, [], None
+        if self._change and self._change.seconds is None:
+            self._change = None
+
+    @contextmanager
+    def measuring(self) -> Iterator[None]:
+        """Follow what comes of any change that the block makes."""
+        before, busy = None, False
+        with suppress(RunError):  # The change may be to start a router that has died.
+            before = self._ask()
+            busy = any(pulse.status.pending for pulse in before.values())
+        began = self._network.now()
+        try:
+            yield
+        finally:
+            self.doubt()
+            self.read_condition(Change([], began, before, busy))
+
+    def doubt(self) -> None:
+        self._expected, self.doubted = None, True
+
+    def read_condition(self, ours: Change | None = None) -> None:
+        old, new = self.condition, self._network.condition()
+        if new == old:
+            return
+        self.condition = new
+        self.doubt()
+        if (list(old.routers), list(old.links)) != (list(new.routers), list(new.links)):
+            self.shape, self._load = self.shape + 1, []
+        if not self._change or self._change.seconds is not None:
+            self._change = ours or Change([], self._network.now(), None, False)
+        self._change.what += differences(old, new)
+        self._change.forget(node for node, state in new.routers.items() if state != "running")
+        self.converged, self._idle_since, self._picture = False, None, None
+
+    def take_pulses(self) -> None:
+        """Convergence is decided as by ``Fleet.missing``, from two surveys in a row."""
+        self._expected = self._expected or self._network.expected_ports()
+        before, self._pulses = self._pulses, self._ask()
+        statuses = {node: pulse.status for node, pulse in self._pulses.items()}
+        self._waiting = waits(self._expected, statuses)
+        still = statuses == {node: pulse.status for node, pulse in before.items()}
+        if self._waiting:
+            self.converged, self._idle_since = False, None
+        elif still and self._idle_since is not None:
+            self.converged = True
+        else:
+            self._idle_since = self._network.now()
+        if self._change and self._change.seconds is None:
+            self._change.update(self._pulses, self._idle_since if self.converged else None)
+        self.doubted, self._picture = False, None
+
+    def read_load(self) -> None:
+        before, now = self._readings, self._network.carried()
+
+        def rate(*ends: str) -> int:
+            old, new = before.get((ends[0], ends[1])), now.get((ends[0], ends[1]))
+            if not old or not new or new.time <= old.time:
+                return 0
+            return int(float(f"{8 * max(0, new.bytes - old.bytes) / (new.time - old.time):.2g}"))
+
+        if now != before:  # A paused simulation keeps the load that it had.
+            self._load = [[rate(a, b), rate(b, a)] for a, b in self.condition.links if before]
+            self._readings, self._picture = now, None
+
+    def picture(self) -> dict[str, Any]:
+        """Routers and links go by their places in the condition."""
+        if self._picture is None:
+            index = {node: at for at, node in enumerate(self.condition.routers)}
+            running = {node for node, state in self.condition.routers.items() if state == "running"}
+            self._picture = {
+                "shape": self.shape,
+                "routers": list(self.condition.routers.values()),
+                "links": [state for state, _ in self.condition.links.values()],
+                "hosts": [[host, index[node]] for host, node in self.condition.hosts.items()],
+                "load": self._load,
+                "landmarks": [
+                    index[node]
+                    for node, p in self._pulses.items()
+                    if p.landmark and node in running
+                ],
+                "waiting": [index[node] for node in self._waiting if node in running],
+                "converged": self.converged,
+                "change": self._change and self._change.picture(index),
+            }
+        return self._picture
+
+    def _ask(self) -> dict[str, Pulse]:
+        running = [node for node, state in self.condition.routers.items() if state == "running"]
+        return self._network.call(dict.fromkeys(running, call(Router.pulse)))

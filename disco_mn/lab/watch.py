@@ -1,0 +1,193 @@
+"""Keeping a picture of a network up to date, for as long as a page asks for it.
+
+One thread does all that touches the network. A page only ever gets the latest picture, so one that
+is slow or gone holds up nothing. Surveys cost the routers time, so they are rare while nothing
+changes, and stop when nobody looks.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from functools import partial
+from queue import Empty, SimpleQueue
+from threading import Condition as Signal
+from typing import Any, NoReturn, TypeVar
+
+from disco_mn.lab.listening import Taps
+from disco_mn.lab.player import Player
+from disco_mn.lab.survey import Survey
+from disco_mn.router.network import Condition, Network
+
+TICK = 0.05
+IDLE_SHARE = 0.01
+"""Of the time, what each kind of survey may take while nothing changes."""
+
+IDLE_PAUSE = 1.0
+LONG_POLL = 2.0
+FORGOTTEN_AFTER = 10.0
+STALLED_AFTER = 5.0
+_T = TypeVar("_T")
+
+
+class _Chore:
+    """Work that is repeated, the less often the longer it takes."""
+
+    def __init__(self, work: Callable[[], None]) -> None:
+        self._work = work
+        self._took = 0.0
+        self._ended = -math.inf
+
+    def run_if_due(self, urgent_since: float | None) -> bool:
+        """Urgency wears off, as a network may never converge."""
+        now = time.monotonic()
+        pause = max(IDLE_PAUSE, self._took / IDLE_SHARE)
+        if urgent_since is not None:
+            pause = min(pause, max(self._took, (now - urgent_since) / 20))
+        if now < self._ended + pause:
+            return False
+        try:
+            self._work()
+        finally:
+            self._ended = time.monotonic()
+            self._took = self._ended - now
+        return True
+
+
+class Watch:
+    def __init__(
+        self, network: Network, switch_name: Callable[[str], str], player: Player | None = None
+    ) -> None:
+        """A simulation needs a ``player`` to run its clock."""
+        self.network, self.switch_name, self.player = network, switch_name, player
+        self.survey = survey = Survey(network)
+        self.taps = Taps(network)
+        self._jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self._read_condition = _Chore(survey.read_condition)
+        self._take_pulses = _Chore(survey.take_pulses)
+        self._read_load = _Chore(survey.read_load)
+        self._stirred = False
+        self._unsettled = self._ticked = self._wanted = -math.inf
+        self.awake = False
+        """Whether anybody looks."""
+        self._outdated = False
+        self._trouble = ""
+        self._published = Signal()
+        self._picture: dict[str, Any] = {}
+        self._version = 0
+
+    def run(self) -> NoReturn:
+        while True:
+            behind = self.player and self.player.behind
+            with suppress(Empty):
+                self._jobs.get(timeout=(0 if behind else TICK) if self.awake else None)()
+            if time.monotonic() > self._wanted + FORGOTTEN_AFTER:
+                self.awake = False
+                self.taps.close_unused(0)
+            elif self.awake and (
+                self._jobs.empty() or time.monotonic() > self._ticked + IDLE_PAUSE
+            ):
+                self._tick()
+
+    # For other threads.
+
+    def do(self, work: Callable[[], _T]) -> _T:
+        """Have the watch's thread make a call."""
+        future: Future[_T] = Future()
+
+        def job() -> None:
+            self._outdated = not self.awake
+            try:
+                future.set_result(work())
+            except Exception as error:
+                future.set_exception(error)
+
+        self._jobs.put(job)
+        return future.result()
+
+    def change(self, work: Callable[[], None]) -> None:
+        """The same for a call that may change the network. Whoever looks is told the cost."""
+        self.do(partial(self._change, work))
+
+    def attend(self) -> None:
+        """Somebody is looking."""
+        self._wanted = time.monotonic()
+        if not self.awake:
+            self.do(self._wake)
+
+    def news(self, after: int) -> dict[str, Any]:
+        """The picture, once it is not the one numbered ``after``, or else in a little while."""
+        self.attend()
+        with self._published:
+            self._published.wait_for(lambda: self._version != after, LONG_POLL)
+            stalled = time.monotonic() > self._ticked + STALLED_AFTER
+            state = {"version": self._version, "stalled": stalled}
+            return state if self._version == after else self._picture | state
+
+    # On the watch's thread.
+
+    def condition(self) -> Condition:
+        if self._outdated:
+            self._outdated = False
+            self.survey.read_condition()
+        return self.survey.condition
+
+    def refresh(self) -> None:
+        """Look at the routers now."""
+        self._unsettled = time.monotonic()
+        self.survey.take_pulses()
+        self._publish()
+
+    def _change(self, work: Callable[[], None]) -> None:
+        if not self.awake:
+            work()
+            return
+        with self.survey.measuring():
+            work()
+        self._unsettled = time.monotonic()
+        self._publish()
+
+    def _wake(self) -> None:
+        if not self.awake:
+            self.survey.restart()
+            self._unsettled = self._ticked = time.monotonic()
+            self.awake, self._outdated = True, False
+            self._publish()
+
+    def _tick(self) -> None:
+        now = self._ticked = time.monotonic()
+        try:
+            if self.player:
+                self.player.advance()
+            self.taps.read()
+            self.taps.close_unused(FORGOTTEN_AFTER)
+            self._survey(now)
+        except Exception as error:  # A router has died, say. The lab must go on.
+            self._trouble, self._stirred = str(error), True
+        self._publish()
+
+    def _survey(self, now: float) -> None:
+        survey = self.survey
+        if survey.converged or (self.player and self.player.speed):
+            self._unsettled = now
+        if self.network.stirred():
+            self._stirred = True
+        if self._read_condition.run_if_due(now if self._stirred else None):
+            if self._stirred:
+                self._stirred, self._unsettled = False, now
+                survey.doubt()
+            self._publish()
+        settled = survey.converged and not survey.doubted
+        if self._take_pulses.run_if_due(None if settled else self._unsettled):
+            self._trouble = ""
+        self._read_load.run_if_due(None)
+
+    def _publish(self) -> None:
+        picture = self.survey.picture() | {"trouble": self._trouble}
+        if self.player:
+            picture["player"] = self.player.picture()
+        if picture != self._picture:
+            with self._published:
+                self._picture, self._version = picture, self._version + 1
+                self._published.notify_all()

@@ -1,0 +1,25 @@
+// Pausing, stepping and speeding a simulation.
+import { $, fill, on, onPress, order, setText, view } from "./shared.js";
+
+const speeds = new Set([0.01, 0.1, 1, 10]);
+const listSpeeds = () => fill($("speed"), [...speeds].sort((a, b) => a - b).map((speed) => [String(speed), `${speed}×`]));
+const play = () => order("play", { speed: Number($("speed").value) });
+let shownSpeed;
+
+on("news", () => {
+  const { player } = view.news;
+  $("player").hidden = !player;
+  if (!player) return;
+  setText($("time"), `${player.time.toFixed(3)} s`);
+  setText($("pause"), player.speed ? "Pause" : "Play");
+  if (player.speed && player.speed !== shownSpeed) {
+    speeds.add(player.speed);
+    listSpeeds();
+    $("speed").value = shownSpeed = player.speed;
+  }
+});
+listSpeeds();
+$("speed").value = 0.1;
+onPress("pause", () => (view.news.player.speed ? order("play", { speed: 0 }) : play()));
+onPress("step", () => order("step"));
+$("speed").addEventListener("change", () => view.news.player.speed && play());
