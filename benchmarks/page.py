@@ -3,18 +3,19 @@
 Chromium runs on the same cores as the routers, which it does not when they are in a VM.
 """
 
-import json
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from statistics import fmean, median
 
+import psutil
 from common import finish, table, target
 
 from disco_mn import connect_lab
-from disco_mn.lab.watch import FORGOTTEN_AFTER, LONG_POLL
+from disco_mn.lab.places import Place
+from disco_mn.report.parts import Estimate
 from disco_mn.testbed.processes.programs import await_port
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
@@ -22,6 +23,7 @@ from tests.pages import await_text, chromium, viewing
 
 LARGE, SMALL = "gnm:1000", "zoo:Geant2012"
 NAME = "benchmark"
+TURNS, TURN = 150, 0.3
 DISCO = [sys.executable, "-m", "disco_mn"]
 PAINTED = "new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
 
@@ -67,28 +69,44 @@ def answers(page, url, lab=None):
     return {what: max(seconds) for what, seconds in times.items()}
 
 
-def tcp(lab, seconds):
-    """Gbit/s from h0 to h9."""
-    server = lab.command_for("h9", ["iperf3", "-s", "-1"])
-    with subprocess.Popen(server, stdout=subprocess.DEVNULL):
-        assert await_port(lab.ask("enter", node="h9"), 5201, 30)
-        client = ["iperf3", "-J", "-c", "10.0.0.10", "-t", str(seconds)]
-        report = json.loads(lab.run("h0", client, capture_output=True, check=True).stdout)
-    return report["end"]["sum_received"]["bits_per_second"] / 1e9
+def received(pid):
+    rows = Path(f"/proc/{pid}/net/dev").read_text().splitlines()[2:]
+    return sum(int(row.split()[1]) for row in rows), time.monotonic()
 
 
-def forwarding(page, url, lab, rounds, seconds):
-    """With a page that shows a router, and with none, in turns. A turn spans a few surveys."""
-    opened, closed = [], []
-    for _ in range(rounds):
-        page.goto(url)
-        await_text(page, "#status", "Converged")
-        page.select_option("#source", "s0")
-        opened.append(tcp(lab, seconds))
-        page.goto("about:blank")
-        time.sleep(FORGOTTEN_AFTER + LONG_POLL)
-        closed.append(tcp(lab, seconds))
-    return opened, closed
+def forwarding(page, server, lab):
+    """One TCP flow's Gbit/s, in short turns with a page that shows a router, and without.
+
+    A flow's rate drifts by a tenth within a minute, so the turns must be short. A lab takes ten
+    seconds to notice that a page has closed, so we freeze the page, its server and the lab's owner
+    instead. Routers need none of them. The surveys that were held up fall in the page's turns.
+    """
+    page.goto(server.url)
+    await_text(page, "#status", "Converged")
+    page.select_option("#source", "s0")
+    ours = psutil.Process().children(recursive=True)
+    watchers = [process for process in ours if process.name().startswith("chrom")]
+    watchers += map(psutil.Process, (server.pid, Place(NAME).owner().pid))
+    sink, rates = lab.ask("enter", node="h9"), ([], [])
+    quiet = {"stdout": subprocess.DEVNULL}
+    with ExitStack() as stack:
+        for host, words in (("h9", "-s -1"), ("h0", "-c 10.0.0.10 -t 0")):
+            program = subprocess.Popen(lab.command_for(host, ["iperf3", *words.split()]), **quiet)
+            stack.enter_context(program)
+            stack.callback(program.kill)
+            assert await_port(sink, 5201, 30)
+        time.sleep(2)
+        for turn in range(2 * TURNS):
+            for process in watchers:
+                with suppress(psutil.NoSuchProcess):
+                    (process.resume if turn % 2 else process.suspend)()
+            before, start = received(sink)
+            time.sleep(TURN)
+            after, end = received(sink)
+            rates[turn % 2].append(8e-9 * (after - before) / (end - start))
+    closed, opened = rates
+    loss = Estimate.of(100 * (a - b) / fmean(closed) for a, b in zip(closed, opened, strict=True))
+    return fmean(opened), fmean(closed), loss
 
 
 @contextmanager
@@ -97,7 +115,7 @@ def lab_of(topology):
     lab = connect_lab(NAME)
     try:
         with viewing(NAME) as server:
-            yield lab, server.url
+            yield lab, server
     finally:
         lab.down()
 
@@ -107,23 +125,20 @@ def main():
     with chromium() as page:
         with viewing(LARGE, "--speed", "10") as server:
             times["simulated"] = answers(page, server.url)
-        with lab_of(SMALL) as (lab, url):
-            rates[SMALL] = forwarding(page, url, lab, 6, 5)
-        with lab_of(LARGE) as (lab, url):
-            times["emulated"] = answers(page, url, lab)
-            rates[LARGE] = forwarding(page, url, lab, 3, 40)
+        with lab_of(SMALL) as (lab, server):
+            rates[SMALL] = forwarding(page, server, lab)
+        with lab_of(LARGE) as (lab, server):
+            times["emulated"] = answers(page, server.url, lab)
+            rates[LARGE] = forwarding(page, server, lab)
             command = lab.command_for("h0", ["true"])
             starts = [timed(subprocess.check_call, command) for _ in range(21)]
-    rows = [
-        (name, *(f"{fmean(r):.2f} ({min(r):.2f} to {max(r):.2f})" for r in both))
-        for name, both in rates.items()
-    ]
-    table("TCP in Gbit/s: the mean, and the range", ("", "Page open", "Closed"), rows)
+    rows = [(name, *(f"{figure:.1f}" for figure in found)) for name, found in rates.items()]
+    table("TCP", ("", "Page open, Gbit/s", "Without", "Slower, % (95% interval)"), rows)
     for how, figures in times.items():
         for what, seconds in figures.items():
             target(f"{LARGE}, {how}: {what}, s", seconds, most=2 if "draws" in what else 1)
-    for name, (opened, closed) in rates.items():
-        target(f"{name}: TCP with the page ÷ without", fmean(opened) / fmean(closed), least=0.95)
+    for name, (_, _, loss) in rates.items():
+        target(f"{name}: an open page slows TCP, %", loss.mean, most=5)
     target("exec of true, median s", median(starts), most=0.3)
     finish()
 

@@ -126,6 +126,8 @@ def test_every_action(watched, cli, tmp_path):
     await_text(page, "#facts", f"landmark {view['address']['landmark']}, route")
     assert marked(page, "landmark") == set(view["landmarks"])
     assert marked(page, "vicinity") == set(view["vicinity"])
+    for table in ("counters", "log"):
+        page.click(f"summary:has-text('{table}')")
     await_text(page, "#tables", f"routes ({len(view['routes'])})", "control_frames", "is up")
     page.select_option("#marked", "group")
     assert marked(page, "vicinity") == set(view["group"]) & set(NODES)

@@ -21,8 +21,8 @@ from disco_mn.lab.survey import Survey
 from disco_mn.router.network import Condition, Network
 
 TICK = 0.05
-IDLE_SHARE = 0.01
-"""Of the time, what each kind of survey may take while nothing changes."""
+LOAD_SHARE, IDLE_SHARE = 0.01, 0.002
+"""Of the time, what reading the load may take; and each other survey, while nothing changes."""
 
 IDLE_PAUSE = 1.0
 LONG_POLL = 2.0
@@ -34,15 +34,15 @@ _T = TypeVar("_T")
 class _Chore:
     """Work that is repeated, the less often the longer it takes."""
 
-    def __init__(self, work: Callable[[], None]) -> None:
-        self._work = work
+    def __init__(self, work: Callable[[], None], share: float = IDLE_SHARE) -> None:
+        self._work, self._share = work, share
         self._took = 0.0
         self._ended = -math.inf
 
     def run_if_due(self, urgent_since: float | None) -> bool:
         """Urgency wears off, as a network may never converge."""
         now = time.monotonic()
-        pause = max(IDLE_PAUSE, self._took / IDLE_SHARE)
+        pause = max(IDLE_PAUSE, self._took / self._share)
         if urgent_since is not None:
             pause = min(pause, max(self._took, (now - urgent_since) / 20))
         if now < self._ended + pause:
@@ -66,7 +66,7 @@ class Watch:
         self._jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._read_condition = _Chore(survey.read_condition)
         self._take_pulses = _Chore(survey.take_pulses)
-        self._read_load = _Chore(survey.read_load)
+        self._read_load = _Chore(survey.read_load, LOAD_SHARE)
         self._stirred = False
         self._unsettled = self._ticked = self._wanted = -math.inf
         self.awake = False

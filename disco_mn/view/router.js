@@ -53,7 +53,8 @@ function showTables(node, answer) {
     }
     const [summary, body] = boxes.get(table.title).children;
     setText(summary, `${table.title} (${table.rows.length})`);
-    redraw(body, table, () => drawTable(body, table));
+    boxes.get(table.title).ontoggle = () => body.parentNode.open && redraw(body, table, () => drawTable(body, table));
+    boxes.get(table.title).ontoggle(); // One that is closed is not drawn, as each repaint costs the routers time.
   }
   const titles = tables.filter(({ rows }) => rows.some(([first]) => view.index.has(first))).map(({ title }) => title);
   const preferred = ["vicinity", "routes"].filter((title) => titles.includes(title));
