@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         RunError as RunError,
     )
     from disco_mn.experiments.faults import measure_faults as measure_faults
+    from disco_mn.experiments.mobility import measure_mobility as measure_mobility
     from disco_mn.experiments.plan import Experiment as Experiment
     from disco_mn.experiments.stretch import measure_stretch as measure_stretch
     from disco_mn.experiments.sweep import run_experiment as run_experiment
@@ -65,6 +66,7 @@ _HOMES = {
     "inspect_router": "testbed.plugin.debug",
     "load_topology": "topology.load",
     "measure_faults": "experiments.faults",
+    "measure_mobility": "experiments.mobility",
     "measure_stretch": "experiments.stretch",
     "measure_throughput": "experiments.throughput",
     "move_host": "testbed.plugin.dynamics",

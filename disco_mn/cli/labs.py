@@ -37,7 +37,7 @@ def up(
     def announce(seconds: float, advice: str) -> None:
         progress.clear()
         say(f"{len(setup.topology.nodes)} routers converged in {seconds:.1f} s")
-        say(f"Datapath: {setup.datapath}. {advice}.")
+        say(f"Datapath: {setup.datapath or 'that of ' + setup.protocol}. {advice}.")
 
     if network["backend"] != "emulate":
         raise InputError("only emulation has a prompt; leave --backend out, or try 'view TOPO'")
@@ -71,7 +71,7 @@ def ls(
         from disco_mn.cli.display import print_table
 
         keys = ("name", "state", "topology", "protocol", "datapath", "since", "routers", "hosts")
-        rows = [[lab.get(key, "") for key in keys] for lab in labs]
+        rows = [[lab.get(key) or "-" for key in keys] for lab in labs]
         print_table("Labs", [key.capitalize() for key in keys], rows, text_columns=6)
     else:
         print("No lab is up")

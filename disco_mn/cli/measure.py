@@ -29,6 +29,9 @@ def stretch(
     topo: o.Topo,
     network: dict[str, Any],
     pairs: Annotated[str, Option(metavar="N|all|each", help="How many pairs to probe.")] = "2000",
+    idle: Annotated[
+        str | None, Option(metavar="30s", help="Also measure what idle routers cost, for so long.")
+    ] = None,
     out: o.Out = None,
     as_json: o.Json = False,
 ) -> None:
@@ -36,7 +39,9 @@ def stretch(
     from disco_mn.cli.results import measure
     from disco_mn.experiments.stretch import measure_stretch
 
-    result = measure(partial(measure_stretch, topo, pairs=pairs, **network), out, as_json)
+    result = measure(
+        partial(measure_stretch, topo, pairs=pairs, idle=idle, **network), out, as_json
+    )
     if result["summary"]["delivered"] < 1 and not result["links"]["lossy"]:
         drops = {k: n for k, n in result["counters"].items() if k.startswith("drop.")}
         raise RunError(f"probes were lost on links without loss; the routers counted {drops}")

@@ -21,7 +21,11 @@ Topo = Annotated[
 ]
 Protocol = Annotated[
     str,
-    Option(metavar="NAME", help="disco, nddisco, path-vector, dv, rdvrp, s4, vrr, rofl or mtree."),
+    Option(
+        metavar="NAME",
+        help="disco, nddisco, path-vector, dv, rdvrp, s4, vrr, rofl or mtree; "
+        "or the daemons babeld, ospf and yggdrasil.",
+    ),
 ]
 Backend = Annotated[str, Option(metavar="NAME", help="emulate, simulate or static.")]
 Datapath = Annotated[str, Option(metavar="NAME", help="auto, ebpf, python, scapy or p4.")]

@@ -29,6 +29,8 @@ def measure(run: Callable[..., Result], out: Path | None, as_json: bool) -> Resu
 def title(result: Result) -> str:
     topology = result["topology"]
     how = BACKEND_WORDS[result["backend"]]
+    if result.get("daemon"):
+        how += f", {result['daemon']}"
     if result["datapath"]:
         how += f", {result['datapath']} datapath"
         if method := result["links"]["delay_and_loss_by"]:
@@ -62,6 +64,14 @@ def _print_stretch(result: Result) -> None:
     ]
     shares = {"isolated": "Paths that keep to the lowest level", "saving": "Space saved"}
     rows += [(label, f"{summary[key]:.1%}", "") for key, label in shares.items() if key in summary]
+    if idle := summary.get("idle"):
+        rows.append(
+            ("Idle: control bytes a second a router", f"{idle['control_bytes_s']:,.0f}", "")
+        )
+        rows.append(("Idle: share of a core", figure(idle["processor"], ".3%"), ""))
+        rows.append(("Idle: MB a router", figure(idle["megabytes"], ".1f"), ""))
+    if unseen := summary.get("unseen"):
+        heading += f"\n{unseen:,} probes arrived by paths that could not be seen"
     print_table(heading, ("", "Mean", "Max"), rows)
 
 
@@ -103,7 +113,9 @@ def _print_throughput(result: Result) -> None:
     if audit["failures"]:
         print(printable(f"AUDIT FAILED: {'; '.join(audit['failures'])}"))
     else:
+        counted = audit["dropped"] is not None
+        drops = f"{sum(audit['dropped'].values()):,} counted as dropped" if counted else ""
         print(
             f"Audit passed: {audit['sent']:,} packets sent, {audit['received']:,} received, "
-            f"{sum(audit['dropped'].values()):,} counted as dropped"
+            f"{drops or 'and a daemon counts no drops'}"
         )

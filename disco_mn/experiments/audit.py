@@ -88,7 +88,8 @@ class Audit:
         """
         books = self._network.books().since(self._opening)
         sent, received = (books.left_hosts, books.reached_hosts) if tcp else _datagrams(tallies)
-        drops = _drops(books, sent)
+        counted = self._network.ours  # A daemon drops packets without a word.
+        drops = _drops(books, sent) if counted else {}
         held_back = 0 if unplugged else drops.get("in-host", 0)
         # On a link without a rate, TCP is asked only for what the machine can give.
         paced = not tcp or all(link.rate for link in self._setup.topology.links)
@@ -99,12 +100,13 @@ class Audit:
         if offered < LEAST_OFFERED and (paced or not offered):
             failures.append(f"only {offered:.1%} of the load was offered")
         # Links and routers count control frames among their drops.
-        if not -tolerance - books.counts["control_frames"] <= missing <= tolerance:
+        if counted and not -tolerance - books.counts["control_frames"] <= missing <= tolerance:
             failures.append(
                 f"{sent:,} packets were sent, but {received:,} received and "
                 f"{sum(drops.values()):,} counted as dropped"
             )
-        counts = {"sent": sent, "received": received, "dropped": drops, "tolerance": tolerance}
+        counts: dict[str, Any] = {"sent": sent, "received": received, "tolerance": tolerance}
+        counts["dropped"] = drops if counted else None
         return {"failures": failures, "offered": offered, **counts}
 
     def _overfull_links(self) -> Iterator[str]:

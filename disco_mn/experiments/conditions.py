@@ -30,8 +30,9 @@ def circumstances(result: Result) -> dict[str, Any]:
         found |= {"graph": topology["digest"]} if "digest" in topology else {}
     if result["backend"] == "emulate":
         found["datapath"] = result["datapath"]
+        found |= {"daemon": result["daemon"]} if "daemon" in result else {}
         found["delay_and_loss_by"] = result["links"]["delay_and_loss_by"]
-        if result["kind"] in ("throughput", "faults"):
+        if result["kind"] in ("throughput", "faults", "mobility"):
             found["kernel"] = kernel(result)
             found |= {"offloads": result["offloads"]} if "offloads" in result else {}
     if result.get("audit"):

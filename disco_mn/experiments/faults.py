@@ -29,6 +29,7 @@ IN_FLIGHT = 0.02
 """A datagram sent this soon before an event, plus eight link delays, is charged to that event."""
 
 MAX_MESSAGES = 20_000_000
+_CONTROL = ("control_frames", "control_bytes")
 
 
 def measure_faults(topology: TopologyLike, **options: Any) -> Result:
@@ -98,8 +99,8 @@ def _run(
             cost = spent(before, network.ask_all(Router.counts))
             rows.append(
                 {"at": event.at, "action": event.action, "targets": event.targets}
-                | {"converged_seconds": repaired and repaired - starts[-1]}
-                | {key: cost.get(key, 0) for key in ("control_frames", "control_bytes")}
+                | {"converged_seconds": repaired and max(0, repaired - starts[-1])}
+                | {key: cost.get(key, 0) if network.ours else None for key in _CONTROL}
             )
             setup.progress.reach(len(rows))
         starts.append(network.now())
@@ -125,7 +126,8 @@ def _run(
         key: spread([row[key] for row in rows if row[key] is not None])
         for key in ("outage_seconds", "converged_seconds")
     }
-    summary |= {key: sum(row[key] for row in rows) for key in ("lost", "control_frames")}
+    summary["lost"] = sum(row["lost"] for row in rows)
+    summary["control_frames"] = sum(r["control_frames"] for r in rows) if network.ours else None
     sent = [
         {"src": a, "dst": b, "sent": tally.sent, "lost": tally.sent - tally.arrived}
         for (a, b), tally in zip(flows, tallies, strict=True)
@@ -137,5 +139,5 @@ def _await_convergence(network: Network, deadline: float) -> float | None:
     while network.now() < deadline:
         network.wait(min(network.poll_interval, deadline - network.now()))
         if not network.missing():
-            return network.now()
+            return network.converged_at()
     return None

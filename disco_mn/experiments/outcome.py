@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from disco_mn.experiments.overhead import Overhead, link_bytes
 from disco_mn.experiments.record import spread, total
 from disco_mn.experiments.setup import Setup, converged
 from disco_mn.protocols.registry import static_model
@@ -34,24 +35,33 @@ class Outcome(NamedTuple):
     summary: dict[str, Any]
 
 
-def observe(setup: Setup, pairs: Sequence[Pair]) -> Outcome:
+def observe(setup: Setup, pairs: Sequence[Pair], idle: float | None) -> Outcome:
     nodes = setup.topology.nodes
     with converged(setup) as (fleet, seconds):
         spent = total(fleet.ask_all(Router.counts))
-        convergence = {"seconds": seconds, "counters": spent}
+        convergence = {"seconds": seconds, "counters": spent, "link_bytes": link_bytes(fleet)}
+        summary: dict[str, Any] = {}
+        if idle:
+            setup.progress.stage("Leaving the routers idle")
+            overhead = Overhead(setup, fleet)
+            fleet.wait(idle)
+            summary["idle"] = overhead.close()
         states, control = fleet.ask_all(Router.state), fleet.ask_all(Router.control_state)
         views = fleet.ask_all(Router.overview)
         traces = _probe(fleet, setup, pairs)
         fields = {"convergence": convergence, "counters": total(fleet.ask_all(Router.counts))}
+        if not fleet.ours:
+            fields["daemon"] = fleet.as_built()["daemon"]
     node_of = {router_name(node): node for node in nodes}
     vicinities = {
         n: [node_of[name] for name in view.get("vicinity", ())] for n, view in views.items()
     }
-    summary: dict[str, Any] = {"updates_a_router": spent.get("updates_sent", 0) / len(nodes)}
+    if fleet.ours:
+        summary["updates_a_router"] = spent.get("updates_sent", 0) / len(nodes)
     if hops := [count for view in views.values() for count in view.get("overlay_hops", ())]:
         summary["overlay_hops"] = spread(hops)
     return Outcome(
-        {"control_state": [control[node] for node in nodes]},
+        {} if None in control.values() else {"control_state": [control[node] for node in nodes]},
         {key: [states[n].get(key, 0) for n in nodes] for key in next(iter(states.values()))},
         {node for node, view in views.items() if view.get("landmark")},
         vicinities if len(nodes) <= MAX_MAP_NODES else None,

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from disco_mn.errors import InputError, blaming, unknown
 from disco_mn.experiments.faults import plan_faults
 from disco_mn.experiments.membership import plan_membership
+from disco_mn.experiments.mobility import plan_mobility
 from disco_mn.experiments.record import Result
 from disco_mn.experiments.setup import SHAPING_OPTIONS, prepare
 from disco_mn.experiments.store import plan_store
@@ -25,16 +26,18 @@ from disco_mn.protocols.registry import make_settings, option_names
 from disco_mn.topology.demands import load_demands
 from disco_mn.topology.graph import largest_component
 from disco_mn.topology.load import TopologyLike, is_generator, load_topology
+from disco_mn.topology.mobility import choice
 from disco_mn.topology.model import Topology, plural
 
 MEASURES: dict[str, Callable[..., Callable[[], Result]]] = {
     "stretch": plan_stretch,
     "throughput": plan_throughput,
     "faults": plan_faults,
+    "mobility": plan_mobility,
     "membership": plan_membership,
     "store": plan_store,
 }
-LIST_PARAMETERS = ("flows", "sources", "sinks", "events", "servers")
+LIST_PARAMETERS = ("flows", "sources", "sinks", "events", "servers", "steps", "ground")
 """For these a list is one value. For all others it is an axis of the sweep."""
 
 MAX_RUNS = 100_000
@@ -105,7 +108,7 @@ def plan(experiment: Experiment, progress: Progress) -> list[Run]:
     progress.stage(f"Checking {experiment.name}: {plural(size, 'run')}", size)
     runs: dict[str, Run] = {}
     fixed: dict[int, Topology] = {}
-    checked, read_demands = 0, cache(load_demands)
+    checked, read_demands, read_movement = 0, cache(load_demands), cache(choice.read)
     # Seeds vary slowest, so an unfinished sweep already covers every point once.
     for seed, (at, spec) in product(seeds, enumerate(topologies)):
         drawn = isinstance(spec, str) and is_generator(spec)
@@ -121,6 +124,8 @@ def plan(experiment: Experiment, progress: Progress) -> list[Run]:
             if isinstance(options.get("demands"), str | os.PathLike):
                 # A run holds the matrix itself, so its name follows it and a worker needs no file.
                 options["demands"] = read_demands(options["demands"], options.get("demand_unit"))
+            if experiment.measure == "mobility" and choice.is_file(options.get("movement")):
+                options["movement"] = read_movement(options["movement"])
             MEASURES[experiment.measure](topology, progress=progress, **options)
             description = {"name": experiment.name, "label": label, "parameters": point}
             name = _file_name(experiment, topology.name, graph, label, options)

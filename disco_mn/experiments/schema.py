@@ -147,7 +147,7 @@ class _Fault(Struct):
     outage_seconds: float | None
     converged_seconds: float | None
     lost: int
-    control_frames: int
+    control_frames: int | None
 
 
 class Faults(_Result, kw_only=True):
@@ -155,6 +155,31 @@ class Faults(_Result, kw_only=True):
     flows: list[_Flow]
     faults: Annotated[list[_Fault], Meta(min_length=1)]
     summary: dict[str, Any]
+
+
+class _Moving(Struct):
+    delivered: float | None
+    stretch: _Spread
+    link_bytes_s: float
+    control_bytes_s: float | None
+
+
+class _Second(_Moving):
+    second: int
+    connected: int
+    longest_outage: float | None
+
+
+class _MobilitySummary(_Moving):
+    outages: int | None
+    outage_seconds: _Spread
+    processor: float | None
+    megabytes: float | None
+
+
+class Mobility(_Result, kw_only=True):
+    timeline: Annotated[list[_Second], Meta(min_length=1)]
+    summary: _MobilitySummary
 
 
 class _MembershipSummary(Struct):
@@ -194,4 +219,4 @@ class Store(_Result, kw_only=True):
     summary: _StoreSummary
 
 
-AnyResult = Stretch | Throughput | Faults | Membership | Store
+AnyResult = Stretch | Throughput | Faults | Mobility | Membership | Store

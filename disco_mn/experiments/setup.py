@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,12 +11,18 @@ from typing import Any
 import msgspec
 
 from disco_mn.errors import InputError, blaming, flag, unknown
+from disco_mn.experiments.daemons import check_daemon, daemon_options
 from disco_mn.progress import Progress
 from disco_mn.protocols.base import Settings
-from disco_mn.protocols.registry import find_protocol, make_settings, option_names
+from disco_mn.protocols.registry import (
+    find_daemon,
+    find_protocol,
+    find_routing,
+    make_settings,
+    option_names,
+)
 from disco_mn.router.config import DATAPATHS
 from disco_mn.router.fleet import CONVERGENCE_TIMEOUT
-from disco_mn.router.network import Network
 from disco_mn.simulator.network import Simulation
 from disco_mn.topology.costs import METRICS, Costs, link_costs
 from disco_mn.topology.graph import largest_component, longest_flight
@@ -56,7 +62,7 @@ class Setup:
     @cached_property
     def datapath_choice(self) -> tuple[str | None, str | None]:
         """The datapath and the reason for it. Only emulation has one, and finding it takes root."""
-        if self.backend != "emulate":
+        if self.backend != "emulate" or find_daemon(self.protocol):
             return None, None
         from disco_mn.testbed.readiness.datapaths import choose_datapath
 
@@ -113,7 +119,9 @@ def prepare(
     settings = make_settings(protocol, options)
     source = largest_component(load_topology(topology, settings.seed, progress))
     graph = source.shaped(**shaping)
-    if find_protocol(protocol).hops_only:
+    if not (daemon := backend == "emulate" and find_daemon(protocol)):
+        find_protocol(protocol)
+    if find_routing(protocol).hops_only:
         if metric in METRICS and metric != "hops":
             raise InputError(f"{protocol} counts hops; leave the metric {metric} out", "metric")
         if metric is None and any(link.cost is not None for link in graph.links):
@@ -121,7 +129,7 @@ def prepare(
         metric = metric or "hops"
     # Hellos at the usual rate would alone keep two cores busy at a thousand routers.
     hello = len(graph.links) // HELLO_LINKS
-    if backend == "emulate" and "hello" not in options and hello > settings.hello:
+    if backend == "emulate" and not daemon and "hello" not in options and hello > settings.hello:
         settings = msgspec.structs.replace(settings, hello=float(hello))
         progress.notice(
             f"hellos are {hello} s apart, to spare the machine; the option hello sets it"
@@ -143,6 +151,8 @@ def prepare(
             raise ValueError("the timeout must be above zero")
     for notice in graph.notices:
         progress.notice(f"{graph.name}: {notice}")
+    if daemon:
+        check_daemon(daemon, graph, costs, datapath, machines)
     return Setup(
         graph,
         costs,
@@ -198,28 +208,42 @@ def simulation_of(setup: Setup, hosts: Mapping[str, str]) -> Simulation:
 def converged(
     setup: Setup, hosts: Mapping[str, str] | None = None, flood: bool = False
 ) -> Iterator[tuple[Any, float]]:
-    """Yield the network and the seconds it took to converge.
+    """Yield the network and the seconds it took to converge."""
+    with started(setup, hosts or {}, flood) as network:
+        setup.progress.stage("Converging", len(setup.topology.nodes))
+        yield network, network.converge(setup.timeout, setup.progress.reach)
+
+
+@contextmanager
+def started(
+    setup: Setup,
+    hosts: Mapping[str, str],
+    flood: bool = False,
+    absent: Mapping[tuple[str, str], str] | None = None,
+) -> Iterator[Any]:
+    """``absent`` links start in the state given.
 
     Measurements do not ``flood``, so that all they count is the routing protocol's own doing.
     """
-    with ExitStack() as stack:
-        fleet: Network
-        if setup.backend == "simulate":
-            fleet = simulation_of(setup, hosts or {})
-        else:
-            from disco_mn.testbed.runs.network import emulate
+    if setup.backend == "simulate":
+        simulation = simulation_of(setup, hosts)
+        for ends, state in (absent or {}).items():
+            simulation.set_link(*ends, state)
+        yield simulation
+        return
+    from disco_mn.testbed.runs.network import emulate
 
-            options: dict[str, Any] = {"offload": setup.offload, "flood": flood}
-            options |= msgspec.structs.asdict(setup.settings)
-            options |= {
-                "protocol": setup.protocol,
-                "datapath": setup.datapath,
-                "capture": setup.capture,
-                "hello": setup.settings.hello * setup.slowdown,
-            }
-            built = (setup.topology.slowed(setup.slowdown), setup.costs, hosts or {}, options)
-            fleet = stack.enter_context(
-                emulate(*built, setup.progress, setup.servers, setup.slowdown)
-            )
-        setup.progress.stage("Converging", len(setup.topology.nodes))
-        yield fleet, fleet.converge(setup.timeout, setup.progress.reach)
+    options: dict[str, Any]
+    if daemon := find_daemon(setup.protocol):
+        options = daemon_options(daemon, setup.topology, setup.costs)
+        plain = setup.capture or any(k.rate or k.delay or k.loss for k in setup.topology.links)
+        offload = not plain if setup.offload is None else setup.offload
+        options |= {"settings": setup.settings, "offload": offload}
+    else:
+        options = {"offload": setup.offload, "flood": flood}
+        options |= msgspec.structs.asdict(setup.settings)
+        options |= {"datapath": setup.datapath, "hello": setup.settings.hello * setup.slowdown}
+    options |= {"protocol": setup.protocol, "capture": setup.capture}
+    built = (setup.topology.slowed(setup.slowdown), setup.costs, hosts, options)
+    with emulate(*built, setup.progress, setup.servers, setup.slowdown, absent) as emulation:
+        yield emulation

@@ -8,7 +8,7 @@ from random import Random
 from typing import Any
 
 from disco_mn.collector import collector_paused
-from disco_mn.errors import InputError
+from disco_mn.errors import InputError, blaming
 from disco_mn.experiments.outcome import Outcome, Pair, compute, observe
 from disco_mn.experiments.record import Result, header, spread
 from disco_mn.experiments.setup import Setup, prepare, whole
@@ -16,6 +16,7 @@ from disco_mn.experiments.shown import ShownResult
 from disco_mn.protocols.registry import static_model
 from disco_mn.topology.graph import path_coster
 from disco_mn.topology.load import TopologyLike
+from disco_mn.topology.units import DURATION
 
 DEFAULT_PAIRS = 2000
 MAX_PAIRS = 5_000_000
@@ -32,21 +33,27 @@ def plan_stretch(
     *,
     pairs: int | str = DEFAULT_PAIRS,
     detail: str = "full",
+    idle: str | float | None = None,
     **options: Any,
 ) -> Callable[[], Result]:
     """Check a run, and return what performs it.
 
     ``pairs`` is a number; ``"all"``; or ``"each"``, one random destination for every router.
     A ``"brief"`` result keeps summaries and histograms, and no row for each router.
+    Before the probes, the routers are left ``idle`` for that long, to measure what that costs.
     """
     setup = prepare(topology, **options)
     if detail not in DETAILS:
         raise InputError(f"the detail is full or brief; not {detail!r}", "detail")
     if setup.backend == "static":
         static_model(setup.protocol)
+    with blaming("idle", idle):
+        quiet = None if idle is None else DURATION.parse(str(idle), "s")
+        if quiet and setup.backend == "static":
+            raise ValueError("the static model has no routers to leave idle; simulate them")
     chosen = choose_pairs(list(setup.topology.nodes), pairs, setup.settings.seed)
     asked = pairs if pairs in ("all", "each") else int(pairs)
-    return partial(_run, setup, chosen, {"pairs": asked, "detail": detail})
+    return partial(_run, setup, chosen, {"pairs": asked, "detail": detail, "idle": quiet})
 
 
 def choose_pairs(nodes: Sequence[str], pairs: int | str, seed: int) -> list[Pair]:
@@ -67,7 +74,8 @@ def choose_pairs(nodes: Sequence[str], pairs: int | str, seed: int) -> list[Pair
 @collector_paused()
 def _run(setup: Setup, pairs: list[Pair], parameters: dict[str, Any]) -> Result:
     result: Result = header("stretch", setup, parameters)
-    found = (compute if setup.backend == "static" else observe)(setup, pairs)
+    static = setup.backend == "static"
+    found = compute(setup, pairs) if static else observe(setup, pairs, parameters["idle"])
     columns: dict[str, list[float]] = {
         "state": list(map(sum, zip(*found.tables.values(), strict=True))),
         **found.routers,
@@ -92,8 +100,9 @@ def _run(setup: Setup, pairs: list[Pair], parameters: dict[str, Any]) -> Result:
         "state": _histogram(columns["state"]),
         "congestion": _histogram(congestion),
     }
+    arrived = sum(trace.delivered for both in found.traces for trace in both)
     result["summary"] = {
-        "delivered": (len(first) + len(later)) / (2 * len(rows)) if rows else 1.0,
+        "delivered": arrived / (2 * len(rows)) if rows else 1.0,
         "first": spread(first),
         "later": spread(later),
         **{name: spread(column) for name, column in columns.items()},
@@ -102,6 +111,8 @@ def _run(setup: Setup, pairs: list[Pair], parameters: dict[str, Any]) -> Result:
         "fallbacks": sum(row["fallback"] for row in rows),
         **found.summary,
     }
+    if unseen := arrived - len(first) - len(later):
+        result["summary"]["unseen"] = unseen
     return result
 
 
@@ -139,7 +150,9 @@ def _describe_pairs(setup: Setup, pairs: Sequence[Pair], found: Outcome) -> list
         row["shortest"] = shortest if costs.scale == 1 else shortest / costs.scale
         for which, trace in zip(("first", "later"), both, strict=True):
             row[which], row[f"{which}_stretch"] = trace.path, None
-            if trace.delivered:
+            if trace.delivered and trace.path[0] != source:  # Only its arrival was seen.
+                row[which] = []
+            elif trace.delivered:
                 row[f"{which}_stretch"] = cost_of(trace.path) / shortest
         rows.append(row | {"fallback": both[0].fallback})
     return rows

@@ -33,9 +33,10 @@ def plan_file(path: Path, progress: Progress, **overrides: Any) -> list[Run]:
         given["seeds"] = [item.parse(whole_number) for item in top["seeds"].items()]
     parameters = top["parameters"].mapping() if "parameters" in top else {}
     given["parameters"] = {_key(key): _plain(item) for key, item in parameters.items()} | overrides
-    if files := given["parameters"].get("demands"):
-        files = files if isinstance(files, list) else [files]
-        given["parameters"]["demands"] = [_beside(str(file), path.parent) for file in files]
+    for key in ("demands", "movement"):
+        if files := given["parameters"].get(key):
+            files = files if isinstance(files, list) else [files]
+            given["parameters"][key] = [_beside(str(file), path.parent) for file in files]
     try:
         return plan(Experiment(**given), progress)
     except InputError as error:

@@ -17,6 +17,7 @@ from disco_mn.experiments.setup import Setup, converged, prepare, whole
 from disco_mn.experiments.shown import ShownResult
 from disco_mn.experiments.tally import SAMPLE_SECONDS, Window
 from disco_mn.experiments.workload import Load, Workload
+from disco_mn.protocols.registry import find_daemon
 from disco_mn.router.calls import Router
 from disco_mn.topology.demands import Demands
 from disco_mn.topology.load import TopologyLike
@@ -83,6 +84,8 @@ def plan_throughput(
     with blaming("slowdown", slowdown):
         if not 1 <= (factor := number(str(slowdown))) <= MAX_SLOWDOWN:
             raise ValueError(f"the slowdown is from 1 to {MAX_SLOWDOWN:,}, not {slowdown}")
+        if factor > 1 and find_daemon(setup.protocol):
+            raise ValueError(f"{setup.protocol} keeps real time; leave out the slowdown")
         if factor > 1 and not load.gap:
             raise ValueError("TCP's timers cannot be slowed; leave out the slowdown, or send UDP")
     parameters = {

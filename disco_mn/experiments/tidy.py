@@ -10,7 +10,7 @@ from disco_mn.experiments.conditions import audit_failures, fidelity_warnings, k
 from disco_mn.experiments.record import Result, label_of
 from disco_mn.files import replacing
 
-DETAILS = ("pairs", "routers", "flows", "link_load", "faults", "changes", "lookups")
+DETAILS = ("pairs", "routers", "flows", "link_load", "faults", "changes", "lookups", "timeline")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -52,6 +52,7 @@ def _run_row(name: str, result: Result) -> dict[str, Any]:
         "warnings": "; ".join(fidelity_warnings(result)),
         "audit": result.get("audit") and ("; ".join(audit_failures(result)) or "passed"),
         "version": result["environment"]["disco-mn"],
+        "daemon": result.get("daemon"),
         "graph": topology.get("digest"),
         "kernel": kernel(result),
         "offloads": _text(result.get("offloads")),

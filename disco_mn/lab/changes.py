@@ -18,7 +18,7 @@ class Change:
     what: list[Phrase]
     began: float
     last: dict[str, Pulse] | None
-    """The routers as last seen, at first just before the change; None if it came unannounced."""
+    """The routers as last seen, at first just before the change; None if there is no telling."""
     busy: bool
     """Whether other work was under way, which is then counted too."""
     heard: set[str] = field(default_factory=set)

@@ -16,7 +16,7 @@ from disco_mn.lab import listening
 from disco_mn.lab.paths import find_paths
 from disco_mn.lab.player import Player
 from disco_mn.lab.watch import Watch
-from disco_mn.protocols.registry import find_protocol
+from disco_mn.protocols.registry import find_routing
 from disco_mn.router import inspection
 from disco_mn.router.network import Condition
 from disco_mn.topology.model import Node
@@ -155,7 +155,7 @@ class Desk:
     def _directory(self) -> Directory:
         """It takes a question to every router, so it is kept for a while."""
         if not self._names or time.monotonic() > self._names[1] or not self._watch.awake:
-            protocol, routers = find_protocol(self._setup.protocol), self._condition.routers
+            protocol, routers = find_routing(self._setup.protocol), self._condition.routers
             names = inspection.directory(self._network, routers, protocol, self._setup.settings)
             self._names = names, time.monotonic() + NAMES_LIFETIME
         return self._names[0]

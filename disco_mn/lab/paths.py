@@ -35,10 +35,14 @@ def find_paths(
     ways: dict[str, Any] = {}
     for which, journey in (("first", first), ("later", later)):
         trace = trace_of(journey)
-        whole = trace.delivered and all(frozenset(hop) in costs for hop in pairwise(trace.path))
+        whole = (
+            trace.path[:1] == [source]
+            and trace.delivered
+            and all(frozenset(hop) in costs for hop in pairwise(trace.path))
+        )
         stretch = cost_of(trace.path) / cost_of(shortest) if whole and shortest[1:] else None
         ways[which] = {"delivered": trace.delivered, "stretch": stretch, "path": trace.path}
-        ways[which]["hops"] = _headers(journey, names)
+        ways[which]["hops"] = _headers(journey, names, network.ours)
         if stretch == 1:  # Of several shortest paths, show the one that was taken.
             shortest = trace.path
     return ways | {"shortest": shortest}
@@ -57,8 +61,8 @@ def _shortest(condition: Condition, source: str, target: str) -> list[str]:
         return []
 
 
-def _headers(journey: Journey, names: Directory) -> list[dict[str, Any]]:
-    """As the probe left each router."""
+def _headers(journey: Journey, names: Directory, ours: bool) -> list[dict[str, Any]]:
+    """As the probe left each router. Only our own routers give it a header."""
     rows, aim = [], (NOBODY, NO_ROUTE)
     for at, (router, seen) in enumerate(journey, 1):
         landmark, route = aim = seen.aim or aim
@@ -71,5 +75,11 @@ def _headers(journey: Journey, names: Directory) -> list[dict[str, Any]]:
             "left": bits[seen.cursor :],
         }
         ended = at == len(journey) and seen.cause.startswith(("delivered", "drop."))
-        rows.append({"router": router, "cause": seen.cause, "header": None if ended else header})
+        rows.append(
+            {
+                "router": router,
+                "cause": seen.cause,
+                "header": header if ours and not ended else None,
+            }
+        )
     return rows

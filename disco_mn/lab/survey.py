@@ -44,8 +44,9 @@ class Survey:
         """Follow what comes of any change that the block makes."""
         before, busy = None, False
         with suppress(RunError):  # The change may be to start a router that has died.
-            before = self._ask()
-            busy = any(pulse.status.pending for pulse in before.values())
+            if self._network.ours:
+                before = self._ask()
+                busy = any(pulse.status.pending for pulse in before.values())
         began = self._network.now()
         try:
             yield

@@ -5,13 +5,16 @@ from collections.abc import Mapping
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
+from pkgutil import iter_modules
 from traceback import extract_tb
 from typing import Any, Literal, get_args, get_origin
 
 import msgspec
 
 from disco_mn.errors import InputError, blaming, unknown
+from disco_mn.protocols import daemons
 from disco_mn.protocols.base import Protocol, Settings
+from disco_mn.protocols.daemon import Daemon
 
 GROUP = "disco_mn.protocols"
 
@@ -26,6 +29,7 @@ BUILT_IN = {
     "rofl": "disco_mn.protocols.rofl.protocol:Rofl",
     "mtree": "disco_mn.protocols.mtree:MTreeRouter",
 }
+DAEMONS = tuple(module.name for module in iter_modules(daemons.__path__))
 _TRUTH = {"yes": True, "on": True, "no": False, "off": False}
 _registered: dict[str, type[Protocol]] = {}
 
@@ -38,7 +42,9 @@ def register_protocol(name: str, protocol: type[Protocol]) -> None:
 
 
 def protocol_names() -> list[str]:
-    return list(dict.fromkeys([*BUILT_IN, *_registered, *entry_points(group=GROUP).names]))
+    return list(
+        dict.fromkeys([*BUILT_IN, *DAEMONS, *_registered, *entry_points(group=GROUP).names])
+    )
 
 
 def find_protocol(name: str) -> type[Protocol]:
@@ -49,9 +55,30 @@ def find_protocol(name: str) -> type[Protocol]:
         found = EntryPoint(name, BUILT_IN[name], GROUP).load()
     elif name in (plugins := entry_points(group=GROUP)).names:
         found = plugins[name].load()
+    elif name in DAEMONS:
+        raise InputError(
+            f"{name} is a real daemon, which only the commands and experiments run, "
+            "and only by emulation; use those, with the backend emulate",
+            "protocol",
+            name,
+        )
     else:
         raise InputError(unknown("protocol", name, protocol_names()), "protocol", name)
     return found
+
+
+def find_daemon(name: str) -> type[Daemon] | None:
+    """A user's own protocol of the same name goes first."""
+    if name not in DAEMONS or name in _registered or name in entry_points(group=GROUP).names:
+        return None
+    module = import_module(f"{daemons.__name__}.{name}")
+    [daemon] = (kind for kind in Daemon.__subclasses__() if kind.__module__ == module.__name__)
+    return daemon
+
+
+def find_routing(name: str) -> Any:
+    """A protocol or a daemon. Both have ``settings_type``, ``hops_only`` and ``table_size``."""
+    return find_daemon(name) or find_protocol(name)
 
 
 def static_model(protocol: str) -> Any:
@@ -75,12 +102,12 @@ def pinned(settings: Settings, landmark: bool | None) -> Settings:
 
 
 def option_names(protocol: str) -> tuple[str, ...]:
-    return find_protocol(protocol).settings_type.__struct_fields__
+    return tuple(find_routing(protocol).settings_type.__struct_fields__)
 
 
 def make_settings(protocol: str, options: Mapping[str, Any]) -> Settings:
     """Check a protocol's options. Values may be text, as they are on mn's command line."""
-    settings_type = find_protocol(protocol).settings_type
+    settings_type: type[Settings] = find_routing(protocol).settings_type
     types = {field.name: field.type for field in msgspec.structs.fields(settings_type)}
     values = {}
     for key, value in options.items():

@@ -8,7 +8,15 @@ from disco_mn.report.parts import Alarm
 from disco_mn.report.series import describe
 
 MOST_FAILURES = 5
-_STATED = ("version", "kernel", "datapath", "delay_and_loss_by", "congestion_control", "slowdown")
+_STATED = (
+    "version",
+    "daemon",
+    "kernel",
+    "datapath",
+    "delay_and_loss_by",
+    "congestion_control",
+    "slowdown",
+)
 
 
 def caveats(runs: Sequence[Result]) -> list[str]:

@@ -38,7 +38,7 @@ class Router:
     def state(self) -> dict[str, int]:
         return self.protocol.state()
 
-    def control_state(self) -> int:
+    def control_state(self) -> int | None:
         return self.protocol.control_state()
 
     def tables(self) -> dict[str, Any]:
@@ -50,7 +50,7 @@ class Router:
     def counts(self) -> dict[str, int]:
         return dict(self.protocol.counters)
 
-    def log(self) -> list[tuple[float, str]]:
+    def log(self) -> list[tuple[float | None, str]]:
         return list(self.protocol.context.log_lines)
 
 

@@ -13,7 +13,8 @@ from typing import NamedTuple, TypeVar
 from disco_mn.errors import RunError
 from disco_mn.protocols.base import Sighting, Status
 from disco_mn.router.calls import Call, Router, call
-from disco_mn.wire.frames import FALLBACK
+from disco_mn.wire.frames import ETHERNET_SIZE, FALLBACK, HEADER_SIZE
+from disco_mn.wire.labels import Route, packed_size
 
 CONVERGENCE_TIMEOUT = 120.0
 WITNESSES = 4
@@ -70,6 +71,10 @@ def carries_frames(sender: LinkEnd, receiver: LinkEnd) -> bool:
 
 class Fleet(ABC):
     poll_interval = 0.05
+    ours = True
+    """Whether the routers are our own, which count all that they send and drop. Daemons do not."""
+    sees_paths = True
+    """Whether many probes at once can be told apart, and from control traffic, on the links."""
 
     @abstractmethod
     def expected_ports(self) -> dict[str, dict[int, str]]:
@@ -93,6 +98,14 @@ class Fleet(ABC):
     def tell_time(self, when: float) -> str:
         """A reading of a router's clock, for its log."""
         return f"{datetime.fromtimestamp(when):%H:%M:%S.%f}"
+
+    def tell(self, calls: Mapping[str, Call[Router, None]]) -> None:
+        """As :meth:`call`, but a router that is busy need not be waited for."""
+        self.call(calls)
+
+    def converged_at(self) -> float:
+        """When it did, given that :meth:`missing` has just found that it has."""
+        return self.now()
 
     def ask(self, router: str, method: Callable[[Router], _T]) -> _T:
         return self.call({router: call(method)})[router]
@@ -139,28 +152,45 @@ class Fleet(ABC):
 
     def follow(self, flows: Sequence[tuple[str, int]], first: bool) -> list[Journey]:
         """As :meth:`trace`, with all that the routers saw."""
-        ids = [next(_probe_ids) for _ in flows]
-        orders: dict[str, list[tuple[int, int]]] = defaultdict(list)
-        for probe, (source, name) in zip(ids, flows, strict=True):
-            orders[source].append((probe, name))
-        self.call({source: call(Router.probe, probes, first) for source, probes in orders.items()})
+        ids = self.launch(flows, first)
         seen: dict[int, Journey] = {probe: [] for probe in ids}
         travelling, last_news = set(ids), self.now()
         while True:
-            for router, sightings in self.ask_all(Router.sightings).items():
-                for sighting in sightings:
-                    if sighting.probe in seen:
-                        seen[sighting.probe].append((router, sighting))
-                        last_news = self.now()
+            for router, sighting in self.sightings():
+                if sighting.probe in seen:
+                    seen[sighting.probe].append((router, sighting))
+                    last_news = self.now()
             travelling = {probe for probe in travelling if not _is_whole(seen[probe])}
             if not travelling or self.now() - last_news > PROBE_PATIENCE:
-                return [sorted(seen[probe], key=lambda hop: -hop[1].hop_limit) for probe in ids]
+                return [in_order(seen[probe]) for probe in ids]
             self.wait(self.poll_interval / 5)
+
+    def launch(self, flows: Sequence[tuple[str, int]], first: bool) -> list[int]:
+        """Send the probes without waiting for them, and return their ids."""
+        ids = new_probes(len(flows))
+        orders: dict[str, list[tuple[int, int]]] = defaultdict(list)
+        for probe, (source, name) in zip(ids, flows, strict=True):
+            orders[source].append((probe, name))
+        self.tell({source: call(Router.probe, probes, first) for source, probes in orders.items()})
+        return ids
+
+    def sightings(self) -> Journey:
+        """All since this was last asked, of any probe and in any order."""
+        answers = self.ask_all(Router.sightings)
+        return [(router, sighting) for router, own in answers.items() for sighting in own]
+
+    def probe_bytes(self, route: Route) -> int:
+        """The size of a probe's frame."""
+        return ETHERNET_SIZE + HEADER_SIZE + packed_size(route.length) + 8
 
     def _survey(self) -> tuple[dict[str, Status], dict[str, list[str]]]:
         expected = self.expected_ports()
         statuses = self.call(dict.fromkeys(expected, call(Router.status)))
         return statuses, waits(expected, statuses)
+
+
+def new_probes(number: int) -> list[int]:
+    return [next(_probe_ids) for _ in range(number)]
 
 
 def waits(
@@ -191,6 +221,10 @@ def _is_whole(sightings: Journey) -> bool:
     limits = [sighting.hop_limit for _, sighting in sightings]
     ended = any(sighting.cause.startswith(("delivered", "drop.")) for _, sighting in sightings)
     return ended and len(limits) > max(limits) - min(limits)
+
+
+def in_order(sightings: Journey) -> Journey:
+    return sorted(sightings, key=lambda hop: -hop[1].hop_limit)
 
 
 def trace_of(sightings: Journey) -> Trace:

@@ -5,18 +5,17 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from disco_mn.protocols.base import Protocol, Settings
+from disco_mn.protocols.base import Settings
 from disco_mn.router.calls import Router
 from disco_mn.router.fleet import Fleet
 from disco_mn.wire.describe import Directory
 from disco_mn.wire.names import FlatName
 
 
-def directory(
-    fleet: Fleet, routers: Iterable[str], protocol: type[Protocol], settings: Settings
-) -> Directory:
+def directory(fleet: Fleet, routers: Iterable[str], protocol: Any, settings: Settings) -> Directory:
     names = Directory(routers, fleet.addresses())
-    names.add_aliases(partial(protocol.alias, settings))
+    if fleet.ours:
+        names.add_aliases(partial(protocol.alias, settings))
     return names
 
 
@@ -25,9 +24,10 @@ def inspect(fleet: Fleet, node: str, names: Directory) -> dict[str, Any]:
     for key, table in fleet.ask(node, Router.tables).items():
         only_names = isinstance(table, list) and all(isinstance(n, FlatName) for n in table)
         view[key] = sorted(map(names, table)) if only_names else _in_words(table, names)
-    view["routes"] = dict(sorted(view.get("routes", {}).items(), key=lambda r: r[1]["cost"]))
+    if fleet.ours:
+        view["routes"] = dict(sorted(view.get("routes", {}).items(), key=lambda r: r[1]["cost"]))
     log = [
-        f"{fleet.tell_time(when)} "
+        ("" if when is None else f"{fleet.tell_time(when)} ")
         + re.sub(r"\b[0-9a-f]{16}\b", lambda hit: names(int(hit[0], 16)), text)
         for when, text in fleet.ask(node, Router.log)
     ]

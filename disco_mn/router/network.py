@@ -109,6 +109,10 @@ class Network(Fleet):
         """``up``, ``down``, or ``silent``: it keeps carrier, and drops everything."""
 
     @abstractmethod
+    def set_delay(self, a: str, b: str, seconds: float) -> None:
+        """Of a link that has one already."""
+
+    @abstractmethod
     def set_router(self, node: str, state: str) -> None:
         """``running``; ``stopped``, so its links lose carrier; or ``killed``, so they do not."""
 

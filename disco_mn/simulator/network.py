@@ -160,6 +160,11 @@ class Simulation(Network, Hosts):
                 port.state = self._far_end(port).state = state
                 self._update(a, number)
 
+    def set_delay(self, a: str, b: str, seconds: float) -> None:
+        for port in self.routers[a].ports.values():
+            for wire in (port.wire, self._far_end(port).wire) if port.peer == b else ():
+                wire.shaping = wire.shaping._replace(delay=seconds)
+
     def attach(self, name: int, router: str, receive: Callable[[Packet], None]) -> None:
         """Make a host's name resident at a router."""
         hosts = self.routers[router].hosts

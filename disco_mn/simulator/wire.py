@@ -57,8 +57,8 @@ class Wire:
             self._clock.call_at(leaves + delay + HOP_TIME, self._arrive, frame)
 
     def _arrive(self, frame: bytes) -> None:
-        self.sent += len(frame)
         if self.receiver:
+            self.sent += len(frame)
             if self.tap:
                 self.tap(frame)
             self.receiver(frame)

@@ -1,4 +1,4 @@
-"""Synthetic graphs. All are connected, with nodes "0", "1", ..., and repeatable by seed."""
+"""Synthetic graphs. Their nodes are "0", "1", ..., and they are repeatable by seed."""
 
 import math
 import re
@@ -15,6 +15,7 @@ from disco_mn.errors import InputError
 from disco_mn.memory import available_megabytes
 from disco_mn.progress import Progress
 from disco_mn.topology.model import Builder, Link, Node, Topology
+from disco_mn.topology.walker import constellation
 
 MEAN_DEGREE = 8
 DEGREES = dict.fromkeys(("barabasi", "waxman"), tuple(map(str, range(2, 65, 2))))
@@ -40,6 +41,8 @@ Points = NDArray[np.float64]
 
 def generate(kind: str, size: str, seed: int, progress: Progress) -> Topology:
     name = f"{kind}:{size}"
+    if kind == "walker":
+        return replace(constellation(size), drawn_by=seed)
     size, comma, degree = size.partition(",")
     if comma and (kind not in DEGREES or degree.strip() not in DEGREES[kind]):
         raise InputError(
@@ -63,7 +66,7 @@ def generate(kind: str, size: str, seed: int, progress: Progress) -> Topology:
     _require_room(name, kind, n + links)
     if links > SLOW_LINKS:
         progress.stage(f"Generating {name}, with about {links:,} links")
-    edges, points = GENERATORS[kind](Random(seed), *sides, *[int(degree)] if comma else ())
+    edges, points = _GRAPHS[kind](Random(seed), *sides, *[int(degree)] if comma else ())
     builder = Builder(name)
     ids = [str(node) for node in range(n)]
     places = [None] * n if points is None else [tuple(point) for point in points.tolist()]
@@ -163,7 +166,7 @@ def _waxman(random: Random, n: int, degree: int = 4) -> tuple[Edges, Points]:
     return edges, points
 
 
-GENERATORS: dict[str, Callable[..., tuple[Edges, Points | None]]] = {
+_GRAPHS: dict[str, Callable[..., tuple[Edges, Points | None]]] = {
     "line": _line,
     "ring": _ring,
     "star": _star,
@@ -174,3 +177,4 @@ GENERATORS: dict[str, Callable[..., tuple[Edges, Points | None]]] = {
     "barabasi": _barabasi,
     "waxman": _waxman,
 }
+GENERATORS = (*_GRAPHS, "walker")

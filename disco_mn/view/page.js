@@ -69,7 +69,7 @@ function tellChange() {
     text += cost.seconds === null ? ", so far." : `. Converged within ${cost.seconds.toFixed(2)} s.`;
     if (cost.busy) text += " That includes other work that was under way.";
   } else {
-    text += "It came unannounced, so its cost was not measured.";
+    text += "Its cost was not measured, as it came unannounced or the routers do not tell.";
   }
   setText($("change"), text);
 }

@@ -4,13 +4,14 @@ from collections.abc import Callable, Sequence
 
 from disco_mn.experiments.record import BACKEND_WORDS, Result
 from disco_mn.report.caveats import caveats
-from disco_mn.report.measures import faults, membership, store, stretch, throughput
+from disco_mn.report.measures import faults, membership, mobility, store, stretch, throughput
 from disco_mn.report.parts import Section, grouped
 
 KINDS: dict[str, Callable[[Section, list[Result]], None]] = {
     "stretch": stretch.fill,
     "throughput": throughput.fill,
     "faults": faults.fill,
+    "mobility": mobility.fill,
     "membership": membership.fill,
     "store": store.fill,
 }

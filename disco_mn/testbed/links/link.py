@@ -33,6 +33,10 @@ class DiscoIntf(Intf):
         on_interface(self, set_interface, True)
         return True
 
+    def updateIP(self) -> Any:
+        """Under an overlay, a host's address is IPv6, and on another interface."""
+        return self.ip if ":" in (self.ip or "") else super().updateIP()
+
     def config(self, mac: str | None = None, shaping: Shaping | None = None, **params: Any) -> Any:
         # The link was made with this address, and setting it again would take three commands.
         result = super().config(mac=None if mac == self.mac else mac, **params)

@@ -61,6 +61,12 @@ def processor_seconds(pid: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
+def megabytes(pid: int) -> float:
+    """A process's memory. What it shares with others counts in proportion."""
+    rows = (row.split() for row in Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines())
+    return next(int(row[1]) for row in rows if row[0] == "Pss:") / 1024
+
+
 def _read_meters(pid: int) -> dict[str, Meter]:
     rows = Path(f"/proc/{pid}/net/dev").read_text().splitlines()[2:]
     now, found = time.time(), {}

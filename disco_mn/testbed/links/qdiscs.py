@@ -33,10 +33,16 @@ def shape(pid: int, interface: str, shaping: Shaping) -> None:
     with inside_namespace(pid), Netlink() as netlink:
         index = socket.if_nametoindex(interface)
         if netem:
-            delay, loss = round(shaping.delay * 1e6), shaping.loss * 100
-            netlink.tc("add", "netem", index, _NETEM, delay=delay, loss=loss, limit=_NETEM_LIMIT)
+            _impair(netlink, "add", index, shaping)
         if shaping.rate:
             _limit_rate(netlink, index, _NETEM | 1 if netem else _ROOT, shaping)
+
+
+def change_delay(pid: int, interface: str, shaping: Shaping) -> None:
+    """Without netem it is the routers' to change."""
+    if has_qdisc("netem"):
+        with inside_namespace(pid), Netlink() as netlink:
+            _impair(netlink, "change", socket.if_nametoindex(interface), shaping)
 
 
 def block(pid: int, interface: str) -> None:
@@ -49,6 +55,11 @@ def block(pid: int, interface: str) -> None:
 def unblock(pid: int, interface: str, shaping: Shaping) -> None:
     _clear(pid, interface)
     shape(pid, interface, shaping)
+
+
+def _impair(netlink: Netlink, command: str, index: int, shaping: Shaping) -> None:
+    delay, loss = round(shaping.delay * 1e6), shaping.loss * 100
+    netlink.tc(command, "netem", index, _NETEM, delay=delay, loss=loss, limit=_NETEM_LIMIT)
 
 
 def _clear(pid: int, interface: str) -> None:

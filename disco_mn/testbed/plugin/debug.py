@@ -7,15 +7,15 @@ from typing import Any
 
 from disco_mn.errors import DiscoError, InputError
 from disco_mn.router.calls import call
-from disco_mn.router.fleet import Trace
+from disco_mn.router.fleet import Fleet, Trace
 from disco_mn.router.inspection import directory, inspect
 from disco_mn.router.live import LiveRouter
+from disco_mn.testbed.plugin.chassis import Chassis
 from disco_mn.testbed.plugin.dynamics import switch_end
-from disco_mn.testbed.plugin.switch import DiscoSwitch
 from disco_mn.wire.names import host_name, mac_name, router_name
 
 
-def inspect_router(switch: DiscoSwitch) -> dict[str, Any]:
+def inspect_router(switch: Chassis) -> dict[str, Any]:
     """A router's tables, counters and log. docs/api.md lists the keys."""
     fleet = switch.fleet()
     names = directory(fleet, fleet.switches, switch.protocol, switch.settings)
@@ -27,14 +27,14 @@ def trace(source: Any, target: Any, first: bool = False) -> Trace:
 
     It goes as the source's next packet would; with ``first``, as the first of a new flow.
     """
-    switch = source if isinstance(source, DiscoSwitch) else switch_end(source).node
-    [found] = switch.fleet().trace([(switch.node, name_of(target))], first)
-    return found
+    switch = source if isinstance(source, Chassis) else switch_end(source).node
+    fleet: Fleet = switch.fleet()
+    return fleet.trace([(switch.node, name_of(target))], first)[0]
 
 
 def name_of(target: Any) -> int:
     """The flat name of a switch, a host or an IP address."""
-    if isinstance(target, DiscoSwitch):
+    if isinstance(target, Chassis):
         return router_name(target.node)
     if mac := not isinstance(target, str) and _mac_of(target):
         return mac_name(mac)
@@ -59,4 +59,5 @@ def _mac_of(host: Any) -> bytes | None:
 
 def capture(net: Any, folder: str | os.PathLike[str] | None) -> None:
     """Start capturing every link into a folder, or with None, stop."""
-    DiscoSwitch.set_capture([s for s in net.switches if isinstance(s, DiscoSwitch)], folder)
+    if switches := [s for s in net.switches if isinstance(s, Chassis)]:
+        switches[0].set_capture(switches, folder)

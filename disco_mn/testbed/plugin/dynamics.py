@@ -4,8 +4,8 @@ from typing import Any
 
 from disco_mn.errors import InputError
 from disco_mn.testbed.links.link import interface_name, on_interface, other_end, requested
-from disco_mn.testbed.links.qdiscs import block, unblock
-from disco_mn.testbed.plugin.switch import DiscoSwitch
+from disco_mn.testbed.links.qdiscs import block, change_delay, unblock
+from disco_mn.testbed.plugin.chassis import Chassis
 from disco_mn.testbed.processes.machine import machine_of, move_interface, set_interface
 
 LINK_STATES = ("up", "down", "silent")
@@ -23,13 +23,23 @@ def set_link(a: Any, b: Any, state: str) -> None:
         elif state != "silent" and intf.params.get("silent"):
             on_interface(intf, unblock, requested(intf))
         intf.params["silent"] = state == "silent"
-        if isinstance(intf.node, DiscoSwitch):
+        if isinstance(intf.node, Chassis):
             intf.node.set_port(intf.name, state != "down")
         else:
             on_interface(intf, set_interface, state != "down")
 
 
-def set_switch(switch: DiscoSwitch, state: str) -> None:
+def set_delay(a: Chassis, b: Chassis, seconds: float) -> None:
+    """Of the DiscoLinks between two switches, which have one already. No frame is lost."""
+    for intf in (end for ends in a.connectionsTo(b) for end in ends):
+        intf.params["shaping"] = requested(intf)._replace(delay=seconds)
+        if not intf.params.get("silent"):
+            on_interface(intf, change_delay, requested(intf))
+    a.sync_ports()
+    b.sync_ports()
+
+
+def set_switch(switch: Chassis, state: str) -> None:
     if state == "running":
         switch.start()
     elif state == "stopped":
@@ -41,14 +51,14 @@ def set_switch(switch: DiscoSwitch, state: str) -> None:
 def switch_end(host: Any) -> Any:
     """The interface of the DiscoSwitch that a host is plugged into."""
     for intf in host.intfList():
-        if (far := other_end(intf)) and isinstance(far.node, DiscoSwitch):
+        if (far := other_end(intf)) and isinstance(far.node, Chassis):
             return far
     raise InputError(f"{host} has no link to a DiscoSwitch")
 
 
-def move_host(host: Any, switch: DiscoSwitch) -> None:
+def move_host(host: Any, switch: Chassis) -> None:
     """Replug a host's cable into another switch. The host keeps its addresses and connections."""
-    if isinstance(host, DiscoSwitch) or not isinstance(switch, DiscoSwitch):
+    if isinstance(host, Chassis) or not isinstance(switch, Chassis):
         raise InputError("name a host, and then the DiscoSwitch to move it to")
     intf = switch_end(host)
     old, port = intf.node, switch.newPort()

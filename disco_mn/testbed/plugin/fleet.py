@@ -10,6 +10,7 @@ from disco_mn.router.fleet import Fleet, not_converged
 from disco_mn.router.live import LiveRouter
 from disco_mn.testbed.plugin.node import RouterNode
 from disco_mn.testbed.plugin.offloads import plan_offloads
+from disco_mn.testbed.processes.routers import RouterProcess
 
 _T = TypeVar("_T")
 VERDICT_LIFETIME = 0.4
@@ -28,12 +29,18 @@ class LiveFleet(Fleet):
         return {name: s.expected_ports() for name, s in self.switches.items() if s.router}
 
     def call(self, calls: Mapping[str, Call[LiveRouter, _T]]) -> dict[str, _T]:
-        sent = []
+        routers = {name: self.running_router(name) for name in calls}
+        tickets = {name: routers[name].request(asked) for name, asked in calls.items()}
+        return {name: routers[name].answer(ticket) for name, ticket in tickets.items()}
+
+    def tell(self, calls: Mapping[str, Call[LiveRouter, None]]) -> None:
         for name, asked in calls.items():
-            if (router := self.switches[name].router) is None:
-                raise RunError(f"the switch {self.switches[name]} is not running; start it first")
-            sent.append((name, router, router.request(asked)))
-        return {name: router.answer(ticket) for name, router, ticket in sent}
+            self.running_router(name).request(asked)
+
+    def running_router(self, name: str) -> RouterProcess:
+        if (router := self.switches[name].router) is None:
+            raise RunError(f"the switch {self.switches[name]} is not running; start it first")
+        return router
 
     def addresses(self) -> list[bytes]:
         running = [name for name, switch in self.switches.items() if switch.router]

@@ -1,109 +1,35 @@
-"""A Mininet node that holds a router: its namespace, its power and its ports."""
+"""A node that holds one of our own routers, and keeps it told of its ports."""
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
-from weakref import WeakKeyDictionary
 
-from mininet.link import Link
-from mininet.node import Switch
-from mininet.util import moveIntf
-
-from disco_mn.errors import InputError, RunError
+from disco_mn.errors import RunError
 from disco_mn.router.calls import call
 from disco_mn.router.config import Offloads, PortConfig, RouterConfig
-from disco_mn.router.fleet import LinkEnd, carries_frames
 from disco_mn.router.live import LiveRouter
-from disco_mn.testbed.links.link import DiscoIntf, on_interface, requested
-from disco_mn.testbed.links.qdiscs import unblock
 from disco_mn.testbed.plugin.capture import Capture
-from disco_mn.testbed.plugin.ports import ends, loose, port_configs
+from disco_mn.testbed.plugin.chassis import Chassis
+from disco_mn.testbed.plugin.ports import port_configs
 from disco_mn.testbed.processes import ledger
-from disco_mn.testbed.processes.machine import Machine, RouterNamespace, machine_of, move_interface
+from disco_mn.testbed.processes.machine import machine_of
 from disco_mn.testbed.processes.routers import Launcher, RouterProcess, Ticket
 from disco_mn.wire.records import record_types
 
-_whereabouts: WeakKeyDictionary[Any, tuple[Machine, int | None]] = WeakKeyDictionary()
-"""For each interface that a switch has had: a process in its namespace, or None for the script."""
 
-
-class RouterNode(Switch):
+class RouterNode(Chassis):
     """What one switch can do on its own. :class:`DiscoSwitch` adds what takes a whole network."""
 
+    router: RouterProcess | None
+
     def __init__(self, name: str, node: str, capture: Capture | None, **params: Any) -> None:
-        self.node = node
-        self.router: RouterProcess | None = None
-        self.capture = capture
         self._ports_sent: dict[int, PortConfig] = {}
-        self._powered = True
-        self._ports_lowered: set[str] = set()
         self._offloads = Offloads()
-        super().__init__(name, **params | {"inNamespace": True})
-        machine = machine_of(self)
-        machine.run(ledger.note, self.pid, "switch")
-        self._namespace = machine.make(RouterNamespace, self.pid)
-        self.controlIntf = DiscoIntf("lo", self, port=0, moveIntfFn=Link._ignore)
+        super().__init__(name, node, capture, **params)
         # It does its imports while we build.
-        self._launcher: Launcher | None = machine.make(Launcher.acquire)
-
-    # Mininet's interface.
-
-    def startShell(self, mnopts: str | None = None) -> None:
-        """Without mnexec's -c, which takes long: it closes every descriptor that there could be."""
-        super().startShell(mnopts or "-d")
-
-    def _popen(self, cmd: Any, **params: Any) -> Any:
-        return super()._popen(cmd, **params | {"close_fds": True})
-
-    def defaultDpid(self, dpid: str | None = None) -> str:
-        """Nothing here uses it, so a name without digits is no error."""
-        return str(super().defaultDpid(dpid or (None if re.search(r"\d", self.name) else "0")))
-
-    def addIntf(self, intf: Any, port: int | None = None, moveIntfFn: Any = moveIntf) -> None:
-        """Also takes one that another switch had, though each of ours has its own namespace."""
-        if intf not in _whereabouts:
-            super().addIntf(intf, port, moveIntfFn)
-            _whereabouts[intf] = machine_of(self), self.pid
-            return
-        machine, pid = _whereabouts[intf]
-        if machine is not machine_of(self):
-            raise InputError(f"{self} is on another machine; {intf} moves only within its own")
-        if not self._namespace.has(intf.name):
-            machine.run(move_interface, pid, intf.name, self.pid, intf.name)
-        super().addIntf(intf, port, Link._ignore)
-        intf.node, _whereabouts[intf] = self, (machine, self.pid)
-        intf.params.pop("detached", None)
-        self.set_port(intf.name, True)
-        on_interface(intf, unblock, requested(intf))
-        self._catch_up()
-
-    def delIntf(self, intf: Any) -> None:
-        """One that still exists goes to the script's namespace, where Mininet will look for it."""
-        port = self.ports.get(intf)
-        super().delIntf(intf)
-        self._ports_sent.pop(port, None)  # The router sees for itself that it has gone.
-        if port and self.shell and self._namespace.has(intf.name):
-            machine_of(self).run(move_interface, self.pid, intf.name, None, intf.name)
-            _whereabouts[intf] = machine_of(self), None
-
-    def deleteIntfs(self, checkName: bool = True) -> None:
-        """A link's end need not bear our name. Other interfaces are not ours to delete."""
-        for intf in [intf for intf in self.intfList() if intf.link]:
-            intf.delete()
-
-    def stop(self, deleteIntfs: bool = True) -> None:
-        """Switch the router off. Its neighbours lose carrier."""
-        self.kill()
-        if deleteIntfs:
-            self.deleteIntfs()
-        elif self.shell:
-            self._powered = False
-            names = filter(self._namespace.has, set(self.intfNames()) - {"lo"})
-            self._ports_lowered |= {i for i in names if self._namespace.set_up(i, False)}
+        self._launcher: Launcher | None = machine_of(self).make(Launcher.acquire)
 
     def kill(self) -> None:
-        """End the router as a crash would: its links stay up, and fall silent."""
         self._finish_capture()
         router, self.router = self.router, None
         if router:
@@ -117,42 +43,25 @@ class RouterNode(Switch):
                 switch.router.kill()
         return switches
 
+    def delIntf(self, intf: Any) -> None:
+        self._ports_sent.pop(self.ports.get(intf), None)  # The router sees for itself.
+        super().delIntf(intf)
+
     def terminate(self) -> None:
-        self.kill()
-        for intf in loose(self).values():  # A virtual one would go with our namespace.
-            with suppress(OSError):
-                self.delIntf(intf)
-        self._namespace.close()
+        super().terminate()
         if self._launcher:
             self._launcher.release()
             self._launcher = None
-        super().terminate()
-
-    def attach(self, intf: Any) -> None:
-        """Use a link again, after :meth:`detach`."""
-        self._own(intf).params.pop("detached", None)
-        self._catch_up()
-
-    def detach(self, intf: Any) -> None:
-        """Stop using a link, until :meth:`attach`."""
-        self._own(intf).params["detached"] = True
-        self.sync_ports()
-
-    # For the rest of the testbed.
 
     def boot(self, config: RouterConfig, ports: dict[int, PortConfig]) -> RouterProcess:
         """Switch on. The router opens its ports, and waits to be started."""
-        for interface in self._ports_lowered.intersection(self.intfNames()):
-            self._namespace.set_up(interface, True)
+        self.power_on()
         self.router = machine_of(self).make(RouterProcess, config, self.pid, record_types())
-        self._powered, self._ports_lowered, self._ports_sent = True, set(), {}
+        self._ports_sent = {}
         if self._offloads != Offloads():
             self.router.request(call(LiveRouter.set_offloads, self._offloads))
         self._send_ports(ports)
         return self.router
-
-    def rewired(self) -> None:
-        """Called once the routers at both ends know of a change to a link."""
 
     def set_offloads(self, offloads: Offloads) -> bool:
         """Returns whether that is a change. The router makes it in its own time."""
@@ -161,63 +70,18 @@ class RouterNode(Switch):
             self.router.request(call(LiveRouter.set_offloads, offloads))
         return changed
 
-    def neighbours(self) -> dict[int, Any]:
-        return {port: far.node for port, _, far in ends(self) if isinstance(far.node, RouterNode)}
-
-    def expected_ports(self) -> dict[int, str]:
-        """The ports on which the router should find a neighbour."""
-        expected = {}
-        for port, near, far in ends(self):
-            if isinstance(far.node, RouterNode) and far.node is not self:
-                ours, theirs = self._end(near), far.node._end(far)
-                if carries_frames(ours, theirs) and carries_frames(theirs, ours):
-                    expected[port] = f"{far.node} on {near}"
-        return expected
-
-    def power(self) -> str:
-        """``running``, ``stopped`` or ``killed``. A router that has died counts as killed."""
-        if self.router and not self.router.running:
-            self.kill()
-        return "running" if self.router else "killed" if self._powered else "stopped"
-
-    def port_state(self, intf: Any) -> str:
-        """``up``, ``down`` or ``silent``, as it would be with the switch on."""
-        end = self._end(intf)
-        if not end.plugged and intf.name not in self._ports_lowered:
-            return "down"
-        return "silent" if end.mute else "up"
-
-    def set_port(self, interface: str, up: bool) -> None:
-        """Plug or unplug a port. On a stopped switch, that shows once it starts."""
-        if self._powered:
-            self._namespace.set_up(interface, up)
-        elif up:
-            self._ports_lowered.add(interface)
-        else:
-            self._ports_lowered.discard(interface)
-
     def send_captures(self) -> None:
         if self.router:
             paths = self.capture.paths() if self.capture else {}
             self.router.ask(call(LiveRouter.set_captures, paths))
 
     def sync_ports(self) -> bool:
-        """Tell the router of any change to its links, and say whether there was one."""
         if not (self.router and self.router.running):
             return False
         if (ports := port_configs(self)) == self._ports_sent:
             return False
         self.router.answer(self._send_ports(ports))
         return True
-
-    def _own(self, intf: Any) -> Any:
-        if isinstance(intf, str) and intf not in self.nameToIntf:
-            raise InputError(f"{self} has no interface {intf}; add it with addLink or Intf")
-        return self.intf(intf)
-
-    def _catch_up(self) -> None:
-        if self.sync_ports():
-            self.rewired()
 
     def _send_ports(self, ports: dict[int, PortConfig]) -> Ticket[None]:
         assert self.router
@@ -234,8 +98,3 @@ class RouterNode(Switch):
         if self.router and self.capture and self.router.running:
             with suppress(RunError):
                 self.router.ask(call(LiveRouter.set_captures, {}))
-
-    def _end(self, intf: Any) -> LinkEnd:
-        plugged = not intf.params.get("detached") and self._namespace.is_up(intf.name)
-        mute = intf.params.get("silent") or requested(intf).loss >= 1
-        return LinkEnd(self.router is not None, plugged, mute)

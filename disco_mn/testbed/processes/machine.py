@@ -35,10 +35,12 @@ def machine_of(node: Any) -> Machine:
     return machine
 
 
-def socket_in(pid: int, kind: int = socket.SOCK_DGRAM) -> socket.socket:
+def socket_in(
+    pid: int, kind: int = socket.SOCK_DGRAM, family: int = socket.AF_INET
+) -> socket.socket:
     """A socket in the namespace of a process. Its interfaces can be configured through it."""
     with inside_namespace(pid):
-        return socket.socket(socket.AF_INET, kind)
+        return socket.socket(family, kind)
 
 
 def set_interface(pid: int, interface: str, up: bool) -> None:

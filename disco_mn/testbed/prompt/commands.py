@@ -11,7 +11,7 @@ from mininet.log import error, output, setLogLevel
 
 from disco_mn.errors import DiscoError, InputError, printable, unknown
 from disco_mn.testbed.plugin import debug, dynamics
-from disco_mn.testbed.plugin.switch import DiscoSwitch
+from disco_mn.testbed.plugin.chassis import Chassis
 
 
 class DiscoCLI(CLI):
@@ -119,16 +119,14 @@ class DiscoCLI(CLI):
             raise InputError(unknown("node", name, self.mn))
         return self.mn[name]
 
-    def _switch(self, name: str) -> DiscoSwitch:
-        if not isinstance(switch := self._node(name), DiscoSwitch):
+    def _switch(self, name: str) -> Chassis:
+        if not isinstance(switch := self._node(name), Chassis):
             raise InputError(f"{name} is not a DiscoSwitch")
         return switch
 
     @staticmethod
-    def _switch_of(node: Any) -> DiscoSwitch:
-        switch: DiscoSwitch = (
-            node if isinstance(node, DiscoSwitch) else dynamics.switch_end(node).node
-        )
+    def _switch_of(node: Any) -> Chassis:
+        switch: Chassis = node if isinstance(node, Chassis) else dynamics.switch_end(node).node
         return switch
 
     def _view(self, line: str, key: str) -> dict[str, Any]:

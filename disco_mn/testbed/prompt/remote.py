@@ -88,4 +88,4 @@ class RemoteCLI(DiscoCLI):
         if word not in self.mn or not (node := self.mn[word]).intfs:
             return word
         with socket_in(node.pid) as sock:
-            return address_of(sock, node.defaultIntf().name) or word
+            return address_of(sock, node.defaultIntf().name) or node.IP() or word

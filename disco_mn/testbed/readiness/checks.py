@@ -8,6 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 from disco_mn.errors import InputError
+from disco_mn.protocols.registry import DAEMONS, find_daemon
 from disco_mn.router.linux import inside_namespace
 from disco_mn.testbed.processes import ledger
 
@@ -24,6 +25,11 @@ class Check(NamedTuple):
 def program(name: str) -> Check:
     remedy = f"run 'sudo scripts/setup', or install the package {_PACKAGES.get(name, name)}"
     return Check(f"the program {name}", shutil.which(name) is not None, remedy)
+
+
+def daemon(name: str) -> Check:
+    remedy = "run 'sudo scripts/setup --daemons'"
+    return Check(f"the daemon {name}", shutil.which(name) is not None, remedy)
 
 
 def essentials() -> list[Check]:
@@ -45,6 +51,7 @@ def extras() -> list[Check]:
         rate_limiter(),
         Check("the netem qdisc", has_qdisc("netem"), "none: routers apply delay and loss instead"),
         program("tcpdump"),
+        *(daemon(found.program) for name in DAEMONS if (found := find_daemon(name))),
         Check("no leftovers", not leftovers, f"run 'disco-mn clean' to end {leftovers} processes"),
     ]
 

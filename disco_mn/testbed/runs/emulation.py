@@ -17,6 +17,7 @@ from disco_mn.testbed.links.link import is_router, other_end
 from disco_mn.testbed.links.meters import (
     host_offloads,
     kernels,
+    megabytes,
     meters,
     processor_seconds,
     queues,
@@ -46,6 +47,8 @@ class Emulation(LiveFleet, Network):
         self._slowdown = slowdown
         self._past_counts: Counter[str] = Counter()
         """What would otherwise be forgotten with a router or a queue."""
+        self._audited = False
+        """Until the books are first read, changes need not keep them, which is slow."""
 
     def now(self) -> float:
         return self.hosts_here.loop.time()
@@ -76,8 +79,10 @@ class Emulation(LiveFleet, Network):
 
     def processor_seconds(self) -> dict[int, float]:
         """By process id, for each router on this machine."""
-        here = [s.router for s in self.switches.values() if machine_of(s) is HERE]
-        return {r.pid: processor_seconds(r.pid) for r in here if r and r.running}
+        return {pid: processor_seconds(pid) for pid in self._pids()}
+
+    def megabytes(self) -> list[float]:
+        return list(map(megabytes, self._pids()))
 
     def carried(self) -> dict[tuple[str, str], Reading]:
         return {
@@ -88,7 +93,7 @@ class Emulation(LiveFleet, Network):
         }
 
     def books(self) -> Books:
-        counts = self._past_counts.copy()
+        counts, self._audited = self._past_counts.copy(), True
         for router_counts in self.ask_all(Router.counts).values():
             counts.update(_unseen_by_kernel(router_counts))
         counts.update(_kernel_drops(self.switches.values()))
@@ -133,10 +138,13 @@ class Emulation(LiveFleet, Network):
 
     def set_link(self, a: str, b: str, state: str) -> None:
         near, far = self.switches[a], self.switches[b]
-        if state != "up":
+        if state != "up" and self._audited:
             self._write_off(end for link in near.connectionsTo(far) for end in link)
         with self._keeping_drops(near, far):
             dynamics.set_link(near, far, state)
+
+    def set_delay(self, a: str, b: str, seconds: float) -> None:
+        dynamics.set_delay(self.switches[a], self.switches[b], seconds)
 
     def set_router(self, node: str, state: str) -> None:
         switch = self.switches[node]
@@ -162,6 +170,7 @@ class Emulation(LiveFleet, Network):
     @contextmanager
     def _keeping_drops(self, *switches: Any) -> Iterator[None]:
         """Carry the totals across a change that resets, moves or redefines the kernel's counts."""
+        switches = switches if self._audited else ()
         before = _kernel_drops(set(switches))
         yield
         self._past_counts.update(before)
@@ -172,6 +181,10 @@ class Emulation(LiveFleet, Network):
         for intf in interfaces:
             if queue := queues(intf.node).get(intf):
                 self._past_counts["drop.link-down"] += queue.waiting
+
+    def _pids(self) -> list[int]:
+        here = [s.router for s in self.switches.values() if machine_of(s) is HERE]
+        return [router.pid for router in here if router and router.running]
 
     def _places(self, machine: Machine) -> dict[str, Place]:
         return {

@@ -43,6 +43,8 @@ class LiveHosts(Hosts):
         own, other = self.places[host], self.places[peer]
         if own.pid is None:
             return None
+        if ":" in own.address:
+            return self.keep(socket_in(own.pid, kind, socket.AF_INET6))
         sock = self.keep(socket_in(own.pid, kind))
         set_neighbour(sock, own.interface, other.address, other.mac)
         return sock

@@ -13,12 +13,15 @@ from mininet.util import macColonHex
 
 from disco_mn.errors import InputError, RunError
 from disco_mn.progress import Progress
-from disco_mn.protocols.registry import find_protocol
+from disco_mn.protocols.registry import find_routing
 from disco_mn.router.netlink import Netlink
+from disco_mn.testbed.daemons.switch import DaemonSwitch, prepare_node
 from disco_mn.testbed.links.link import DiscoLink
+from disco_mn.testbed.plugin.dynamics import set_link
 from disco_mn.testbed.plugin.switch import DiscoSwitch
 from disco_mn.testbed.readiness.capacity import require_room
 from disco_mn.testbed.readiness.checks import rate_limiter, require, require_essentials
+from disco_mn.testbed.runs.daemons import DaemonEmulation
 from disco_mn.testbed.runs.emulation import Emulation
 from disco_mn.topology.costs import Costs
 from disco_mn.topology.model import Topology
@@ -36,9 +39,14 @@ def emulate(
     progress: Progress,
     servers: Sequence[str] = (),
     slowdown: float = 1.0,
+    absent: Mapping[tuple[str, str], str] | None = None,
 ) -> Iterator[Emulation]:
-    """Boot a network, with each of ``hosts`` at its node. ``options`` go to every switch."""
+    """Boot a network, with each of ``hosts`` at its node. ``options`` go to every switch.
+
+    ``absent`` links start in the state given.
+    """
     options = {"wait": False, **options}  # The caller does, with a progress bar.
+    kind = DaemonSwitch if "daemon" in options else DiscoSwitch
     names = set(switch_names(topology).values())
     if taken := hosts.keys() & names:
         raise InputError(f"{min(taken)} names both a host and a switch; rename the host")
@@ -46,7 +54,7 @@ def emulate(
     if any(link.rate for link in topology.links):
         require(rate_limiter())
     Mininet.init()  # It raises some limits, so it goes before we look at them.
-    routes = find_protocol(options["protocol"]).table_size(len(names))
+    routes = find_routing(options["protocol"]).table_size(len(names))
     places: dict[str, dict[str, str]] = {}
     if servers:
         from disco_mn.testbed.servers.cluster import DiscoCluster
@@ -57,13 +65,22 @@ def emulate(
         places = {node: {"server": server} for node, server in place(graph, servers).items()}
     else:
         require_room(len(names), len(topology.links), len(hosts), routes)
-        net = Mininet(switch=DiscoSwitch, link=DiscoLink, controller=None, build=False)
+        net = Mininet(switch=kind, link=DiscoLink, controller=None, build=False)
     try:
         build(net, topology, costs, hosts, options, progress, places)
+        switches = {switch.node: switch for switch in net.switches}
+        for (a, b), state in (absent or {}).items():
+            set_link(switches[a], switches[b], state)
         progress.stage("Starting routers")
-        net.start()
-        with closing(Emulation(net, options, slowdown)) as emulation:
-            yield emulation
+        if kind is DaemonSwitch:
+            net.build()
+            with closing(DaemonEmulation(net, options)) as emulation:
+                net.start()
+                yield emulation
+        else:
+            net.start()
+            with closing(Emulation(net, options, slowdown)) as emulation:
+                yield emulation
     finally:
         progress.stage("Cleaning up")
         tear_down(net)
@@ -82,9 +99,12 @@ def build(
     places = places or {}
     names = switch_names(topology)
 
+    numbers = {node: number for number, node in enumerate(names, 1)}
+
     def add_switch(node: str) -> Any:
         pin = topology.nodes[node].landmark
-        own = {"landmark": pin} if pin is not None and "landmark" in options else {}
+        own: dict[str, Any] = {"landmark": pin} if pin is not None and "landmark" in options else {}
+        own |= {"number": numbers[node]} if "daemon" in options else {}
         keywords = {**options, **own, **places.get(node, {})}
         return net.addSwitch(names[node], node=node, batch=True, **keywords)
 
@@ -107,7 +127,10 @@ def build(
         for host, node in hosts.items():
             # A MAC address is a name, and so can decide a path. These are the same in every run.
             mac = macColonHex(2 << 40 | len(net.hosts) + 1)
-            add_link(net.addHost(host, **places.get(node, {})), names[node], addr1=mac)
+            added = net.addHost(host, **places.get(node, {}))
+            if daemon := options.get("daemon"):
+                prepare_node(added, ipv6=daemon.overlay, forwarding=False)
+            add_link(added, names[node], addr1=mac)
             progress.reach(len(net.links))
 
 

@@ -1,0 +1,1 @@
+"""Routers that are the kernel and a real daemon."""

@@ -1,0 +1,46 @@
+"""Captures of daemons' links. Our own routers write theirs; here a thread of the owner does."""
+
+from collections.abc import Iterable
+from threading import Thread
+from typing import Any
+
+from disco_mn.router.linux import inside_namespace
+from disco_mn.router.loop import Loop
+from disco_mn.router.tap import Recorder
+
+TURN = 0.02
+
+
+class Recording:
+    def __init__(self) -> None:
+        self._loop = Loop()
+        self._recorders: dict[str, Recorder] = {}
+        self._thread: Thread | None = None
+
+    def follow(self, switches: Iterable[Any]) -> None:
+        """Write the files that these switches want, and no others."""
+        wanted = {
+            path: (switch, switch.intfs[port].name)
+            for switch in switches
+            for port, path in (switch.capture.paths() if switch.capture else {}).items()
+        }
+        thread, self._thread = self._thread, None
+        if thread:
+            thread.join()
+        for path in self._recorders.keys() - wanted.keys():
+            self._recorders.pop(path).close()
+        for path in wanted.keys() - self._recorders.keys():
+            switch, interface = wanted[path]
+            with inside_namespace(switch.pid):
+                self._recorders[path] = Recorder(interface, path, self._loop, switch.counters)
+        if wanted:
+            self._thread = Thread(target=self._run, daemon=True)
+            self._thread.start()
+
+    def close(self) -> None:
+        self.follow(())
+        self._loop.close()
+
+    def _run(self) -> None:
+        while self._thread:
+            self._loop.run(TURN)

@@ -1,0 +1,97 @@
+"""A daemon and its kernel, answering what a fleet asks of any router."""
+
+import socket
+import time
+from collections.abc import Hashable
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from disco_mn.protocols.base import Pulse, Status
+from disco_mn.protocols.daemon import HOSTS, ROUTERS, Daemon
+from disco_mn.router.calls import Router
+from disco_mn.testbed.daemons.process import DaemonProcess
+from disco_mn.testbed.links.link import is_router
+from disco_mn.testbed.plugin.ports import ends
+
+_REJECTS = 0x200
+_OURS = tuple(prefix.partition(".0")[0] + "." for prefix in (HOSTS, ROUTERS))
+
+
+class DaemonRouter(DaemonProcess, Router):
+    def __init__(self, switch: Any, daemon: Daemon) -> None:
+        super().__init__(switch, daemon)
+        self._switch = switch
+        self.reachable: set[str] = set()
+        """The addresses that its kernel should have routes to. The fleet says."""
+        self.changed = time.time()
+        """When its tables were first seen as they are now."""
+        self._seen: Hashable = None
+        self._activity = 0
+
+    def routes(self) -> dict[str, str]:
+        """The interface for each router and host. Of equally good ones, the first."""
+        found: dict[str, str] = {}
+        for row in Path(f"/proc/{self._switch.pid}/net/route").read_text().splitlines()[1:]:
+            interface, destination, _, flags, *_ = row.split()
+            address = socket.inet_ntoa(bytes.fromhex(destination)[::-1])
+            if address.startswith(_OURS) and not int(flags, 16) & _REJECTS:
+                found.setdefault(address, interface)
+        found.pop(self.daemon.address, None)
+        return found
+
+    def status(self) -> Status:
+        self.check()
+        routes, report = self.routes(), self.daemon.report(self.talk)
+        seen = frozenset(routes.items()), frozenset(report.neighbours), report.fingerprint
+        if seen != self._seen:
+            self._seen, self.changed, self._activity = seen, time.time(), self._activity + 1
+        pending = list(report.pending)
+        if not self.daemon.overlay:
+            pending += [f"a route to {to}" for to in self.reachable - routes.keys()][:3]
+            pending += [f"its route to {to} to lapse" for to in routes.keys() - self.reachable][:3]
+        if time.time() < self.changed + self.daemon.quiet:
+            pending.append(f"{self.daemon.quiet:g} s without a change")
+        adjacent = [
+            port
+            for port, near, far in ends(self._switch)
+            if is_router(far.node) and report.neighbours & {near.name, _link_local(far.mac)}
+        ]
+        return Status(pending, self._activity, adjacent)
+
+    def pulse(self) -> Pulse:
+        return Pulse(self.status(), False, self._activity, 0, 0)
+
+    def state(self) -> dict[str, int]:
+        if self.daemon.overlay:
+            return self.daemon.report(self.talk).tables
+        routes = self.routes()
+        hosts = sum(address.startswith(_OURS[0]) for address in routes)
+        return {"routes": len(routes) - hosts, "hosts": hosts}
+
+    def control_state(self) -> int | None:
+        return self.daemon.control_state(self.talk)
+
+    def tables(self) -> dict[str, Any]:
+        shown = {"program": self.daemon.program, "own_address": self.daemon.address}
+        return shown | {"entries": self.state(), "kernel_routes": self.routes()}
+
+    def overview(self) -> dict[str, Any]:
+        return {}
+
+    def counts(self) -> dict[str, int]:
+        return dict(+self._switch.counters)
+
+    def log(self) -> list[tuple[float | None, str]]:
+        return [(None, line) for line in self.log_lines()[-1000:]]
+
+    def stations(self) -> list[Any]:
+        return []
+
+
+@lru_cache(maxsize=1 << 16)
+def _link_local(mac: str) -> str:
+    """RFC 4291, appendix A."""
+    first, *rest = bytes.fromhex(mac.replace(":", ""))
+    packed = bytes([0xFE, 0x80, *[0] * 6, first ^ 2, *rest[:2], 0xFF, 0xFE, *rest[2:]])
+    return socket.inet_ntop(socket.AF_INET6, packed)

@@ -1,0 +1,149 @@
+"""From the parameters of an experiment to its movement."""
+
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from random import Random
+from typing import Any
+
+from disco_mn.errors import InputError, blaming, flag, unknown
+from disco_mn.topology.mobility import orbits, radio
+from disco_mn.topology.mobility.movement import Movement
+from disco_mn.topology.mobility.traces import Recording, load_recording, replay
+from disco_mn.topology.model import Topology
+from disco_mn.topology.units import DURATION, LENGTH, number, whole_number
+from disco_mn.topology.walker import Walker
+
+MEAN_DEGREE = 8
+MAX_GROUND = 1000
+DEFAULTS: dict[str, dict[str, Any]] = {
+    "waypoint": {"range": "250 m", "side": None, "speed": "1-3", "pause": "0 s"},
+    "steps": {"side": "1 km", "steps": ("50 m", "200 m", "400 m")},
+    "orbits": {"ground": 8, "speedup": 1, "delays": True},
+    "still": {},
+}
+"""Each model's parameters."""
+
+
+def is_file(movement: object) -> bool:
+    return isinstance(movement, os.PathLike) or (
+        isinstance(movement, str) and movement not in DEFAULTS
+    )
+
+
+def read(movement: str | os.PathLike[str]) -> Recording:
+    if not Path(movement).exists():
+        raise InputError(
+            f"{unknown('movement', str(movement), DEFAULTS)} (or give a file)", "movement", movement
+        )
+    return load_recording(movement)
+
+
+def choose(
+    routers: Topology, model: Any, given: Mapping[str, Any], seconds: float, seed: int
+) -> tuple[Movement, dict[str, Any]]:
+    """Also returns the model's parameters, all of them, in metres and seconds."""
+    kind, _, shape = routers.name.partition(":")
+    walker = Walker.parse(shape) if kind == "walker" and routers.drawn_by is not None else None
+    model = model or ("orbits" if walker else "waypoint")
+    model = read(model) if is_file(model) else model
+    if isinstance(model, Recording):
+        name, defaults = f"{model.name} {model.digest}", {"range": "250 m"} if model.tracks else {}
+    else:
+        name, defaults = model, DEFAULTS[model]
+    for key in sorted(given.keys() - defaults.keys()):
+        raise InputError(f"the movement {name} has no {key}; leave it out", key)
+    values: dict[str, Any] = {}
+    for key, value in {**defaults, **given}.items():
+        with blaming(key, value):
+            values[key] = None if value is None else _PARSERS[key](value)
+    random = Random(f"movement/{seed}")
+    if isinstance(model, Recording):
+        movement = _recorded(routers, model, values, seconds)
+    elif model == "waypoint":
+        area = len(routers.nodes) * math.pi * values["range"] ** 2 / MEAN_DEGREE
+        values["side"] = values["side"] or round(math.sqrt(area))
+        how = values["side"], tuple(values["speed"]), values["pause"], seconds
+        tracks = [radio.waypoint_track(Random(random.random()), *how) for _ in routers.nodes]
+        movement = radio.within_range(routers, tracks, values["range"], seconds)
+    elif model == "steps":
+        movement = radio.in_steps(routers, random, values["side"], values["steps"], seconds)
+    elif model == "still":
+        movement = replay(routers, (), seconds)
+    elif walker:
+        ground = values["ground"]
+        ground = orbits.scatter(walker, random, ground) if isinstance(ground, int) else ground
+        pace = seconds, values["speedup"], values["delays"]
+        movement = orbits.in_orbit(routers, walker, ground, *pace)
+    else:
+        raise InputError("only a topology such as walker:24x22 has orbits", "movement", model)
+    return movement, {"movement": name, **values}
+
+
+def _recorded(
+    routers: Topology, file: Recording, values: dict[str, Any], seconds: float
+) -> Movement:
+    if file.changes:
+        return replay(routers, file.changes, seconds)
+    if (count := len(file.tracks)) != len(routers.nodes):
+        raise InputError(
+            f"{file.name} moves {count:,} nodes, and {routers.name} has {len(routers.nodes):,}; "
+            f"use a topology of that size, such as line:{count}",
+            "movement",
+        )
+    return radio.within_range(routers, file.tracks, values["range"], seconds)
+
+
+def _metres(text: object) -> float:
+    if not (metres := round(1000 * LENGTH.parse(str(text), "m"), 6)):
+        raise ValueError("a distance must be above zero")
+    return metres
+
+
+def _steps(given: object) -> list[float]:
+    listed = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+    if not listed:
+        raise ValueError("list the steps' distances, as in [50 m, 100 m]")
+    return list(map(_metres, listed))
+
+
+def _speeds(text: object) -> list[float]:
+    """Routers that may draw a speed of 0 get stuck on their way, one after another."""
+    speeds = [number(part) for part in re.split(r"-|–|\bto\b", str(text).removesuffix("m/s"))]
+    if len(speeds) > 2 or not 0.01 <= speeds[0] <= speeds[-1] <= 1000:
+        raise ValueError(f"{text!r} is no speed; give 0.01 to 1000 metres a second, as 5 or 1-10")
+    return [speeds[0], speeds[-1]]
+
+
+def _speedup(text: object) -> float:
+    if not 0 < (factor := number(str(text))) <= 10_000:
+        raise ValueError("the speedup must be above 0, and at most 10,000")
+    return factor
+
+
+def _ground(given: Any) -> int | list[list[float]]:
+    if isinstance(given, str | int):
+        if 0 <= (count := whole_number(str(given))) <= MAX_GROUND and count != 1:
+            return count
+    elif 2 <= len(given) <= MAX_GROUND and all(isinstance(at, list | tuple) for at in given):
+        places = [[number(str(degrees)) for degrees in at] for at in given]
+        if all(len(at) == 2 and abs(at[0]) <= 180 and abs(at[1]) <= 90 for at in places):
+            return places
+    raise ValueError(
+        f"give 2 to {MAX_GROUND:,} ground hosts, or 0 for none; or list each one's longitude and "
+        "latitude, as in [[-74, 41], [0, 52]]"
+    )
+
+
+_PARSERS: dict[str, Any] = {
+    "range": _metres,
+    "side": _metres,
+    "steps": _steps,
+    "speed": _speeds,
+    "pause": lambda text: DURATION.parse(str(text), "s"),
+    "ground": _ground,
+    "speedup": _speedup,
+    "delays": lambda value: flag("delays", value),
+}

@@ -1,0 +1,87 @@
+"""Routers that move on a plane, and have a link wherever they are near enough."""
+
+import math
+from collections.abc import Sequence
+from random import Random
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+from scipy.spatial.distance import pdist
+
+from disco_mn.topology.mobility.movement import Change, Movement, between
+from disco_mn.topology.model import Topology
+
+Track = Sequence[tuple[float, float, float, float]]
+"""Times with their x, y and z, in metres. A router goes straight from each to the next."""
+
+SAMPLE = 0.1
+"""Seconds between looks at the distances. A contact that is shorter may be missed."""
+
+SETTLING_TRIPS = 20
+LINKS_A_ROUTER = 3
+
+
+def within_range(
+    routers: Topology, tracks: Sequence[Track], reach: float, seconds: float
+) -> Movement:
+    ids, arrays = list(routers.nodes), [np.array(track).T for track in tracks]
+
+    def look(when: float) -> tuple[NDArray[np.float64], set[tuple[int, int]]]:
+        places = np.array([[np.interp(when, t, axis) for axis in axes] for t, *axes in arrays])
+        return places, KDTree(places).query_pairs(reach)
+
+    places, first = look(0)
+    pairs, changes = first, []
+    for step in range(math.ceil(seconds / SAMPLE)):
+        (was, old), (places, pairs) = (places, pairs), look((step + 1) * SAMPLE)
+        for a, b in sorted(old ^ pairs):
+            before, after = (math.dist(at[a], at[b]) for at in (was, places))
+            when = (step + (reach - before) / (after - before)) * SAMPLE
+            if when < seconds:
+                changes.append(Change(when, "up" if (a, b) in pairs else "down", ids[a], ids[b]))
+    return between(routers, [(ids[a], ids[b]) for a, b in sorted(first)], changes)
+
+
+def waypoint_track(
+    random: Random, side: float, speeds: tuple[float, float], pause: float, seconds: float
+) -> Track:
+    """Random waypoint (Johnson and Maltz, 1996): go to a random point at a random speed, and pause.
+
+    The model takes many trips to settle, with more routers in the middle and going slowly. So it
+    begins long before time 0.
+    """
+    when = -SETTLING_TRIPS * (side / speeds[0] + pause)
+    track = [(when, random.uniform(0, side), random.uniform(0, side), 0.0)]
+    while when < seconds:
+        there = random.uniform(0, side), random.uniform(0, side), 0.0
+        when += math.dist(track[-1][1:], there) / random.uniform(*speeds)
+        track += [(when, *there), (when := when + pause, *there)]
+    return track
+
+
+def in_steps(
+    routers: Topology, random: Random, side: float, steps: Sequence[float], seconds: float
+) -> Movement:
+    """meshnet-lab's model. At even times, all routers jump so many metres, each its own way.
+
+    The closest pairs are then linked, three links for each router.
+    """
+    ids = list(routers.nodes)
+    places = np.array([(random.uniform(0, side), random.uniform(0, side)) for _ in ids])
+    pairs = np.transpose(np.triu_indices(len(ids), 1))
+
+    def closest() -> set[tuple[str, str]]:
+        chosen = pairs[np.argsort(pdist(places))[: LINKS_A_ROUTER * len(ids)]]
+        return {(ids[a], ids[b]) for a, b in chosen}
+
+    links = first = closest()
+    changes = []
+    for number, step in enumerate(steps):
+        angles = np.array([random.uniform(0, math.tau) for _ in ids])
+        places += step * np.transpose([np.cos(angles), np.sin(angles)])
+        places = side - abs(side - places % (2 * side))  # They bounce off the edges.
+        old, links, when = links, closest(), number * seconds / len(steps)
+        changes += [Change(when, "up", *ends) for ends in sorted(links - old)]
+        changes += [Change(when, "down", *ends) for ends in sorted(old - links)]
+    return between(routers, sorted(first), changes)

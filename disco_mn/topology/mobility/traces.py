@@ -1,0 +1,141 @@
+"""Files of movement: BonnMotion's and ns-2's positions, and lists of link events."""
+
+import math
+import os
+import re
+from collections import defaultdict
+from hashlib import sha256
+from pathlib import Path
+from typing import NamedTuple
+
+from disco_mn.errors import InputError, blaming, unknown
+from disco_mn.topology.mobility.movement import Change, Movement, between
+from disco_mn.topology.mobility.radio import Track
+from disco_mn.topology.model import Topology
+from disco_mn.topology.source import Source
+from disco_mn.topology.units import DURATION, number
+
+_NS2 = re.compile(
+    r'(?:\$ns_? at (?P<at>\S+) " ?)?\$node_\((?P<node>\d{1,9})\) '
+    r'(?:set (?P<axis>[XYZ])_ (?P<value>[^\s";]+)|setdest (?P<to>[^";]+))"? ?;?(?: ?#.*)?'
+)
+_STATES = ("up", "down")
+
+
+class Recording(NamedTuple):
+    """It has either tracks or changes."""
+
+    name: str
+    tracks: tuple[Track, ...]
+    changes: tuple[Change, ...]
+
+    @property
+    def digest(self) -> str:
+        return sha256(repr(self[1:]).encode()).hexdigest()[:12]
+
+
+def load_recording(path: str | os.PathLike[str]) -> Recording:
+    with blaming("movement", path):
+        source = Source.read(Path(path))
+        if source.has(r"\$node_\("):
+            found = Recording(source.name, _ns2(source), ())
+        elif source.has(r"(?i)\b(up|down)\W*$"):
+            found = Recording(source.name, (), _link_events(source))
+        else:
+            found = Recording(source.name, _bonnmotion(source), ())
+        if not (found.tracks or found.changes):
+            raise source.error("it holds no movement; give positions or link events")
+        return found
+
+
+def replay(routers: Topology, changes: tuple[Change, ...], seconds: float) -> Movement:
+    """The topology's links are up at first."""
+    up, kept = {frozenset((link.a, link.b)) for link in routers.links}, []
+    first = [(link.a, link.b) for link in routers.links]
+    for change in changes:
+        for node in {change.a, change.b} - routers.nodes.keys():
+            raise InputError(
+                f"at {change.at:g} s: {unknown('node', node, routers.nodes)}", "movement"
+            )
+        if (frozenset(change[2:4]) in up) != (change.kind == "up") and change.at < seconds:
+            up ^= {frozenset(change[2:4])}
+            kept.append(change)
+    return between(routers, first, kept, keep=True)
+
+
+def _link_events(source: Source) -> tuple[Change, ...]:
+    """Rows of a time, two nodes and up or down. The ONE simulator puts CONN after the time."""
+    changes: list[Change] = []
+    with source.lines() as lines:
+        for count, line in enumerate(lines):
+            mark = next((mark for mark in ";\t," if mark in line), None)
+            cells = [cell.strip().strip('"') for cell in line.split(mark)]
+            cells = [cell for at, cell in enumerate(cells) if cell and (at, cell) != (1, "CONN")]
+            if not cells or (not count and len(cells) == 4 and cells[0].lower().startswith("time")):
+                continue
+            if len(cells) != 4 or cells[3].lower() not in _STATES or cells[1] == cells[2]:
+                raise ValueError("write a time in seconds, two nodes, and up or down")
+            changes.append(
+                Change(DURATION.parse(cells[0], "s"), cells[3].lower(), cells[1], cells[2])
+            )
+    return tuple(sorted(changes, key=lambda change: change.at))
+
+
+def _bonnmotion(source: Source) -> tuple[Track, ...]:
+    """A line for each node: a time, x and y, over and over. After ``#3D``, also z."""
+    size, tracks = 4 if source.has(r"^#3D\b") else 3, []
+    with source.lines() as lines:
+        for line in lines:
+            values = list(map(number, line.split()))
+            times = values[::size]
+            if len(values) % size or times != sorted(times):
+                raise ValueError(
+                    f"BonnMotion gives a time and {size - 1} coordinates for each waypoint, in "
+                    "time order; for three coordinates, begin the file with #3D"
+                )
+            heights = values[3::size] if size == 4 else [0.0] * len(times)
+            tracks.append(tuple(zip(times, values[1::size], values[2::size], heights, strict=True)))
+    return tuple(tracks)
+
+
+def _ns2(source: Source) -> tuple[Track, ...]:
+    starts: dict[int, dict[str, float]] = defaultdict(dict)
+    orders: dict[int, list[tuple[float, str, list[float]]]] = defaultdict(list)
+    with source.lines() as lines:
+        for line in lines:
+            if "$god_" in line or line.startswith("set god_"):  # Distances, for ns-2's own use.
+                continue
+            if not (match := _NS2.fullmatch(" ".join(line.split()))):
+                raise ValueError("ns-2's movement is 'set X_', 'set Y_', 'set Z_' and 'setdest'")
+            values = list(map(number, (match["value"] or match["to"]).split()))
+            if match["to"] and (len(values) != 3 or values[2] < 0):
+                raise ValueError("setdest takes x, y and a speed")
+            if match["axis"] and not match["at"]:
+                starts[int(match["node"])][match["axis"]] = values[0]
+            else:
+                when = DURATION.parse(match["at"] or "0", "s")
+                orders[int(match["node"])].append((when, match["axis"], values))
+    nodes = sorted({*starts, *orders})
+    for node in nodes:
+        if not starts[node].keys() >= {"X", "Y"}:
+            raise source.error(f"node {node} has no place to start; set its X_ and Y_")
+    return tuple(_follow(starts[node], orders[node]) for node in nodes)
+
+
+def _follow(start: dict[str, float], orders: list[tuple[float, str, list[float]]]) -> Track:
+    """A new order cuts short the trip that is under way."""
+    track = [(0.0, start["X"], start["Y"], start.get("Z", 0.0))]
+    for when, axis, values in sorted(orders, key=lambda order: order[0]):
+        place = list(track[-1][1:])
+        if track[-1][0] > when:
+            (ends, *there), (began, *here) = track.pop(), track[-1]
+            share = (when - began) / (ends - began)
+            place = [a + share * (b - a) for a, b in zip(here, there, strict=True)]
+        track.append((when, place[0], place[1], place[2]))
+        if axis:
+            place["XYZ".index(axis)] = values[0]
+            track.append((when, place[0], place[1], place[2]))
+        elif speed := values[2]:
+            arrives = when + math.dist(place[:2], values[:2]) / speed
+            track.append((arrives, values[0], values[1], place[2]))
+    return tuple(track)
