@@ -30,17 +30,21 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Emulations take turns on one worker. The rest go to whichever is free."""
+    """Emulations take turns on one worker. Those that time nothing may take turns on another.
+
+    The rest go to whichever is free.
+    """
     for item in items:
-        if item.get_closest_marker("emulation"):
-            item.add_marker(pytest.mark.xdist_group("real"))
+        if marker := item.get_closest_marker("emulation"):
+            item.add_marker(pytest.mark.xdist_group("patient" if marker.kwargs else "real"))
 
 
 def pytest_runtest_setup(item):
     """Emulation tests fail, and never skip, where a prerequisite is missing."""
+    marker = item.get_closest_marker("emulation")
     if os.geteuid() == 0:  # Real packets keep real time, so the other worker gives way to them.
-        os.setpriority(os.PRIO_PROCESS, 0, 0 if item.get_closest_marker("emulation") else 19)
-    if item.get_closest_marker("emulation"):
+        os.setpriority(os.PRIO_PROCESS, 0, 19 if not marker else 10 if marker.kwargs else 0)
+    if marker:
         for check in essentials():
             if not check.passed:
                 pytest.fail(f"needs {check.what}; or leave these out with -m 'not emulation'")

@@ -19,7 +19,7 @@ from disco_mn.lab.places import Place
 from disco_mn.testbed.processes import ledger
 from tests.emulation import is_alive, until, witnesses
 
-pytestmark = pytest.mark.emulation
+pytestmark = pytest.mark.emulation(patient=True)
 DISCO = [sys.executable, "-m", "disco_mn"]
 TEXT = {"capture_output": True, "text": True}
 

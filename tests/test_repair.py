@@ -207,3 +207,32 @@ def test_churn_leaves_a_router_no_cyclic_garbage(monkeypatch):
             net.trace([(node, router_name("8")) for node in net.expected_ports()], first=True)
             net.converge()
         assert sum(net.ask_all(Router.overview).values(), Counter()) == {}
+
+
+def neighbours_lost(net):
+    return sum(counts.get("neighbours_lost", 0) for counts in net.ask_all(Router.counts).values())
+
+
+@pytest.mark.parametrize("phase", [0.1, 0.7, 1.3, 1.9])
+def test_a_silent_link_is_given_up_within_a_hello_and_a_half(phase):
+    net = simulate(nx.cycle_graph("abcd"), "disco")
+    net.wait(10 + phase)
+    net.set_link("a", "b", "silent")
+    net.wait(0.9)
+    assert neighbours_lost(net) == 0
+    net.wait(2.11)
+    assert neighbours_lost(net) == 2
+
+
+def test_loss_alone_costs_no_neighbour():
+    with converged(prepare("gnm:20", backend="simulate", protocol="dv", loss="20%")) as (net, _):
+        net.wait(200)
+        assert neighbours_lost(net) == 0
+
+
+def test_a_change_of_way_to_a_distant_landmark_is_no_news():
+    net = simulate(nx.relabel_nodes(nx.grid_2d_graph(8, 8), str), "nddisco")
+    for router in net.routers.values():
+        vector = router.protocol.vector
+        for landmark in vector.landmarks.values():
+            assert bool(landmark.route.length) == (landmark.cost <= vector.radius.cost)

@@ -32,6 +32,7 @@ SMALL = {
     "stretch": SIMULATE | {"pairs": 3},
     "throughput": SIMULATE | {"udp": "1 Mbit/s", "seconds": 1},
     "faults": SIMULATE | {"events": [{"at": "0 s", "link_down": [0, 1]}], "interval": "50 ms"},
+    "mobility": SIMULATE | {"seconds": 1, "pairs": 2},
     "membership": {"hosts": 2, "pairs": 2, "samples": 1},
     "store": {"lookups": 2},
 }
@@ -258,7 +259,7 @@ def check_released(stored, folder):
 def test_results_of_the_first_release_open_whole(tmp_path):
     check_released(RELEASED / "results", tmp_path)
     by_kind = {row["kind"]: row for row in rows(tmp_path)}
-    assert by_kind.keys() == MEASURES.keys()
+    assert by_kind.keys() == MEASURES.keys() - {"mobility"}
     wanted = {"param_rate": "1000000.0", "param_udp": "2000000.0", "audit": "", "version": "0.1.0"}
     assert by_kind["throughput"].items() >= wanted.items()
     with pytest.warns(UserWarning, match="another version"):

@@ -20,6 +20,7 @@ PAPERS = {
     "mtree": "MTree's space, look-up cost and throughput",
     "rofl": "ROFL's stretch against cache size, join cost and repair cost (Caesar et al.)",
     "rivals": "Every protocol on one chart of state against stretch",
+    "mesh": "Disco beside babeld, OSPF and Yggdrasil, in meshnet-lab's scenarios and in orbit",
 }
 
 Scheduler = Annotated[

@@ -16,12 +16,12 @@ from disco_mn.experiments.fates import Round, Sample, judge
 from disco_mn.experiments.fidelity import Fidelity
 from disco_mn.experiments.outcome import Pair
 from disco_mn.experiments.overhead import Overhead, link_bytes
-from disco_mn.experiments.record import Result, as_built, growth, header, total
-from disco_mn.experiments.setup import Setup, prepare, started, whole
+from disco_mn.experiments.record import Result, as_built, growth, header, spread, total
+from disco_mn.experiments.setup import Setup, default_timeout, prepare, started, whole
 from disco_mn.experiments.shown import ShownResult
 from disco_mn.experiments.stretch import choose_pairs
 from disco_mn.experiments.tally import Tally
-from disco_mn.protocols.registry import find_daemon, make_settings, option_names
+from disco_mn.protocols.registry import find_daemon, find_protocol, make_settings, option_names
 from disco_mn.router.calls import Router
 from disco_mn.router.fleet import PROBE_PATIENCE, Journey
 from disco_mn.router.network import Network
@@ -89,6 +89,8 @@ def plan_mobility(
     setup = prepare(topology, **options)
     if setup.backend == "static" or setup.servers:
         raise InputError("movement needs running routers on one machine; emulate or simulate them")
+    if not find_daemon(protocol) and find_protocol(protocol).overseer:
+        raise InputError(f"{protocol} works out its routes once, so cannot move; choose another")
     if changes not in ABSENT:
         raise InputError(unknown("kind of changes", str(changes), ABSENT), "changes", changes)
     length, count = whole("seconds", seconds, MAX_SECONDS), whole("pairs", pairs, MAX_PAIRS)
@@ -116,11 +118,12 @@ def plan_mobility(
     if "delay" in setup.overrides and described.get("delays"):
         raise InputError("the orbits set the delays; to give your own, add delays: false", "delay")
     graph = moving.topology.shaped(**setup.overrides)
-    setup = replace(setup, topology=graph, costs=link_costs(graph, "hops"))
+    timeout = setup.timeout if options.get("timeout") else default_timeout(graph, protocol)
+    setup = replace(setup, topology=graph, costs=link_costs(graph, "hops"), timeout=timeout)
     if daemon := find_daemon(protocol):
         check_links(daemon, graph, "set delays: false" if described.get("delays") else None)
     traffic = _Traffic(length, count, flag("fresh", fresh), gap, changes, wait)
-    return partial(_run, setup, moving, traffic, described | vars(traffic))
+    return partial(_run, setup, moving, traffic, dict.fromkeys(model) | described | vars(traffic))
 
 
 def apply(change: Change, network: Network, absent: str = "down") -> None:
@@ -187,10 +190,12 @@ def _run(setup: Setup, movement: Movement, traffic: _Traffic, parameters: dict[s
         costs = overhead.close()
         result["counters"] = growth(before, total(network.ask_all(Router.counts)))
         result["fidelity"] = fidelity.judge(result["counters"], [lag])
+        entries = [sum(tables.values()) for tables in network.ask_all(Router.state).values()]
         network.wait(PROBE_PATIENCE)
         seen += network.sightings()
         result |= as_built(setup, network) | judge(movement, schedule, samples, seen, network)
     result["summary"] |= {key: costs[key] for key in ("processor", "megabytes")}
+    result["summary"]["state"] = spread(entries)
     if warnings := result["fidelity"] and result["fidelity"]["warnings"]:
         setup.progress.notice(
             f"the machine may have set this result: {'; '.join(warnings)}. "

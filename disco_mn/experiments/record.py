@@ -24,6 +24,7 @@ BACKEND_WORDS = {"emulate": "emulated", "simulate": "simulated", "static": "comp
 def header(kind: str, setup: Setup, parameters: Mapping[str, Any]) -> Result:
     """``parameters`` are those of the measure, in base units, with their defaults filled in."""
     topology = setup.topology
+    usual = default_timeout(topology, setup.protocol)
     return {
         "format": FORMAT,
         "kind": kind,
@@ -40,7 +41,7 @@ def header(kind: str, setup: Setup, parameters: Mapping[str, Any]) -> Result:
             **{key: setup.overrides.get(key) for key in SHAPING_OPTIONS},
             "datapath": setup.wanted_datapath,
             "offload": setup.offload,
-            "timeout": None if setup.timeout == default_timeout(topology) else setup.timeout,
+            "timeout": None if setup.timeout == usual else setup.timeout,
             "capture": setup.capture is not None,
         },
         "topology": {

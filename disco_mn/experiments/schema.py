@@ -173,6 +173,7 @@ class _Second(_Moving):
 class _MobilitySummary(_Moving):
     outages: int | None
     outage_seconds: _Spread
+    state: _Spread
     processor: float | None
     megabytes: float | None
 

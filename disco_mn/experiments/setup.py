@@ -34,6 +34,9 @@ BACKENDS = ("emulate", "simulate", "static")
 HELLO_LINKS = 64
 """By default, an emulation sends hellos on at most about this many links a second."""
 
+DAEMON_TIMEOUT = 600.0
+"""With its defaults, babeld takes minutes to settle on the shortest paths."""
+
 MAX_SIMULATED = 8192
 SHAPING_OPTIONS = ("rate", "delay", "loss", "queue")
 
@@ -146,7 +149,7 @@ def prepare(
     with blaming("metric", metric):
         costs = link_costs(graph, metric)
     with blaming("timeout", timeout):
-        seconds = default_timeout(graph)
+        seconds = default_timeout(graph, protocol)
         if timeout is not None and not (seconds := DURATION.parse(str(timeout), "s")):
             raise ValueError("the timeout must be above zero")
     for notice in graph.notices:
@@ -170,9 +173,10 @@ def prepare(
     )
 
 
-def default_timeout(topology: Topology) -> float:
+def default_timeout(topology: Topology, protocol: str) -> float:
     """A cold start takes up to about ten crossings of the network, one after another."""
-    return CONVERGENCE_TIMEOUT + len(topology.nodes) / 2 + 30 * longest_flight(topology, 1)
+    least = DAEMON_TIMEOUT if find_daemon(protocol) else CONVERGENCE_TIMEOUT
+    return least + len(topology.nodes) / 2 + 30 * longest_flight(topology, 1)
 
 
 def whole(key: str, value: object, most: int) -> int:

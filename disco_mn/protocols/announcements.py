@@ -28,7 +28,7 @@ class Announce(NamedTuple):
     hops: U16
     role: Annotated[U8, Shown(names=Role)]
     route: Labels
-    """Labels from the origin to the sender; for landmarks only."""
+    """Labels from the origin to the sender; only for a landmark within the sender's radius."""
     path: Names
     """Routers from the origin to the sender; empty under distance vector."""
     residents: Names

@@ -165,8 +165,11 @@ class Channel:
         """The way is open again, so do not sit out a long wait."""
         if self.timeouts:
             self.timeouts = 0
-            self._wait_anew()
-            self._repeat(self.oldest)
+            self.repeat_oldest()
+
+    def repeat_oldest(self) -> None:
+        self._wait_anew()
+        self._repeat(self.oldest)
 
     def close(self) -> None:
         self._timer.close()
@@ -197,8 +200,7 @@ class Channel:
             self._timer.restart(min(left, medium.last_wait))
         else:
             self.timeouts += 1
-            self._wait_anew()
-            self._repeat(self.oldest)
+            self.repeat_oldest()
 
     def _repeat(self, seq: int) -> None:
         flight = self.in_flight[seq]

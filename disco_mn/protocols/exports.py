@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from disco_mn.protocols.announcements import Announce, Radius, Withdraw
+from disco_mn.protocols.announcements import Announce, Radius, SeqnoRequest, Withdraw
 from disco_mn.protocols.context import Context
 from disco_mn.protocols.links import Link, Links
 from disco_mn.wire.names import NAME_SPACE, tie_break
@@ -32,6 +32,8 @@ class _Listener:
     told: set[int] = field(default_factory=set)
     """The origins for which it holds an offer of ours."""
     owed: set[int] = field(default_factory=set)
+    asked: dict[int, int] = field(default_factory=dict)
+    """For some of those that it was told: the sequence number that it waits for."""
 
 
 class Exports:
@@ -54,8 +56,16 @@ class Exports:
     def update(self, origin: int, old: Entry | None) -> None:
         """Pass on a change to the table."""
         entry = self._table.get(origin)
-        news = not (old and entry and old.announce == entry.announce)
+        # A new sequence number alone is news only to those who asked for it.
+        news = not (old and entry and old.announce[2:] == entry.announce[2:])
         self._offer(origin, self._listeners, news)
+
+    def take_request(self, link: Link, request: SeqnoRequest) -> None:
+        """Send the route once it has that sequence number, which may be now."""
+        listener = self._listeners[link]
+        if request.origin in listener.told:
+            listener.asked[request.origin] = request.seqno
+            self._offer(request.origin, {link: listener}, news=False)
 
     def repeat(self, link: Link, origin: int | None) -> None:
         """Send again what a neighbour should hold: for one origin, or for all."""
@@ -67,10 +77,14 @@ class Exports:
         via, announce = self._table.get(origin) or (None, None)
         everywhere = bool(announce and announce.role)
         paced = bool(self.size) and not everywhere
+        seqno = announce.seqno if announce else math.inf
         send, withdraw = [], []
         for link, listener in listeners.items():
             told = origin in listener.told
-            if told and not news:
+            answered = origin in listener.asked and listener.asked[origin] <= seqno
+            if answered:
+                del listener.asked[origin]
+            if told and not news and not answered and link is not via:
                 continue
             wanted = everywhere or (announce and self._wants(link, listener, announce))
             if link is via or not wanted:

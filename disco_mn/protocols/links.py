@@ -22,6 +22,13 @@ from disco_mn.wire.records import Record, encode_record
 MISSED_HELLOS = 4
 """Silence is counted in our own hellos, not in seconds, so a stalled machine drops nobody."""
 
+OVERDUE, PRODS, PROD_GAP = 1.1, 8, 0.05
+"""A hello is overdue after 1.1 intervals. The neighbour is then prodded, a twentieth of an interval
+apart, and one that answers none of the prods is lost without waiting for more hellos."""
+
+UNSTEADY_FOR = 60
+"""But for this many intervals after a prod was needed, its silence is put down to loss or load."""
+
 FIRST_GREETING, LAST_GREETING = 0.05, 8.0
 FIRST_WAIT, LAST_WAIT = 0.1, 4.0
 ACK_DELAY = 0.02
@@ -43,6 +50,7 @@ class Link:
     queue: Fifo | None
     """Where the link has a rate, a model in which a protocol may follow what it sends."""
     greeter: Timer = field(init=False)
+    watchdog: Timer = field(init=False)
     channel: Channel = field(init=False)
     inbox: Inbox[bytes] = field(init=False)
     damper: Damper = field(default_factory=Damper)
@@ -57,6 +65,8 @@ class Link:
     updating: bool = False
     """Whether an update is among what the neighbour has yet to acknowledge."""
     silence: int = 0
+    prods: int = 0
+    unsteady_until: float = -math.inf
     greetings: int = 0
     owes_reply: bool = False
 
@@ -148,6 +158,7 @@ class Links:
         link = self.by_port[port] = self.by_label[label] = Link(port, cost, label, None)
         self.set_rate(port, rate, queue)
         link.greeter = self._context.timer(partial(self._greet, link))
+        link.watchdog = self._context.timer(partial(self._prod, link))
         self._open(link)
         # The width never shrinks, which would spoil every address that runs through here.
         if label_width(label + 1) > self.width:
@@ -166,6 +177,7 @@ class Links:
         link = self.by_port.pop(port)
         del self.by_label[link.label]
         link.greeter.close()
+        link.watchdog.close()
         link.channel.close()
         for listener in self.on_ports:
             listener()
@@ -240,6 +252,10 @@ class Links:
 
     def _hear(self, link: Link, segment: Segment) -> None:
         returned, link.silence = link.silence > 1, 0
+        link.watchdog.restart(OVERDUE * self._hello)
+        if link.prods:
+            link.prods = 0
+            link.unsteady_until = self._context.clock.now + UNSTEADY_FOR * self._hello
         relabelled, link.their_label = link.their_label != segment.label, segment.label
         if not link.adjacent:
             link.adjacent = link.owes_reply = True
@@ -318,6 +334,20 @@ class Links:
         for listener in self.on_greeted:
             listener()
 
+    def _prod(self, link: Link) -> None:
+        now = self._context.clock.now
+        if link.prods == PRODS:
+            if now > link.unsteady_until and not self.lossy():
+                self._restart(link, "it fell silent")
+            return
+        link.prods += 1
+        if link.channel.in_flight:
+            link.channel.repeat_oldest()
+        else:
+            self.pass_on(link.port, _NUDGE)
+        round_trip = link.channel.round_trip.at(now)
+        link.watchdog.restart(max(PROD_GAP * self._hello, 2 * ACK_DELAY, round_trip))
+
     def _keep_alive(self) -> None:
         for link in self.by_port.values():
             link.silence += 1
@@ -365,6 +395,8 @@ class Links:
 
     def _forget(self, link: Link, why: str) -> None:
         link.channel.close()
+        link.watchdog.cancel()
+        link.prods = 0
         self._open(link)
         if link.adjacent:
             link.adjacent = False

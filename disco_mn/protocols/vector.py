@@ -167,7 +167,9 @@ class Vector:
     def _on_request(self, link: Link, request: SeqnoRequest) -> None:
         if request.origin == self._me:
             self._originate(self._own._replace(seqno=max(self._own.seqno, request.seqno)))
-        elif (source := self._sources.get(request.origin)) and request.seqno > source.wanted:
+            return
+        self._exports.take_request(link, request)
+        if (source := self._sources.get(request.origin)) and request.seqno > source.wanted:
             source.wanted = request.seqno
             self._dirty.add(request.origin)
             self._timer.throttle(BATCH)
@@ -181,10 +183,12 @@ class Vector:
             else:
                 self._offers.pop(origin, None)
                 self._ranks.pop(origin, None)
+        reach = self.radius.cost
         nearest = self._cluster(rankings) if self.clusters else self._nearest()
         moved, self.vicinity = nearest ^ self.vicinity, nearest
-        dirty |= moved
-        rankings |= {origin: self._rank(origin) for origin in moved - rankings.keys()}
+        low, high = sorted((reach, self.radius.cost))
+        dirty |= moved | {origin for origin, a in self.landmarks.items() if low < a.cost <= high}
+        rankings |= {origin: self._rank(origin) for origin in dirty - rankings.keys()}
         eligible = {origin: self._eligible(origin, rankings[origin]) for origin in dirty}
         changes = [self._install(o, self._choose(o, offers)) for o, offers in eligible.items()]
         self._tell_radius({r[3] for o in dirty - nearest for r in rankings[o] if not r[4].role})
@@ -254,14 +258,17 @@ class Vector:
 
     def _extend(self, offer: Announce, link: Link, seqno: int) -> Announce:
         origin, _, term, cost, reach, hops, role, route, path, residents = offer
-        # Once a route is too long for a header, its further labels are of no use to anyone.
-        if role and route.length <= MAX_ROUTE_BITS:
+        cost += link.cost
+        # Labels serve only for an address, whose landmark is within the radius. Farther off, they
+        # would make news of every change to the way. Nor is a route of use once it is too long.
+        if cost > self.radius.cost or (hops and not route.length):
+            route = NO_ROUTE
+        elif role and route.length <= MAX_ROUTE_BITS:
             route = route.then(link.their_label)
         if self._paths:
             path = (*path, self._me)
         if origin not in self.vicinity:
             residents = ()
-        cost += link.cost
         return Announce(origin, seqno, term, cost, reach, hops + 1, role, route, path, residents)
 
     def _install(self, origin: int, entry: Entry | None) -> bool:

@@ -11,7 +11,7 @@ from disco_mn.experiments.stored import load_results
 from disco_mn.experiments.tidy import write_tables
 from disco_mn.files import replacing, slug, write_text
 from disco_mn.progress import Progress
-from disco_mn.report import disco, measures, mtree, nsfnet, page
+from disco_mn.report import disco, measures, mesh, mtree, nsfnet, page
 from disco_mn.report.caveats import caveats
 from disco_mn.report.lettering import lettering
 from disco_mn.report.parts import Section
@@ -30,10 +30,12 @@ def build(folder: Path, progress: Progress) -> tuple[Path, list[Section]]:
     results = sorted(stored.values(), key=lambda r: r["environment"]["started"])
     comparisons, drawn = [], []
     with lettering(progress):
-        for paper in (disco, mtree, nsfnet):
+        for paper in (disco, mesh, mtree, nsfnet):
             comparisons += _beside(paper, list(filter(paper.is_ours, results)))
         others = [
-            r for r in results if audit_failures(r) or not (disco.is_ours(r) or mtree.is_ours(r))
+            r
+            for r in results
+            if audit_failures(r) or not any(p.is_ours(r) for p in (disco, mesh, mtree))
         ]
         sections = [*comparisons, *measures.sections(others)]
     if failed := sum(bool(audit_failures(result)) for result in results):

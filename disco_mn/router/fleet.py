@@ -77,6 +77,9 @@ class Fleet(ABC):
     """Whether many probes at once can be told apart, and from control traffic, on the links."""
 
     @abstractmethod
+    def running(self) -> list[str]: ...
+
+    @abstractmethod
     def expected_ports(self) -> dict[str, dict[int, str]]:
         """For each running router, the ports that should find a neighbour, and where they lead."""
 
@@ -111,7 +114,7 @@ class Fleet(ABC):
         return self.call({router: call(method)})[router]
 
     def ask_all(self, method: Callable[[Router], _T]) -> dict[str, _T]:
-        return self.call(dict.fromkeys(self.expected_ports(), call(method)))
+        return self.call(dict.fromkeys(self.running(), call(method)))
 
     def missing(self) -> dict[str, list[str]]:
         """What each unconverged router is waiting for. Empty once the network has converged.
@@ -132,7 +135,7 @@ class Fleet(ABC):
         report: Callable[[int], None] = lambda settled: None,
     ) -> float:
         """Wait for convergence and return the seconds it took, or say what is missing."""
-        start, routers = self.now(), len(self.expected_ports())
+        start, routers = self.now(), len(self.running())
         while waiting := self.missing():
             report(routers - len(waiting))
             if self.now() - start > timeout:

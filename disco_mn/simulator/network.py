@@ -242,12 +242,11 @@ class Simulation(Network, Hosts):
     def tell_time(self, when: float) -> str:
         return f"{when - START:.6f}"
 
+    def running(self) -> list[str]:
+        return [name for name, router in self.routers.items() if router.power == "running"]
+
     def expected_ports(self) -> dict[str, dict[int, str]]:
-        return {
-            name: router.heard.copy()
-            for name, router in self.routers.items()
-            if router.power == "running"
-        }
+        return {name: self.routers[name].heard.copy() for name in self.running()}
 
     def call(self, calls: Mapping[str, Call[Router, _T]]) -> dict[str, _T]:
         return {name: asked.on(self.routers[name]) for name, asked in calls.items()}

@@ -74,4 +74,5 @@ class Babeld(Daemon):
 
     def _interfaces(self) -> list[str]:
         unit = min(WIRED_COST, self.most_cost // self.site.longest)
-        return [f"interface {name} rxcost {unit * cost}" for name, cost in self.site.ports.items()]
+        ports = self.site.ports or {"to-come": 1}  # It will not start with none.
+        return [f"interface {name} rxcost {unit * cost}" for name, cost in ports.items()]

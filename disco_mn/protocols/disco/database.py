@@ -14,7 +14,7 @@ from disco_mn.protocols.links import Links
 from disco_mn.protocols.ring import Ring
 from disco_mn.wire.labels import NO_ROUTE
 
-REFRESH = 60.0
+REFRESH = 120.0
 LIFETIME = 3 * REFRESH + 1
 """Soft state is renewed every REFRESH seconds, and survives two lost renewals."""
 

@@ -12,7 +12,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from disco_mn.protocols.address import NO_ADDRESS, Address
-from disco_mn.protocols.announcements import Role
+from disco_mn.protocols.announcements import Announce, Role
 from disco_mn.protocols.context import Context, seeded
 from disco_mn.protocols.disco.census import Census
 from disco_mn.protocols.disco.sizes import crowded_probability, landmark_probability, vicinity_size
@@ -40,6 +40,10 @@ def degree_token(seed: int, router: str, degree: int) -> int:
     """Smaller for a better-connected router. Chance decides among equals."""
     chance = seeded(seed, router, "rank").getrandbits(_CHANCE_BITS)
     return max(_TOP_DEGREE - degree, 0) << _CHANCE_BITS | chance
+
+
+def _gives_address(landmark: Announce) -> bool:
+    return 0 < landmark.route.length <= MAX_ROUTE_BITS
 
 
 class Landmarks:
@@ -101,7 +105,7 @@ class Landmarks:
     def address(self) -> Address:
         if self.role:
             return Address(self._context.me, NO_ROUTE)
-        fitting = [a for a in self._vector.landmarks.values() if a.route.length <= MAX_ROUTE_BITS]
+        fitting = [a for a in self._vector.landmarks.values() if _gives_address(a)]
         nearest = min(fitting, key=lambda a: (a.cost, a.origin), default=None)
         return Address(nearest.origin, nearest.route) if nearest else NO_ADDRESS
 
@@ -129,7 +133,7 @@ class Landmarks:
     def _covered(self) -> bool:
         return any(
             origin in self._vector.vicinity
-            and announce.route.length <= MAX_ROUTE_BITS
+            and _gives_address(announce)
             and (announce.role == Role.DRAWN or origin < self._context.me)
             for origin, announce in self._vector.landmarks.items()
         )

@@ -12,7 +12,7 @@ from disco_mn.protocols.links import Links
 from disco_mn.protocols.ring import Ring
 from disco_mn.wire.names import NOBODY
 
-RESTAMP = 600.0
+RESTAMP = 1800.0
 """Seconds between new versions of an unchanged binding, which keep it alive in its group."""
 
 

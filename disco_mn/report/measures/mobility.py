@@ -14,6 +14,7 @@ COLUMNS = {
     "Outages": (("outages",), ",.0f"),
     "Mean, s": (("outage_seconds", "mean"), ".2f"),
     "Longest, s": (("outage_seconds", "max"), ".1f"),
+    "Entries": (("state", "mean"), ",.0f"),
     "Control, B/s": (("control_bytes_s",), ",.0f"),
     "With probes": (("link_bytes_s",), ",.0f"),
     "Processor": (("processor",), ".2%"),
@@ -28,8 +29,10 @@ _CURVES: dict[str, Callable[[Row], float | None]] = {
 }
 
 
-def fill(section: Section, runs: list[Result]) -> None:
-    groups = series(runs)
+def fill(
+    section: Section, runs: list[Result], named: dict[str, list[Result]] | None = None
+) -> None:
+    groups = named or series(runs)
     rows = [
         [name, *(f"{summarised(group, *path):{form}}" for path, form in COLUMNS.values())]
         for name, group in groups.items()

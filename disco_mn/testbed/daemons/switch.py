@@ -87,8 +87,15 @@ class DaemonSwitch(Chassis):
         if router:
             router.close()
             self._numbered.clear()
-            if self.shell:
-                _ip(self, [f"route flush root {prefix}" for prefix in (HOSTS, ROUTERS)])
+            _ip(self, [f"route flush root {prefix}" for prefix in (HOSTS, ROUTERS)])
+
+    @classmethod
+    def batchShutdown(cls, switches: Sequence["DaemonSwitch"]) -> Sequence["DaemonSwitch"]:
+        for switch in switches:
+            if switch.router:
+                switch.router.close()
+                switch.router = None
+        return switches
 
     def connected(self) -> bool:
         return bool(self.fleet().is_converged())

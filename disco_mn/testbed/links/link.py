@@ -114,8 +114,10 @@ def on_interface(intf: Any, function: Callable[..., None], *arguments: Any) -> N
 
 def other_end(intf: Any) -> Any:
     """None unless the interface belongs to a whole link: not half made, nor half deleted."""
-    ends = [getattr(intf.link, name, None) for name in ("intf1", "intf2")]
-    return ends[ends[0] is intf] if all(end and end.link for end in ends) else None
+    one, other = getattr(intf.link, "intf1", None), getattr(intf.link, "intf2", None)
+    if one and other and one.link and other.link:
+        return other if one is intf else one
+    return None
 
 
 def requested(intf: Any) -> Shaping:

@@ -71,8 +71,8 @@ def _read_meters(pid: int) -> dict[str, Meter]:
     rows = Path(f"/proc/{pid}/net/dev").read_text().splitlines()[2:]
     now, found = time.time(), {}
     for name, _, text in (row.rpartition(":") for row in rows):
-        counts = list(map(int, text.split()))
-        found[name.strip()] = Meter(now, counts[1], counts[8], counts[9], counts[11])
+        counts = text.split()
+        found[name.strip()] = Meter(now, *(int(counts[at]) for at in (1, 8, 9, 11)))
     return found
 
 

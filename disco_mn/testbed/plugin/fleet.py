@@ -25,6 +25,9 @@ class LiveFleet(Fleet):
                 raise InputError(f"{twin} and {switch} are both node {switch.node!r}; rename one")
         self.poll_interval = max(0.02, len(self.switches) / 1000)
 
+    def running(self) -> list[str]:
+        return [name for name, switch in self.switches.items() if switch.router]
+
     def expected_ports(self) -> dict[str, dict[int, str]]:
         return {name: s.expected_ports() for name, s in self.switches.items() if s.router}
 
@@ -43,8 +46,7 @@ class LiveFleet(Fleet):
         return router
 
     def addresses(self) -> list[bytes]:
-        running = [name for name, switch in self.switches.items() if switch.router]
-        answers = self.call(dict.fromkeys(running, call(LiveRouter.addresses)))
+        answers = self.call(dict.fromkeys(self.running(), call(LiveRouter.addresses)))
         return [address for own in answers.values() for address in own]
 
     def missing(self) -> dict[str, list[str]]:

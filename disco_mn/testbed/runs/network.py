@@ -136,10 +136,9 @@ def build(
 
 def tear_down(net: Mininet) -> None:
     """End every node. The links go with the namespaces, far faster than one by one."""
-    with suppress(RunError):  # A server may have gone.
-        DiscoSwitch.batchShutdown(
-            [s for s in net.switches if isinstance(s, DiscoSwitch) and s.shell]
-        )
+    for kind in (DiscoSwitch, DaemonSwitch):
+        with suppress(RunError):  # A server may have gone.
+            kind.batchShutdown([s for s in net.switches if isinstance(s, kind) and s.shell])
     for node in (*net.switches, *net.hosts):
         if node.shell:
             node.terminate()

@@ -1,0 +1,79 @@
+"""Disco beside babeld, BIRD's OSPF and Yggdrasil, at equal hello intervals: moving, and idle.
+
+Yggdrasil has no hello interval to set. The movement is random waypoint, with its defaults.
+"""
+
+import warnings
+
+from common import finish, table, target
+
+from disco_mn import Settings, measure_mobility, measure_stretch
+
+SIZES, SECONDS, WARM_UP = (50, 100, 200), 40, 20
+HELLO = {"hello": int(Settings().hello)}
+DAEMONS = {"babeld": HELLO, "ospf": HELLO, "yggdrasil": {}}
+IDLE = "geometric:200"
+
+
+def moving(size, changes, protocol="disco", **options):
+    result = measure_mobility(
+        f"line:{size}",
+        protocol=protocol,
+        changes=changes,
+        seconds=SECONDS,
+        warm_up=WARM_UP,
+        **options,
+    )
+    return result["summary"] | {"busy": result["fidelity"]["cpu"]}
+
+
+def idle(protocol, seconds, **options):
+    """One probe is sent, and its bytes do not count."""
+    still = {"movement": "still", "pairs": 1, "interval": f"{seconds} s", "warm_up": 30}
+    result = measure_mobility(IDLE, protocol=protocol, seconds=seconds, **still, **options)
+    return result["summary"]["control_bytes_s"]
+
+
+def row(name, found):
+    figures = (
+        (found["delivered"], ".2%"),
+        (found["stretch"]["mean"], ".3f"),
+        (found["outage_seconds"]["mean"], ".2f"),
+        (found["control_bytes_s"], ",.0f"),
+        (found["processor"], ".2%"),
+        (found["busy"], ".0%"),
+    )
+    return (*name, *("-" if value is None else format(value, form) for value, form in figures))
+
+
+def main():
+    warnings.simplefilter("ignore")  # The table says how busy the machine was.
+    runs = {(size, "carrier", "disco"): moving(size, "carrier") for size in SIZES}
+    for size in SIZES[::2]:
+        for name, options in {"disco": {}, **DAEMONS}.items():
+            runs[size, "silent", name] = moving(size, "silent", name, **options)
+    columns = ("Routers", "Changes", "", "Delivered", "Stretch", "Mean outage, s", "Control, B/s")
+    columns += ("Processor", "Machine")
+    table(f"{SECONDS} s of random waypoint", columns, [row(*item) for item in runs.items()])
+
+    # Disco renews some state every two minutes, and the rest every half hour.
+    hour = measure_stretch(IDLE, backend="simulate", metric="hops", pairs=1, idle=3600)
+    ours = {"disco": idle("disco", 120)}
+    ours["disco, simulated for an hour"] = hour["summary"]["idle"]["control_bytes_s"]
+    theirs = {name: idle(name, 32, **HELLO) for name in ("babeld", "ospf")}
+    rows = [(name, f"{rate:,.0f}") for name, rate in (ours | theirs).items()]
+    table(f"Idle on {IDLE}", ("", "Control bytes a second a router"), rows)
+
+    for (size, changes, name), found in runs.items():
+        if changes == "carrier":
+            target(f"{size} routers, carrier: delivered", found["delivered"], least=0.99)
+        elif name == "disco":
+            best = max(runs[size, changes, daemon]["delivered"] for daemon in DAEMONS)
+            target(f"{size} routers, silent: ÷ the best daemon", found["delivered"] / best, least=1)
+    for name, rate in theirs.items():
+        target(f"idle traffic ÷ that of {name}", max(ours.values()) / rate, most=1)
+    finish()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,136 @@
+"""The report of ``reproduce mesh``."""
+
+from collections.abc import Iterator, Sequence
+
+from disco_mn.experiments.papers.mesh import SETTLED_SECONDS, STEP_SECONDS
+from disco_mn.experiments.record import Result, label_of
+from disco_mn.report import plots
+from disco_mn.report.measures import mobility
+from disco_mn.report.parts import Estimate, Section, Table, grouped
+from disco_mn.report.series import summarised
+
+AXES = ("idle", "backend", "datapath", "daemon", "kernel", "offloads")
+"""These differ between protocols here, never between the runs of one."""
+
+Runs = dict[str, list[Result]]
+
+
+def is_ours(result: Result) -> bool:
+    return str(result.get("experiment", {}).get("name")).startswith("Mesh, ")
+
+
+def sections(results: Sequence[Result]) -> list[Section]:
+    parts = grouped(results, lambda run: run["experiment"]["name"].removeprefix("Mesh, "))
+    found = []
+    if "at rest" in parts:
+        found.append(_side_by_side(_named(parts["at rest"]), _named(parts.get("mobility", ()))))
+    if "convergence" in parts:
+        found.append(_convergence(parts["convergence"]))
+    if "scalability" in parts:
+        found.append(_scalability(parts["scalability"]))
+    for name in ("mobility", "constellation"):
+        if emulated := [run for run in parts.get(name, ()) if run["backend"] == "emulate"]:
+            found.append(Section(f"Mesh, {name}"))
+            mobility.fill(found[-1], emulated, _named(emulated))
+    return found
+
+
+def _named(runs: Sequence[Result]) -> Runs:
+    return grouped(runs, lambda run: label_of(run) + " (simulated)" * (run["backend"] != "emulate"))
+
+
+def _side_by_side(still: Runs, moving: Runs) -> Section:
+    columns = {
+        "Entries": (("state", "mean"), ",.0f"),
+        "Stretch: first": (("first", "mean"), ".2f"),
+        "later": (("later", "mean"), ".2f"),
+        "Idle, B/s": (("idle", "control_bytes_s"), ",.0f"),
+        "Processor": (("idle", "processor"), ".2%"),
+        "MB": (("idle", "megabytes"), ".1f"),
+        "Delivered": (("delivered",), ".1%"),
+    }
+    overall = {name: summarised(runs, "delivered") for name, runs in moving.items()}
+    settled = {name: Estimate.of(map(_settled, runs)) for name, runs in moving.items()}
+    nothing = Estimate.of(())
+    rows = [
+        [name, *(f"{summarised(runs, *path):{form}}" for path, form in columns.values())]
+        + [f"{shares.get(name, nothing):.1%}" for shares in (overall, settled)]
+        for name, runs in still.items()
+    ]
+    section = Section("Mesh, side by side")
+    heads = ["", *columns, "While moving", f"{STEP_SECONDS - SETTLED_SECONDS} s after a step"]
+    section.tables.append(Table("For one router at rest; and delivery", heads, rows))
+    panels = {
+        "Entries a router": {n: summarised(runs, "state", "mean") for n, runs in still.items()},
+        "Stretch of later packets": {n: summarised(r, "later", "mean") for n, r in still.items()},
+        "Idle control bytes a second": {
+            n: summarised(runs, "idle", "control_bytes_s") for n, runs in still.items()
+        },
+        "Share delivered while moving": {n: overall.get(n, nothing) for n in still},
+    }
+    section.figures["side-by-side"], axes = plots.panels(len(panels))
+    section.figures["side-by-side"].set_size_inches(10, 0.9 + 0.2 * len(still))
+    for panel, (title, values) in zip(axes, panels.items(), strict=True):
+        plots.bars(panel, values, title)
+        panel.set_ylim(len(still) - 0.5, -0.5)
+        panel.tick_params(labelleft=panel is axes[0])
+    return section
+
+
+def _settled(run: Result) -> float | None:
+    """The share delivered when meshnet-lab would have pinged."""
+    late = STEP_SECONDS - SETTLED_SECONDS
+    rows = [r for r in run["timeline"] if r["second"] % STEP_SECONDS >= late and r["connected"]]
+    sent = sum(row["connected"] for row in rows)
+    return sum(row["delivered"] * row["connected"] for row in rows) / sent if sent else None
+
+
+def _by_graph(runs: Sequence[Result]) -> Iterator[tuple[str, Runs]]:
+    for graph, same in grouped(runs, lambda run: str(run["topology"]["name"])).items():
+        yield graph, _named(same)
+
+
+def _convergence(runs: Sequence[Result]) -> Section:
+    section, graphs = Section("Mesh, convergence"), dict(_by_graph(runs))
+    section.figures["convergence"], axes = plots.panels(len(graphs))
+    for panel, (graph, named) in zip(axes, graphs.items(), strict=True):
+        curves = {
+            n: mobility.over_time(own, lambda row: row["delivered"]) for n, own in named.items()
+        }
+        plots.lines(panel, curves, f"Seconds after the start, on {graph}", "Share delivered")
+    rows = [
+        [name, *(f"{Estimate.of(map(_whole_from, g.get(name, ()))):.0f}" for g in graphs.values())]
+        for name in _named(runs)
+    ]
+    section.tables.append(Table("Seconds until no more probes are lost", ["", *graphs], rows))
+    section.notes.append("A dash means that some were still lost in the run's last second.")
+    return section
+
+
+def _whole_from(run: Result) -> float | None:
+    lossy = [row["second"] + 1 for row in run["timeline"] if row["delivered"] != 1]
+    return None if len(run["timeline"]) in lossy else float(max(lossy, default=0))
+
+
+def _scalability(runs: Sequence[Result]) -> Section:
+    keys = ((("delivered",), ".0%"), (("state", "mean"), ",.0f"), (("link_bytes_s",), ",.0f"))
+    rows = [
+        [graph, name, *(f"{summarised(own, *path):{form}}" for path, form in keys)]
+        for graph, named in _by_graph(runs)
+        for name, own in named.items()
+    ]
+    columns = ["", "", "Delivered", "Entries", "On the links, B/s"]
+    section = Section("Mesh, scalability", tables=[Table("For one router", columns, rows, 2)])
+    shapes = grouped(runs, lambda run: str(run["topology"]["name"]).partition(":")[0])
+    section.figures["scalability"], axes = plots.panels(len(shapes))
+    for panel, (shape, same) in zip(axes, shapes.items(), strict=True):
+        curves = {
+            name: {
+                float(size): summarised(sized, "link_bytes_s")
+                for size, sized in grouped(own, lambda run: int(run["topology"]["nodes"])).items()
+            }
+            for name, own in _named(same).items()
+        }
+        plots.lines(panel, curves, f"Routers in a {shape}", "Bytes a second a router", False)
+        panel.set_yscale("log")
+    return section
