@@ -21,7 +21,7 @@ from disco_mn import measure_faults, measure_stretch
 from disco_mn.experiments.setup import converged, prepare
 
 RELEASE, ROOT = "a89051d", Path(__file__).resolve().parent.parent
-IDLE_SECONDS, FAULTS = 1200, 10
+IDLE_SECONDS, FAULTS = 3600, 10
 
 
 def cold_start(backend):

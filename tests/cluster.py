@@ -15,7 +15,7 @@ from pathlib import Path
 from mininet.topo import Topo
 
 from disco_mn import DiscoCluster, InputError, load_topology, set_link, trace
-from disco_mn.testbed.processes.programs import _await_listener
+from disco_mn.testbed.processes.programs import await_port
 from tests.emulation import SANDBOX, iperf, pings, until
 from tests.oracle import all_pairs, as_graph, stretches
 
@@ -52,7 +52,7 @@ def servers(folder):
             sh("ip", "link", "add", *link, "netns", init)
             sh("nsenter", "-t", init, "-n", "ip", "addr", "add", f"{address}/24", "dev", "eth0")
             sh("nsenter", "-t", init, "-n", "ip", "link", "set", "eth0", "up")
-            assert _await_listener(init, 22, 30)
+            assert await_port(init, 22, 30)
         known = f"UserKnownHostsFile={folder}/known"
         yield ["-F", "/dev/null", "-i", str(folder / "user"), "-o", known], inits
     finally:

@@ -44,13 +44,18 @@ def send(process: Process, how: signal.Signals, wait: float = 0.0) -> bool:
         try:
             if process.alive:  # Now that we hold it, the id cannot change hands.
                 signal.pidfd_send_signal(handle, how)
-                ended = select.poll()
-                ended.register(handle, select.POLLIN)
-                ended.poll(wait * 1000)
+                has_ended(handle, wait)
                 return True
         finally:
             os.close(handle)
     return False
+
+
+def has_ended(handle: int, wait: float = 0.0) -> bool:
+    """Of a pidfd. Threads may ask at once, which they could not of one poll object."""
+    ended = select.poll()
+    ended.register(handle, select.POLLIN)
+    return bool(ended.poll(wait * 1000))
 
 
 def note(pid: int, what: str) -> None:

@@ -4,7 +4,6 @@ A control socket is one end of a socket pair. It has no name, so nobody else can
 """
 
 import os
-import select
 import signal
 import socket
 import subprocess
@@ -110,8 +109,6 @@ class RouterProcess:
         with theirs:
             self.pid = self._launcher.fork(node_pid, config.datapath, theirs)
         self._handle = os.pidfd_open(self.pid)
-        self._ended = select.poll()
-        self._ended.register(self._handle, select.POLLIN)
         ledger.note(self.pid, "router")
         self._control: Connection[Any, Any] = Connection(ours.detach())
         self._control.send_bytes(pickled)
@@ -121,7 +118,7 @@ class RouterProcess:
 
     @property
     def running(self) -> bool:
-        return not self._ended.poll(0)
+        return not ledger.has_ended(self._handle)
 
     def ask(self, asked: Call[LiveRouter, _T]) -> _T:
         return self.answer(self.request(asked))
@@ -160,7 +157,7 @@ class RouterProcess:
 
     def close(self) -> None:
         self.kill()
-        self._ended.poll(STOP_TIMEOUT * 1000)
+        ledger.has_ended(self._handle, STOP_TIMEOUT)
         os.close(self._handle)
         self._control.close()
         self._launcher.release()
