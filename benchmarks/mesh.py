@@ -9,7 +9,7 @@ from common import finish, table, target
 
 from disco_mn import Settings, measure_mobility, measure_stretch
 
-SIZES, SECONDS, WARM_UP = (50, 100, 200), 40, 20
+SIZES, SECONDS, WARM_UP = (50, 100, 200), 30, 20
 HELLO = {"hello": int(Settings().hello)}
 DAEMONS = {"babeld": HELLO, "ospf": HELLO, "yggdrasil": {}}
 IDLE = "geometric:200"

@@ -105,8 +105,10 @@ def test_hosts_costs_and_changes(daemon):
 
 def test_a_lab_of_daemons_is_sealed_off_and_ends_whole(cli, labs):
     cli("up", "line:3", "--detach", "--protocol=babeld", "--set=hello=0.25", "--set=smoothing=0")
-    said = cli("attach", input="pingall\ntrace h0 h2\nwait\n").stdout
-    assert all(words in said for words in ("0% dropped", "1            kernel route"))
+    said = cli(
+        "attach", input="link h0 s0 down\nlink h0 s0 up\nwait\npingall\ntrace h0 h2\n"
+    ).stdout
+    assert all(words in said for words in (" 0% dropped", "1            kernel route"))
     lab = connect_lab()
     assert lab.ask("paths", source="s0", target="s2")["later"]["stretch"] == 1
     assert lab.inspect_router("s0")["entries"] == {"routes": 2, "hosts": 3}

@@ -95,7 +95,7 @@ def test_prompts_come_and_go_and_share_the_lab(cli, labs, tmp_path):
         typed = "h0 ping -c1 h2\npingall\nlink s0 s1 down\nwait\ntrace s0 s1\nroutes s9\n"
         typed += "py exit()\ncapture start caps\ncapture stop\nexit\n"
         said = cli("attach", input=typed, cwd=tmp_path).stdout
-        assert all(words in said for words in ("1 received", "0% dropped", "unknown node 's9'"))
+        assert all(words in said for words in ("1 received", " 0% dropped", "unknown node 's9'"))
         assert [row.split()[0] for row in said.splitlines() if row.startswith("  ")] == [
             *"0321"
         ] * 2
@@ -107,7 +107,7 @@ def test_prompts_come_and_go_and_share_the_lab(cli, labs, tmp_path):
         converse("link s0 s3 up\n", "mininet> ")
         converse("\x04", "")
         assert first.wait(30) == 0
-    assert "0% dropped" in cli("attach", input="wait\npingall\n").stdout
+    assert " 0% dropped" in cli("attach", input="wait\npingall\n").stdout
 
 
 def test_from_python(cli, labs):

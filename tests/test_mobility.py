@@ -115,7 +115,9 @@ def test_traces(file, text, times):
         ("0 1 2\n0 1\n", "line 2: BonnMotion gives"),
         ("5 1 2 4 1 2\n", "in time order"),
         ("0 1 2\n", "moves 1 nodes.*line:1"),
-        ("1 0 1 up\n2 0 0 up\n", "line 2: write a time"),
+        ("1 0 1 up\n2 0 0 up\n", "line 2: write just a time"),
+        ("up,0,1,5\n", "line 1: write just a time"),
+        ("1,0,1,down\n#VALUE!,0,1,up\n", "line 2: #VALUE! is a spreadsheet's error"),
         ("1 0 7 up\n", "unknown node '7'"),
         ("$node_(0) set X_ 1\n", "node 0 has no place"),
         ('$ns_ at 1 "$node_(0) setdest 1 2"\n', "line 1: setdest takes"),
@@ -170,6 +172,11 @@ def test_the_orbits_agree_with_newton_and_with_spherical_trigonometry():
         assert link.length == pytest.approx(radius * math.sqrt(2 - 2 * cosine))
         assert link.delay == pytest.approx(link.length / 299_792.458)
         assert link.length < 2100
+
+
+def test_satellites_that_cannot_see_each_other_still_move():
+    result = measure_mobility("walker:3x12", backend="simulate", ground=0, seconds=1)
+    assert result["topology"]["nodes"] == 36
 
 
 def test_links_delays_and_hosts_follow_the_orbits():

@@ -144,13 +144,13 @@ def view(
 ) -> None:
     """Serve a live page of a lab, or of a simulation."""
     from disco_mn.cli.display import say, showing_progress
-    from disco_mn.lab.client import connect_lab
-    from disco_mn.lab.places import living
     from disco_mn.view import sources
     from disco_mn.view.server import Server
 
-    root = os.name == "posix" and os.geteuid() == 0
-    if topo is None or (root and topo in [place.name for place in living()]):
+    root = sys.platform == "linux" and os.geteuid() == 0
+    if topo is None or (root and _is_lab(topo)):
+        from disco_mn.lab.client import connect_lab
+
         if network != {"protocol": "disco", "seed": 0} or speed is not None:
             raise InputError("a lab has the options that 'up' gave it; give view only --port")
         source = sources.of_lab(connect_lab(topo))
@@ -166,3 +166,9 @@ def view(
     server = Server(source, port)
     say(f"Open this address to watch {source.what}. Ctrl-C ends the page.")
     server.run(ready=lambda url: print(url, flush=True))
+
+
+def _is_lab(name: str) -> bool:
+    from disco_mn.lab.places import living
+
+    return name in [place.name for place in living()]

@@ -2,7 +2,6 @@
 
 import os
 import readline
-import shlex
 import shutil
 import signal
 import subprocess
@@ -109,7 +108,7 @@ class _Prompt(Cmd):
     def do_xterm(self, line: str) -> None:
         if not (shutil.which("xterm") and os.environ.get("DISPLAY")):
             raise InputError("there is no xterm or no display; use 'disco-mn exec NODE -- bash'")
-        for node in shlex.split(line):
+        for node in line.split():
             self._lab.ask("enter", node=node)
             shell = self._lab.command_for(node, ["bash"])
             subprocess.Popen(["xterm", "-T", node, "-e", *shell], start_new_session=True)

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from threading import Thread
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from disco_mn.experiments.setup import prepare, simulation_of
-from disco_mn.lab.client import Lab
 from disco_mn.lab.desk import Desk
 from disco_mn.lab.player import Player
 from disco_mn.lab.watch import Watch
 from disco_mn.progress import Progress
 from disco_mn.topology.load import TopologyLike
 from disco_mn.topology.naming import lab_hosts, switch_names
+
+if TYPE_CHECKING:  # Labs need Linux, and a simulation does not.
+    from disco_mn.lab.client import Lab
 
 AT_ONCE = 4
 DEFAULT_SPEED = 0.1
@@ -26,7 +28,7 @@ class Source(NamedTuple):
     """A connection that becomes readable when the lab has ended."""
 
 
-def of_lab(lab: Lab) -> Source:
+def of_lab(lab: "Lab") -> Source:
     """The connections are opened as root, and can then do no more than a page may."""
     lifeline, *channels = opened = [lab.open() for _ in range(AT_ONCE + 1)]
     for channel in opened:

@@ -32,8 +32,7 @@ def experiments(full: bool) -> list[Experiment]:
     def shapes(side: int) -> list[str]:
         return [f"line:{side**2}", f"grid:{side}x{side}", f"tree:{side**2}"]
 
-    daemons: Protocols = [*TUNED, *DEFAULTS, "yggdrasil"]
-    everyone: Protocols = [*OURS, *daemons]
+    everyone: Protocols = [*OURS, *TUNED, *DEFAULTS, "yggdrasil"]
     some: Protocols = everyone if full else [*OURS, *TUNED, "yggdrasil"]
     others = [name for name in BUILT_IN if name not in OURS]
     pings = {"fresh": True, "pairs": 10, "interval": "100 ms"}  # 200 in 2 s, between random pairs.
@@ -48,6 +47,14 @@ def experiments(full: bool) -> list[Experiment]:
     orbits = {"ground": 8, "speedup": 30, "delays": False, "seconds": 200 if full else 24}
     side_by_side = {"metric": "hops", "pairs": 500}
     graph = ["geometric:100"]
+    # An emulation of this size would otherwise space out its hellos.
+    disco, vector = ({"protocol": name, "hello": HELLO, "label": name} for name in OURS)
+    # babeld would hesitate for many minutes on its way to the same tables.
+    unhesitating = [
+        {"protocol": "babeld", "smoothing": 0, "label": "babeld"},
+        {**TUNED[0], "smoothing": 0},
+    ]
+    resting: Protocols = [vector, *unhesitating, "ospf", TUNED[1], "yggdrasil"]
     return [
         sweep(
             "convergence",
@@ -69,8 +76,8 @@ def experiments(full: bool) -> list[Experiment]:
         sweep("mobility", ["line:50"], everyone, **jumps),
         sweep("constellation", ["walker:8x10,1200,80"], some, warm_up=15, **orbits),
         # Each is left idle for whole rounds of its own periodic messages.
-        sweep("at rest", graph, OURS[:1], "stretch", idle=120, **side_by_side),
-        sweep("at rest", graph, [*OURS[1:], *daemons], "stretch", idle=32, **side_by_side),
+        sweep("at rest", graph, [disco], "stretch", idle=120, **side_by_side),
+        sweep("at rest", graph, resting, "stretch", idle=32, **side_by_side),
         sweep("at rest", graph, others, "stretch", idle=120, backend="simulate", **side_by_side),
         sweep(
             "mobility",

@@ -18,7 +18,7 @@ from disco_mn.router.ethtool import disable_offloads
 from disco_mn.router.linux import inside_namespace
 from disco_mn.testbed.daemons.process import DaemonProcess
 from disco_mn.testbed.daemons.router import DaemonRouter
-from disco_mn.testbed.links.link import is_router
+from disco_mn.testbed.links.link import is_router, other_end
 from disco_mn.testbed.plugin.capture import Capture
 from disco_mn.testbed.plugin.chassis import Chassis
 from disco_mn.testbed.plugin.ports import ends, link_cost
@@ -34,6 +34,7 @@ _SYSCTLS = {
     "ipv4/conf/default/rp_filter": 0,
     "ipv4/conf/all/send_redirects": 0,
     "ipv4/conf/default/send_redirects": 0,
+    "ipv4/conf/default/proxy_arp": 1,  # For a host that has lost the route that we gave it.
     "ipv4/igmp_max_memberships": 4096,
     "ipv6/conf/all/accept_dad": 0,
     "ipv6/conf/default/accept_dad": 0,
@@ -109,7 +110,17 @@ class DaemonSwitch(Chassis):
     def rewired(self) -> None:
         self.fleet().rewired()
 
+    def set_port(self, interface: str, up: bool) -> None:
+        """The route to a host goes when its port goes down."""
+        super().set_port(interface, up)
+        if not is_router(other_end(self.intf(interface)).node):
+            self._numbered.discard(interface)
+            self._catch_up()
+
     def delIntf(self, intf: Any) -> None:
+        """Linux would drop a host's route without a word to the daemon, so we remove it first."""
+        if intf.name in self._numbered and self.router and self._namespace.has(intf.name):
+            _ip(self, [f"route flush dev {intf.name} proto static"])
         self._numbered.discard(intf.name)
         super().delIntf(intf)
 
@@ -122,6 +133,9 @@ class DaemonSwitch(Chassis):
     def hosts(self) -> list[Any]:
         return [far.node for _, _, far in ends(self) if not is_router(far.node)]
 
+    def _is_up(self, intf: Any) -> bool:
+        return self._namespace.is_up(intf.name)
+
     def _site(self) -> Site:
         links = [(near, far) for _, near, far in ends(self) if is_router(far.node)]
         ports = {near.name: link_cost(near, far) for near, far in links}
@@ -129,7 +143,11 @@ class DaemonSwitch(Chassis):
 
     def number_ports(self) -> bool:
         """Returns whether any was new."""
-        new = [(near, far) for _, near, far in ends(self) if near.name not in self._numbered]
+        new = [
+            (near, far)
+            for _, near, far in ends(self)
+            if near.name not in self._numbered and (is_router(far.node) or self._is_up(near))
+        ]
         lines = []
         for near, far in new:
             self._numbered.add(near.name)

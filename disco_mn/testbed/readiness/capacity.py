@@ -10,6 +10,16 @@ SHELL_MB = 1.5
 ROUTER_MB = 7.0
 OFFER_MB = 0.0006
 FILES_PER_SWITCH, FILES_PER_HOST, SPARE_FILES = 5, 2, 64
+NEIGHBOURS_A_LINK = 16
+"""Entries at both ends, those of multicast groups included."""
+
+
+def make_room_for_neighbours(links: int) -> None:
+    """All namespaces share one table of IPv6 neighbours. Mininet enlarges only that of IPv4."""
+    limit = Path("/proc/sys/net/ipv6/neigh/default/gc_thresh3")
+    needed = NEIGHBOURS_A_LINK * links
+    if limit.exists() and int(limit.read_text()) < needed:
+        limit.write_text(str(needed))
 
 
 def require_room(routers: int, links: int, hosts: int, routes: int) -> None:

@@ -19,7 +19,7 @@ from disco_mn.testbed.daemons.switch import DaemonSwitch, prepare_node
 from disco_mn.testbed.links.link import DiscoLink
 from disco_mn.testbed.plugin.dynamics import set_link
 from disco_mn.testbed.plugin.switch import DiscoSwitch
-from disco_mn.testbed.readiness.capacity import require_room
+from disco_mn.testbed.readiness.capacity import make_room_for_neighbours, require_room
 from disco_mn.testbed.readiness.checks import rate_limiter, require, require_essentials
 from disco_mn.testbed.runs.daemons import DaemonEmulation
 from disco_mn.testbed.runs.emulation import Emulation
@@ -73,6 +73,7 @@ def emulate(
             set_link(switches[a], switches[b], state)
         progress.stage("Starting routers")
         if kind is DaemonSwitch:
+            make_room_for_neighbours(len(net.links))
             net.build()
             with closing(DaemonEmulation(net, options)) as emulation:
                 net.start()

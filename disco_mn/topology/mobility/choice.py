@@ -14,7 +14,7 @@ from disco_mn.topology.mobility.movement import Movement
 from disco_mn.topology.mobility.traces import Recording, load_recording, replay
 from disco_mn.topology.model import Topology
 from disco_mn.topology.units import DURATION, LENGTH, number, whole_number
-from disco_mn.topology.walker import Walker
+from disco_mn.topology.walker import Walker, constellation
 
 MEAN_DEGREE = 8
 MAX_GROUND = 1000
@@ -73,6 +73,7 @@ def choose(
     elif model == "still":
         movement = replay(routers, (), seconds)
     elif walker:
+        routers = constellation(shape)  # With any satellites that are cut off at first.
         ground = values["ground"]
         ground = orbits.scatter(walker, random, ground) if isinstance(ground, int) else ground
         pace = seconds, values["speedup"], values["delays"]

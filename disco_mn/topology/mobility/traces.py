@@ -39,7 +39,7 @@ def load_recording(path: str | os.PathLike[str]) -> Recording:
         source = Source.read(Path(path))
         if source.has(r"\$node_\("):
             found = Recording(source.name, _ns2(source), ())
-        elif source.has(r"(?i)\b(up|down)\W*$"):
+        elif source.has(r"(?i)^[^#\n]*\b(up|down)\b"):
             found = Recording(source.name, (), _link_events(source))
         else:
             found = Recording(source.name, _bonnmotion(source), ())
@@ -66,6 +66,9 @@ def replay(routers: Topology, changes: tuple[Change, ...], seconds: float) -> Mo
 def _link_events(source: Source) -> tuple[Change, ...]:
     """Rows of a time, two nodes and up or down. The ONE simulator puts CONN after the time."""
     changes: list[Change] = []
+    if spoilt := re.search(r"^#[A-Z/0]+[!?]?(?=[,;\t])", source.text, re.MULTILINE):
+        line = source.text.count("\n", 0, spoilt.start()) + 1
+        raise source.error(f"{spoilt[0]} is a spreadsheet's error; write the time", line)
     with source.lines() as lines:
         for count, line in enumerate(lines):
             mark = next((mark for mark in ";\t," if mark in line), None)
@@ -74,7 +77,7 @@ def _link_events(source: Source) -> tuple[Change, ...]:
             if not cells or (not count and len(cells) == 4 and cells[0].lower().startswith("time")):
                 continue
             if len(cells) != 4 or cells[3].lower() not in _STATES or cells[1] == cells[2]:
-                raise ValueError("write a time in seconds, two nodes, and up or down")
+                raise ValueError("write just a time in seconds, two nodes, and up or down")
             changes.append(
                 Change(DURATION.parse(cells[0], "s"), cells[3].lower(), cells[1], cells[2])
             )
