@@ -50,7 +50,7 @@ def experiments(full: bool) -> list[Experiment]:
     # An emulation of this size would otherwise space out its hellos.
     disco, vector = ({"protocol": name, "hello": HELLO, "label": name} for name in OURS)
     # babeld would hesitate for many minutes on its way to the same tables.
-    unhesitating = [
+    unhesitating: Protocols = [
         {"protocol": "babeld", "smoothing": 0, "label": "babeld"},
         {**TUNED[0], "smoothing": 0},
     ]

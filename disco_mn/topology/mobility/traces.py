@@ -67,8 +67,8 @@ def _link_events(source: Source) -> tuple[Change, ...]:
     """Rows of a time, two nodes and up or down. The ONE simulator puts CONN after the time."""
     changes: list[Change] = []
     if spoilt := re.search(r"^#[A-Z/0]+[!?]?(?=[,;\t])", source.text, re.MULTILINE):
-        line = source.text.count("\n", 0, spoilt.start()) + 1
-        raise source.error(f"{spoilt[0]} is a spreadsheet's error; write the time", line)
+        place = source.text.count("\n", 0, spoilt.start()) + 1
+        raise source.error(f"{spoilt[0]} is a spreadsheet's error; write the time", place)
     with source.lines() as lines:
         for count, line in enumerate(lines):
             mark = next((mark for mark in ";\t," if mark in line), None)
