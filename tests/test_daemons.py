@@ -14,7 +14,6 @@ from disco_mn import InputError, RunError, connect_lab, measure_mobility, measur
 from disco_mn.experiments.setup import prepare, started
 from disco_mn.protocols.daemons.babeld import Babeld
 from disco_mn.protocols.daemons.ospf import Ospf
-from disco_mn.protocols.daemons.yggdrasil import Yggdrasil
 from disco_mn.testbed.daemons.probes import LARGE, PORT
 from disco_mn.testbed.readiness import checks
 from disco_mn.wire.pcap import CaptureFile
@@ -125,17 +124,13 @@ def test_a_lab_of_daemons_is_sealed_off_and_ends_whole(cli, labs):
     until(lambda: not any(map(is_alive, daemons)))
 
 
-def test_throughput_and_movement_leave_empty_what_cannot_be_measured(cli, monkeypatch):
+def test_throughput_and_movement_leave_empty_what_cannot_be_measured(cli):
     quick = ["--protocol=babeld", "--set=hello=0.25", "--set=smoothing=0"]
     said = cli("throughput", "line:3", *quick, "--rate=10Mbit/s", "--seconds=1").stdout
     assert all(words in said for words in ("babeld 1.", "Audit passed", "counts no drops"))
-    monkeypatch.setattr(Yggdrasil, "quiet", 1)
     found = measure_mobility("ring:4", protocol="yggdrasil", movement="still", seconds=1)["summary"]
-    assert (found["delivered"], found["stretch"]["mean"], found["control_bytes_s"]) == (
-        1,
-        None,
-        None,
-    )
+    assert found["delivered"] == 1
+    assert found["stretch"]["mean"] is found["control_bytes_s"] is None
     assert found["link_bytes_s"] > 0
 
 

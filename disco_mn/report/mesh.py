@@ -36,7 +36,9 @@ def sections(results: Sequence[Result]) -> list[Section]:
 
 
 def _named(runs: Sequence[Result]) -> Runs:
-    return grouped(runs, lambda run: label_of(run) + " (simulated)" * (run["backend"] != "emulate"))
+    """Ours come first, in whatever order the runs were made."""
+    ordered = sorted(runs, key=lambda r: (r["backend"], r.get("daemon", ""), label_of(r)))
+    return grouped(ordered, lambda r: label_of(r) + " (simulated)" * (r["backend"] != "emulate"))
 
 
 def _side_by_side(still: Runs, moving: Runs) -> Section:
@@ -131,6 +133,5 @@ def _scalability(runs: Sequence[Result]) -> Section:
             }
             for name, own in _named(same).items()
         }
-        plots.lines(panel, curves, f"Routers in a {shape}", "Bytes a second a router", False)
-        panel.set_yscale("log")
+        plots.lines(panel, curves, f"Routers in a {shape}", "Bytes a second a router")
     return section

@@ -72,8 +72,9 @@ def path_coster(topology: Topology, costs: Costs) -> Callable[[Sequence[str]], i
 
 
 def diameter_bound(topology: Topology) -> int:
-    """No two nodes of a connected topology are more hops apart than this."""
-    return 2 * int(dijkstra(matrix(topology), indices=0).max())
+    """No two nodes that are connected are more hops apart than this."""
+    _, roots = np.unique(components(topology), return_index=True)
+    return 2 * int(dijkstra(matrix(topology), indices=roots, min_only=True).max())
 
 
 def longest_flight(topology: Topology, diameters: int) -> float:
