@@ -7,7 +7,7 @@ import warnings
 
 from common import finish, table, target
 
-from disco_mn import Settings, measure_mobility, measure_stretch
+from disco_mn import RunError, Settings, measure_mobility, measure_stretch
 
 SIZES, SECONDS, WARM_UP = (50, 100, 200), 30, 20
 HELLO = {"hello": int(Settings().hello)}
@@ -16,15 +16,16 @@ IDLE = "geometric:200"
 
 
 def moving(size, changes, protocol="disco", **options):
-    result = measure_mobility(
-        f"line:{size}",
-        protocol=protocol,
-        changes=changes,
-        seconds=SECONDS,
-        warm_up=WARM_UP,
-        **options,
-    )
-    return result["summary"] | {"busy": result["fidelity"]["cpu"]}
+    """None, and a line that says why, for a daemon that the machine cannot run at this size."""
+    options |= {"changes": changes, "seconds": SECONDS, "warm_up": WARM_UP}
+    try:
+        result = measure_mobility(f"line:{size}", protocol=protocol, **options)
+    except RunError as error:
+        if protocol == "disco":
+            raise
+        print(f"{protocol} on {size} routers has no result: {error}")
+        return None
+    return result["summary"] | result["fidelity"]
 
 
 def idle(protocol, seconds, **options):
@@ -41,7 +42,8 @@ def row(name, found):
         (found["outage_seconds"]["mean"], ".2f"),
         (found["control_bytes_s"], ",.0f"),
         (found["processor"], ".2%"),
-        (found["busy"], ".0%"),
+        (found["cpu"], ".0%"),
+        (found["sender_lag"], ".1f"),
     )
     return (*name, *("-" if value is None else format(value, form) for value, form in figures))
 
@@ -49,11 +51,12 @@ def row(name, found):
 def main():
     warnings.simplefilter("ignore")  # The table says how busy the machine was.
     runs = {(size, "carrier", "disco"): moving(size, "carrier") for size in SIZES}
-    for size in SIZES[::2]:
+    for size in SIZES:
         for name, options in {"disco": {}, **DAEMONS}.items():
-            runs[size, "silent", name] = moving(size, "silent", name, **options)
+            if found := moving(size, "silent", name, **options):
+                runs[size, "silent", name] = found
     columns = ("Routers", "Changes", "", "Delivered", "Stretch", "Mean outage, s", "Control, B/s")
-    columns += ("Processor", "Machine")
+    columns += ("Processor", "Machine", "Lag, s")
     table(f"{SECONDS} s of random waypoint", columns, [row(*item) for item in runs.items()])
 
     # Disco renews some state every two minutes, and the rest every half hour.
@@ -68,8 +71,10 @@ def main():
         if changes == "carrier":
             target(f"{size} routers, carrier: delivered", found["delivered"], least=0.99)
         elif name == "disco":
-            best = max(runs[size, changes, daemon]["delivered"] for daemon in DAEMONS)
-            target(f"{size} routers, silent: ÷ the best daemon", found["delivered"] / best, least=1)
+            ran = [daemon for daemon in DAEMONS if (size, changes, daemon) in runs]
+            best = max(runs[size, changes, daemon]["delivered"] for daemon in ran)
+            what = f"{size} routers, silent: ÷ the best of {', '.join(ran)}"
+            target(what, found["delivered"] / best, least=1)
     for name, rate in theirs.items():
         target(f"idle traffic ÷ that of {name}", max(ours.values()) / rate, most=1)
     finish()

@@ -2,7 +2,9 @@
 
 import hashlib
 import math
+import os
 import socket
+import subprocess
 from dataclasses import replace
 from itertools import combinations, pairwise
 from random import Random
@@ -12,7 +14,15 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from scipy.integrate import solve_ivp
 
-from disco_mn import InputError, load_topology, measure_mobility, run_experiment, write_report
+from disco_mn import (
+    InputError,
+    RunError,
+    load_topology,
+    measure_mobility,
+    run_experiment,
+    write_report,
+)
+from disco_mn.experiments import mobility
 from disco_mn.experiments.mobility import apply
 from disco_mn.experiments.papers import mesh
 from disco_mn.experiments.setup import converged, prepare, started
@@ -278,6 +288,26 @@ def test_disco_keeps_up_with_cars_and_satellites():
     orbit = measure_mobility("walker:6x9,1500,80", backend="simulate", speedup=30, seconds=15)
     assert min(orbit["summary"][key] for key in ("handovers", "link_changes")) > 3
     assert orbit["summary"]["delivered"] > 0.9
+
+
+@pytest.mark.emulation
+def test_movement_goes_first_and_ends_the_run_if_it_falls_behind(file, monkeypatch):
+    policies, usual = [], os.sched_getscheduler(0)
+
+    def slowly(_, network, __):
+        policies.append(os.sched_getscheduler(0) & ~os.SCHED_RESET_ON_FORK)
+        network.wait(0.6)
+
+    monkeypatch.setattr(mobility, "apply", slowly)
+    options = {"movement": file("0.1 0 1 down\n"), "seconds": 1}
+    with pytest.warns(UserWarning, match="senders fell behind"):
+        assert measure_mobility("ring:3", **options)["fidelity"]["sender_lag"] > 0.4
+    monkeypatch.setattr(mobility, "MOST_LAG", 0.4)
+    with pytest.raises(RunError, match=r"too slow for this run.*fewer routers"):
+        measure_mobility("ring:3", **options)
+    allowed = not subprocess.run(["chrt", "--rr", "1", "true"]).returncode
+    assert policies == [os.SCHED_RR if allowed else usual] * 2
+    assert os.sched_getscheduler(0) == usual
 
 
 @pytest.mark.emulation

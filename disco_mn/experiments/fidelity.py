@@ -1,5 +1,6 @@
 """Did the links set an emulated result, or did the machine?"""
 
+import os
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -35,6 +36,21 @@ def cores_awake(setup: Setup) -> Iterator[None]:
         with suppress(OSError):
             if is_timed(setup):
                 stack.enter_context(_WAKE_LATENCY.open("r+b", buffering=0)).write(bytes(4))
+        yield
+
+
+@contextmanager
+def first_in_line(setup: Setup) -> Iterator[None]:
+    """Let this thread run before any router. Hundreds of busy ones would else leave it no time.
+
+    Where Linux refuses, as in some containers, lateness is measured anyway.
+    """
+    with ExitStack() as stack:
+        with suppress(PermissionError):
+            if setup.backend == "emulate":
+                before = os.sched_getscheduler(0), os.sched_getparam(0)
+                os.sched_setscheduler(0, os.SCHED_RR | os.SCHED_RESET_ON_FORK, os.sched_param(1))
+                stack.callback(os.sched_setscheduler, 0, *before)
         yield
 
 
@@ -76,5 +92,6 @@ class Fidelity:
             "busiest_process": busiest,
             "socket_drops": drops,
             "late_timers": late,
+            "sender_lag": sender_lag,
             "warnings": [sign for seen, sign in signs if seen],
         }

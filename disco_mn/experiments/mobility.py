@@ -7,13 +7,14 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from math import ceil
 from random import Random
 from typing import Any
 
-from disco_mn.errors import InputError, blaming, flag, unknown
+from disco_mn.errors import InputError, RunError, blaming, flag, unknown
 from disco_mn.experiments.daemons import check_links
 from disco_mn.experiments.fates import Round, Sample, judge
-from disco_mn.experiments.fidelity import Fidelity
+from disco_mn.experiments.fidelity import Fidelity, first_in_line
 from disco_mn.experiments.outcome import Pair
 from disco_mn.experiments.overhead import Overhead, link_bytes
 from disco_mn.experiments.record import Result, as_built, growth, header, spread, total
@@ -39,7 +40,12 @@ MAX_SECONDS = 86400
 MAX_PAIRS = 10_000
 MAX_PROBES = 2_000_000
 MOST_A_SECOND = 2000
-"""Of probes. A router's queue of sightings, which is read once a second, must hold them."""
+"""Of probes. A router's queue of sightings holds that many, and is read once a second at most."""
+LONGEST_UNREAD = 10
+"""Seconds. Reading waits for every router, and so holds up the movement."""
+MOST_LAG = 10.0
+"""Seconds. Movement that runs late is slower than was asked for, and so flatters a protocol."""
+_REMEDY = "Use fewer routers or slower movement, or simulate"
 
 
 @dataclass(frozen=True)
@@ -174,19 +180,27 @@ def _run(setup: Setup, movement: Movement, traffic: _Traffic, parameters: dict[s
         overhead, fidelity, lag = Overhead(setup, network), Fidelity(setup, network), Tally()
         seen: Journey = []
         samples, zero = [Sample(0.0, link_bytes(network))], network.now()
-        for item in schedule:
-            network.wait(max(0, zero + item.at - network.now()))
-            lag.most_late = max(lag.most_late, network.now() - zero - item.at)
-            if isinstance(item, Round):
-                flows = [(homes.get(a, a), names[b]) for a, b in item.pairs]
-                item.probes.extend(network.launch(flows, first=False))
-            elif isinstance(item, Sample):
-                samples.append(Sample(network.now() - zero, link_bytes(network)))
-                seen += network.sightings()
-                setup.progress.reach(item.at)
-            else:
-                apply(item, network, absent)
-                homes |= {item.a: item.b} if item.kind == "move" else {}
+        each_second = traffic.pairs * ceil(1 / traffic.interval)
+        reading = min(max(MOST_A_SECOND // each_second, 1), LONGEST_UNREAD)
+        with first_in_line(setup):
+            for item in schedule:
+                network.wait(max(0, zero + item.at - network.now()))
+                lag.most_late = max(lag.most_late, network.now() - zero - item.at)
+                if lag.most_late > MOST_LAG:
+                    raise RunError(
+                        f"the machine is too slow for this run: after {item.at:.0f} s of movement, "
+                        f"it was {lag.most_late:.0f} s behind. {_REMEDY}"
+                    )
+                if isinstance(item, Round):
+                    flows = [(homes.get(a, a), names[b]) for a, b in item.pairs]
+                    item.probes.extend(network.launch(flows, first=False))
+                elif isinstance(item, Sample):
+                    samples.append(Sample(network.now() - zero, link_bytes(network)))
+                    seen += [] if item.at % reading else network.sightings()
+                    setup.progress.reach(item.at)
+                else:
+                    apply(item, network, absent)
+                    homes |= {item.a: item.b} if item.kind == "move" else {}
         costs = overhead.close()
         result["counters"] = growth(before, total(network.ask_all(Router.counts)))
         result["fidelity"] = fidelity.judge(result["counters"], [lag])
@@ -197,8 +211,6 @@ def _run(setup: Setup, movement: Movement, traffic: _Traffic, parameters: dict[s
     result["summary"] |= {key: costs[key] for key in ("processor", "megabytes")}
     result["summary"]["state"] = spread(entries)
     if warnings := result["fidelity"] and result["fidelity"]["warnings"]:
-        setup.progress.notice(
-            f"the machine may have set this result: {'; '.join(warnings)}. "
-            "Use fewer routers or slower movement, or simulate"
-        )
+        signs = "; ".join(warnings)
+        setup.progress.notice(f"the machine may have set this result: {signs}. {_REMEDY}")
     return result

@@ -243,7 +243,7 @@ class Links:
 
     def _measure(self) -> None:
         if (now := self._context.clock.now) > self._measured + BATCH:
-            trips = [link.channel.round_trip for link in self.by_port.values()]
+            trips = [link.channel.round_trip for link in self.adjacent()]
             self._measured = now
             self._round_trip = max((trip.at(now) for trip in trips), default=0.0)
             load = max((trip.load(now) for trip in trips), default=0.0)
