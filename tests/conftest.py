@@ -29,20 +29,24 @@ settings.load_profile("seeded")
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """Emulations take turns on one worker. Those that time nothing may take turns on another.
+def pytest_collection_modifyitems(config, items):
+    """Emulations take turns on one worker, and those that mostly wait on a second.
 
-    The rest go to whichever is free.
+    The rest keep to a third, and so to one core. Measurements of rates go last, when all is quiet.
     """
-    for item in items:
-        if marker := item.get_closest_marker("emulation"):
-            item.add_marker(pytest.mark.xdist_group("patient" if marker.kwargs else "real"))
+    markers = [item.get_closest_marker("emulation") for item in items]
+    shared_out = not any(markers) or "not emulation" in config.option.markexpr
+    for item, marker in zip(items, markers, strict=True):
+        lane = "rest" if not marker else "patient" if marker.kwargs else "real"
+        if marker or not shared_out:
+            item.add_marker(pytest.mark.xdist_group(lane))
+    items.sort(key=lambda item: item.path.stem in ("test_audit", "test_throughput"))
 
 
 def pytest_runtest_setup(item):
     """Emulation tests fail, and never skip, where a prerequisite is missing."""
     marker = item.get_closest_marker("emulation")
-    if os.geteuid() == 0:  # Real packets keep real time, so the other worker gives way to them.
+    if os.geteuid() == 0:  # Real packets keep real time, so the other workers give way to them.
         os.setpriority(os.PRIO_PROCESS, 0, 19 if not marker else 10 if marker.kwargs else 0)
     if marker:
         for check in essentials():

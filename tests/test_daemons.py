@@ -128,8 +128,10 @@ def test_throughput_and_movement_leave_empty_what_cannot_be_measured(cli):
     quick = ["--protocol=babeld", "--set=hello=0.25", "--set=smoothing=0"]
     said = cli("throughput", "line:3", *quick, "--rate=10Mbit/s", "--seconds=1").stdout
     assert all(words in said for words in ("babeld 1.", "Audit passed", "counts no drops"))
-    found = measure_mobility("ring:4", protocol="yggdrasil", movement="still", seconds=1)["summary"]
-    assert found["delivered"] == 1
+    # One pair, as two Yggdrasils that greet each other at once can lose a second of packets.
+    result = measure_mobility("ring:4", protocol="yggdrasil", movement="still", seconds=2, pairs=1)
+    found = result["summary"]
+    assert result["timeline"][-1]["delivered"] == 1
     assert found["stretch"]["mean"] is found["control_bytes_s"] is None
     assert found["link_bytes_s"] > 0
 

@@ -5,6 +5,7 @@ import socket
 from functools import cache
 from itertools import combinations
 from pathlib import Path
+from statistics import fmean
 
 import pytest
 
@@ -79,11 +80,11 @@ def test_no_queue_of_ours_holds_back_an_unmodified_sender(datapath):
 
 @pytest.mark.emulation
 def test_many_tcp_flows_share_one_window():
-    result = measure_throughput("line:2", rate="2 Mbit/s", flows=[(0, 1)] * 14, seconds=2)
+    result = measure_throughput("line:2", rate="2 Mbit/s", flows=[(0, 1)] * 14, seconds=5)
     assert not result["audit"]["failures"]
     assert 1 < result["summary"]["mbit_s"] < 2 * PAYLOAD_SHARE
     for flow in result["flows"]:
-        assert sum(flow["timeline"]) / 8 == pytest.approx(flow["mbit_s"])
+        assert fmean(flow["timeline"]) == pytest.approx(flow["mbit_s"])
 
 
 @pytest.mark.emulation
