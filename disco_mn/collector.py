@@ -1,4 +1,4 @@
-"""Pausing the cycle collector."""
+"""Holding back the cycle collector."""
 
 import gc
 from collections.abc import Iterator
@@ -15,3 +15,9 @@ def collector_paused() -> Iterator[None]:
     finally:
         if collecting:
             gc.enable()
+
+
+def collect_fully_less_often() -> None:
+    """For a process that must answer soon. A pass over a large network halts it for seconds."""
+    young, middle, _ = gc.get_threshold()
+    gc.set_threshold(young, middle, 10_000)

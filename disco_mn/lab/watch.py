@@ -15,6 +15,7 @@ from queue import Empty, SimpleQueue
 from threading import Condition as Signal
 from typing import Any, NoReturn, TypeVar
 
+from disco_mn.collector import collect_fully_less_often
 from disco_mn.lab.listening import Taps
 from disco_mn.lab.player import Player
 from disco_mn.lab.survey import Survey
@@ -54,6 +55,9 @@ class _Chore:
             self._took = self._ended - now
         return True
 
+    def count_as_done(self) -> None:
+        self._ended = time.monotonic()
+
 
 class Watch:
     def __init__(
@@ -78,6 +82,7 @@ class Watch:
         self._version = 0
 
     def run(self) -> NoReturn:
+        collect_fully_less_often()
         while True:
             behind = self.player and self.player.behind
             with suppress(Empty):
@@ -145,6 +150,9 @@ class Watch:
             return
         with self.survey.measuring():
             work()
+        # Measuring has just done both. To repeat them at once would hold up the news.
+        self._read_condition.count_as_done()
+        self._take_pulses.count_as_done()
         self._unsettled = time.monotonic()
         self._publish()
 
