@@ -149,7 +149,9 @@ def main(folder):
             except AssertionError:
                 return list(map(contents, inits))
 
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # As under nohup.
         found = split_geant(access) | {"clean after stop": nothing_is_left()}
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
         found["shaped"] = from_the_command_line(folder)
         found |= {"killed by": killed_owner(access), "clean after kill": nothing_is_left()}
         try:

@@ -1,6 +1,7 @@
 """One network over several machines, on Mininet's cluster edition."""
 
 import shlex
+import signal
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -75,6 +76,12 @@ class OnServer(RemoteMixin):
         if isinstance(self.machine, Server):
             self.machine.release()
             self.machine = HERE
+
+    @staticmethod
+    def _ignoreSignal() -> None:
+        """Mininet runs this before each ssh. It ends ssh by SIGHUP, which nohup would block."""
+        RemoteMixin._ignoreSignal()
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
     def _popen(self, cmd: Any, sudo: bool = True, tt: bool = True, **params: Any) -> Any:
         if not self.isRemote:
