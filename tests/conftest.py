@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -26,18 +27,22 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+# A background job ignores Ctrl-C, and so would the programs that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     """Emulations take turns on one worker, and those that mostly wait on a second.
 
-    The rest keep to a third, and so to one core. Measurements of rates go last, when all is quiet.
+    The rest keep to a third, but for Disco's long simulations, which fill the second's spare time.
+    Measurements of rates go last, when the second has finished and a core is free.
     """
     markers = [item.get_closest_marker("emulation") for item in items]
     shared_out = not any(markers) or "not emulation" in config.option.markexpr
     for item, marker in zip(items, markers, strict=True):
-        lane = "rest" if not marker else "patient" if marker.kwargs else "real"
+        second = marker.kwargs if marker else item.path.stem == "test_disco"
+        lane = "patient" if second else "real" if marker else "rest"
         if marker or not shared_out:
             item.add_marker(pytest.mark.xdist_group(lane))
     items.sort(key=lambda item: item.path.stem in ("test_audit", "test_throughput"))

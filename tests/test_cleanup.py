@@ -14,13 +14,12 @@ from tests.emulation import is_alive, until, witnesses
 pytestmark = pytest.mark.emulation
 
 SCRIPT = """
-import json, signal, sys
+import json, sys
 from mininet.net import Mininet
 from mininet.topo import LinearTopo
 from disco_mn import DiscoSwitch
 from disco_mn.testbed.processes.routers import Launcher
 
-signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits it ignored.
 net = Mininet(LinearTopo(3), switch=DiscoSwitch, controller=None, waitConnected=True)
 net.start()
 routers = [switch.router.pid for switch in net.switches]
