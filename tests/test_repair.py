@@ -16,6 +16,7 @@ from disco_mn.protocols.clock import Clock
 from disco_mn.protocols.context import Context
 from disco_mn.protocols.disco.protocol import Disco
 from disco_mn.protocols.disco.records import Count
+from disco_mn.protocols.registry import BUILT_IN
 from disco_mn.router.calls import Router
 from disco_mn.wire.names import router_name
 from tests.oracle import as_graph, check_tables, simulate
@@ -236,3 +237,20 @@ def test_a_change_of_way_to_a_distant_landmark_is_no_news():
         vector = router.protocol.vector
         for landmark in vector.landmarks.values():
             assert bool(landmark.route.length) == (landmark.cost <= vector.radius.cost)
+
+
+def test_periodic_timers_have_fixed_names_so_renaming_a_method_moves_none(monkeypatch):
+    names, every = set(), Context.every
+
+    def note(context, period, call, name=None):
+        names.add(name)
+        every(context, period, call, name)
+
+    monkeypatch.setattr(Context, "every", note)
+    for protocol in BUILT_IN:
+        simulate(nx.path_graph("ab"), protocol)
+    assert names == {
+        *("Links._keep_alive", "Spanning._expire_sources", "Vector._expire_sources"),
+        *("Leases.renew", "Leases._restamp", "Flows._expire", "Database._expire"),
+        *("Cover._renew", "Group._renew"),
+    }

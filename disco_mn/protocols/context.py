@@ -46,15 +46,19 @@ class Context:
     def timer(self, call: Callable[[], object]) -> Timer:
         return Timer(self.clock, lambda: self._stopped or call())
 
-    def every(self, period: float, call: Callable[[], object]) -> None:
-        """Call periodically, out of step with other routers."""
+    def every(self, period: float, call: Callable[[], object], name: str | None = None) -> None:
+        """Call periodically, out of step with other routers.
+
+        ``name`` seeds the time of the first call, so changing it changes every simulation.
+        Without one, the function's own name is used, and renaming the function does that too.
+        """
 
         def tick() -> None:
             timer.restart(period)
             call()
 
         timer = self.timer(tick)
-        timer.restart(period * self.random(call.__qualname__).uniform(0.5, 1))
+        timer.restart(period * self.random(name or call.__qualname__).uniform(0.5, 1))
 
     def log(self, text: str) -> None:
         self.log_lines.append((self.clock.now, text))

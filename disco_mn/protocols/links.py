@@ -114,7 +114,7 @@ class Links:
         self._handlers: dict[type, Callable[[Link, Any], None]] = {Fragment: self._reassemble}
         self._flush_timer = context.timer(self._flush)
         self._ack_timer = context.timer(self._acknowledge)
-        context.every(hello, self._keep_alive)
+        context.every(hello, self._keep_alive, "Links._keep_alive")
 
     def handle(self, kind: type[_R], handler: Callable[[Link, _R], None]) -> None:
         """Have ``handler`` called with each record of this kind from a neighbour."""

@@ -57,7 +57,7 @@ class Spanning:
         links.handle(PlaceRequest, self._on_request)
         links.on_up.append(self._on_up)
         links.on_down.append(self._on_down)
-        context.every(SOURCE_LIFETIME, self._expire_sources)
+        context.every(SOURCE_LIFETIME, self._expire_sources, "Spanning._expire_sources")
 
     def children(self) -> list[Link]:
         return [link for link, place in self.places.items() if place.chosen]

@@ -61,7 +61,7 @@ class Vector:
         links.on_up.append(self._greet)
         links.on_down.append(self._lose)
         links.on_relabel.append(self._review)
-        context.every(SOURCE_LIFETIME, self._expire_sources)
+        context.every(SOURCE_LIFETIME, self._expire_sources, "Vector._expire_sources")
 
     @property
     def clusters(self) -> bool:

@@ -53,7 +53,7 @@ class Cover:
         courier.on_failure.append(self._on_failure)
         leases.on_answer.append(self._on_answer)
         group.on_listing.append(self._on_listing)
-        context.every(REFRESH, self._renew)
+        context.every(REFRESH, self._renew, "Cover._renew")
 
     def review(self, vicinity: Iterable[int]) -> None:
         """Call when the vicinity or the length of the prefix has changed."""

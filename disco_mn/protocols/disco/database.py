@@ -54,7 +54,7 @@ class Database:
         courier.handle(Release, self._on_release)
         courier.handle(Watch, self._on_watch)
         courier.on_failure.append(self._on_failure)
-        context.every(REFRESH, self._expire)
+        context.every(REFRESH, self._expire, "Database._expire")
 
     def set_landmarks(self, landmarks: dict[int, int]) -> None:
         """Each with its term."""

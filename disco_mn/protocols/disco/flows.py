@@ -69,7 +69,7 @@ class Flows:
         self._tours = Tours(context, links, vector, self._on_tour) if shortcut.tours else None
         self._fresh_lists = [Itinerary((context.me,), (0,))] * shortcut.tours
         self._flows: dict[int, _Flow] = {}
-        context.every(EXPIRE_AFTER, self._expire)
+        context.every(EXPIRE_AFTER, self._expire, "Flows._expire")
 
     def __len__(self) -> int:
         return len(self._flows)

@@ -64,7 +64,7 @@ class Group:
         courier.on_failure.append(self._on_failure)
         leases.on_answer.append(self._on_answer)
         leases.on_bind.append(self._on_own_binding)
-        context.every(REFRESH, self._renew)
+        context.every(REFRESH, self._renew, "Group._renew")
 
     def includes(self, name: int) -> bool:
         return not (name ^ self._me) >> NAME_BITS - self.bits

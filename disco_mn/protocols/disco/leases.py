@@ -47,8 +47,8 @@ class Leases:
         self._timer = context.timer(self._update)
         courier.handle(Neighbours, self._on_neighbours)
         courier.on_failure.append(self._on_failure)
-        context.every(REFRESH, self.renew)
-        context.every(RESTAMP, self._restamp)
+        context.every(REFRESH, self.renew, "Leases.renew")
+        context.every(RESTAMP, self._restamp, "Leases._restamp")
 
     def owner(self, key: int) -> int:
         """The landmark that holds ``key``, by consistent hashing."""
