@@ -183,6 +183,7 @@ def test_routers_without_a_landmark_nearby_promote_as_few_as_the_rule_allows(mon
 def test_landmark_status_flips_only_after_a_factor_of_two():
     network, _ = converged("line:1")
     landmarks = network.routers["0"].protocol.landmarks
+    network.routers["0"].protocol.census.cold = False
     landmarks._draw, flips_at = sizes.landmark_probability(100) + 1e-9, 100
 
     def drawn_after(n):

@@ -157,7 +157,7 @@ def test_the_estimate_of_n_lets_a_small_fall_pass_and_follows_a_large_one():
         for node in stopped:
             net.set_router(str(node), "stopped")
         net.converge()
-        net.wait(5)
+        net.wait(5)  # Just after a new total, the root corrects even a small fall.
         return {table["n"] for table in net.ask_all(Router.tables).values()}
 
     assert [estimates(), estimates(1, 2), estimates(3, 4)] == [{70}, {70}, {66}]

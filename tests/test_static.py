@@ -22,11 +22,8 @@ def agree(topology, **options):
     )
     assert computed["map"] == running["map"]
     assert [r["tables"] for r in computed["routers"]] == [r["tables"] for r in running["routers"]]
-    for ours, theirs in zip(computed["pairs"], running["pairs"], strict=True):
-        # Of two tours that cost the same, a running router keeps whichever returns first.
-        tied = {"later": theirs["later"]} if options.get("shortcut") == "path-knowledge" else {}
-        assert ours | tied == theirs
-    return computed
+    assert computed["pairs"] == running["pairs"]
+    return running
 
 
 @settings(max_examples=40, phases=[Phase.generate])

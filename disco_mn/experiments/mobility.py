@@ -15,8 +15,8 @@ from disco_mn.errors import InputError, RunError, blaming, flag, unknown
 from disco_mn.experiments.daemons import check_links
 from disco_mn.experiments.fates import Round, Sample, judge
 from disco_mn.experiments.fidelity import Fidelity, first_in_line
-from disco_mn.experiments.outcome import Pair
 from disco_mn.experiments.overhead import Overhead, link_bytes
+from disco_mn.experiments.probing import Pair
 from disco_mn.experiments.record import Result, as_built, growth, header, spread, total
 from disco_mn.experiments.setup import Setup, default_timeout, prepare, started, whole
 from disco_mn.experiments.shown import ShownResult

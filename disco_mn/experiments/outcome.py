@@ -6,20 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from disco_mn.experiments.overhead import Overhead, link_bytes
+from disco_mn.experiments.probing import Pair, probe_pairs
 from disco_mn.experiments.record import spread, total
 from disco_mn.experiments.setup import Setup, converged
 from disco_mn.protocols.registry import static_model
 from disco_mn.router.calls import Router
-from disco_mn.router.fleet import Fleet, Hop, Trace
+from disco_mn.router.fleet import Hop, Trace
 from disco_mn.topology.graph import distances
 from disco_mn.wire.names import router_name
 
-PROBES_AT_ONCE = 1000
 MAX_MAP_NODES = 1100
 NEXT_HOP_BYTES = 2
 ADDRESS_TABLES = ("database", "group")
-
-Pair = tuple[str, str]
 
 
 class Outcome(NamedTuple):
@@ -48,7 +46,7 @@ def observe(setup: Setup, pairs: Sequence[Pair], idle: float | None) -> Outcome:
             summary["idle"] = overhead.close()
         states, control = fleet.ask_all(Router.state), fleet.ask_all(Router.control_state)
         views = fleet.ask_all(Router.overview)
-        traces = _probe(fleet, setup, pairs)
+        traces = probe_pairs(fleet, setup, pairs)
         fields = {"convergence": convergence, "counters": total(fleet.ask_all(Router.counts))}
         if not fleet.ours:
             fields["daemon"] = fleet.as_built()["daemon"]
@@ -70,27 +68,6 @@ def observe(setup: Setup, pairs: Sequence[Pair], idle: float | None) -> Outcome:
         fields,
         summary,
     )
-
-
-def _probe(fleet: Fleet, setup: Setup, pairs: Sequence[Pair]) -> list[tuple[Trace, Trace]]:
-    setup.progress.stage("Probing", len(pairs))
-    # Each batch takes from all sources, so that no one router's queues have to hold it.
-    batches = -(-len(pairs) // PROBES_AT_ONCE)
-    traces: dict[Pair, tuple[Trace, Trace]] = {}
-    for offset in range(batches):
-        batch = pairs[offset::batches]
-        flows = [(source, router_name(target)) for source, target in batch]
-        first = fleet.trace(flows, first=True)
-        fleet.converge(setup.timeout)  # Lets the handshakes finish.
-        traces.update(zip(batch, zip(first, fleet.trace(flows), strict=True), strict=True))
-        setup.progress.reach(len(traces))
-    ends = [trace.hops[-1].cause for both in traces.values() for trace in both if trace.hops]
-    if cut := ends.count("drop.hop-limit"):
-        setup.progress.notice(
-            f"{cut:,} probes ran out of hops. Either {setup.protocol} loops, "
-            "or its hop_limit is too low for these paths and it must raise it"
-        )
-    return [traces[pair] for pair in pairs]
 
 
 def compute(setup: Setup, pairs: Sequence[Pair]) -> Outcome:

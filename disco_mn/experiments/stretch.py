@@ -9,7 +9,8 @@ from typing import Any
 
 from disco_mn.collector import collector_paused
 from disco_mn.errors import InputError, blaming
-from disco_mn.experiments.outcome import Outcome, Pair, compute, observe
+from disco_mn.experiments.outcome import Outcome, compute, observe
+from disco_mn.experiments.probing import Pair
 from disco_mn.experiments.record import Result, header, spread
 from disco_mn.experiments.setup import Setup, prepare, whole
 from disco_mn.experiments.shown import ShownResult

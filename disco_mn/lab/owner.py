@@ -17,7 +17,8 @@ from disco_mn.lab.desk import Desk
 from disco_mn.lab.keeper import Keeper
 from disco_mn.lab.places import Place
 from disco_mn.lab.watch import Watch
-from disco_mn.router.fleet import Trace, not_converged
+from disco_mn.router.convergence import not_converged
+from disco_mn.router.fleet import Trace
 from disco_mn.testbed.plugin import debug
 from disco_mn.testbed.processes import ledger
 from disco_mn.testbed.prompt.remote import RemoteCLI

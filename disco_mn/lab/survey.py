@@ -8,7 +8,7 @@ from disco_mn.errors import RunError
 from disco_mn.lab.changes import Change, differences
 from disco_mn.protocols.base import Pulse
 from disco_mn.router.calls import Router, call
-from disco_mn.router.fleet import waits
+from disco_mn.router.convergence import Convergence
 from disco_mn.router.network import Network, Reading
 
 
@@ -18,24 +18,26 @@ class Survey:
         self.condition = network.condition()
         self.shape = 0
         """Grows when a router or a link is added or removed."""
-        self.converged = False
         self.doubted = True
         """Whether something may have happened since the routers were last asked."""
         self._expected: dict[str, dict[int, str]] | None = None
         self._pulses: dict[str, Pulse] = {}
-        self._waiting: dict[str, list[str]] = {}
-        self._idle_since: float | None = None
+        self._test = Convergence()
+        self._idle_since = 0.0
         self._readings: dict[tuple[str, str], Reading] = {}
         self._load: list[list[int]] = []
         self._change: Change | None = None
         self._picture: dict[str, Any] | None = None
 
+    @property
+    def converged(self) -> bool:
+        return self._test.converged
+
     def restart(self) -> None:
         """After a time without surveys. What happened in it is not known."""
         self.read_condition()
         self.doubt()
-        self.converged, self._idle_since, self._readings = False, None, {}
-        self._waiting, self._load, self._picture = {}, [], None
+        self._test, self._readings, self._load, self._picture = Convergence(), {}, [], None
         if self._change and self._change.seconds is None:
             self._change = None
 
@@ -69,20 +71,14 @@ class Survey:
             self._change = ours or Change([], self._network.now(), None, False)
         self._change.what += differences(old, new)
         self._change.forget(node for node, state in new.routers.items() if state != "running")
-        self.converged, self._idle_since, self._picture = False, None, None
+        self._test, self._picture = Convergence(), None
 
     def take_pulses(self) -> None:
-        """Convergence is decided as by ``Fleet.missing``, from two surveys in a row."""
         self._expected = self._expected or self._network.expected_ports()
-        before, self._pulses = self._pulses, self._ask()
+        self._pulses = self._ask()
         statuses = {node: pulse.status for node, pulse in self._pulses.items()}
-        self._waiting = waits(self._expected, statuses)
-        still = statuses == {node: pulse.status for node, pulse in before.items()}
-        if self._waiting:
-            self.converged, self._idle_since = False, None
-        elif still and self._idle_since is not None:
-            self.converged = True
-        else:
+        self._test.add_survey(self._expected, statuses)
+        if not self.converged:
             self._idle_since = self._network.now()
         if self._change and self._change.seconds is None:
             self._change.update(self._pulses, self._idle_since if self.converged else None)
@@ -117,7 +113,7 @@ class Survey:
                     for node, p in self._pulses.items()
                     if p.landmark and node in running
                 ],
-                "waiting": [index[node] for node in self._waiting if node in running],
+                "waiting": [index[node] for node in self._test.waiting if node in running],
                 "converged": self.converged,
                 "change": self._change and self._change.picture(index),
             }

@@ -103,6 +103,8 @@ class _Shipment:
     address: Address = NO_ADDRESS
     awaited: set[type] = field(default_factory=set)
     """The kinds of record that make this router count as unconverged until they arrive."""
+    excused: set[type] = field(default_factory=set)
+    """Those that would, but for the doubt that the peer is still there."""
     awaited_until: float = 0
     """The sequence number after the last of those; infinite while some have yet to leave."""
     copies: dict[int, int] = field(default_factory=dict)
@@ -170,7 +172,13 @@ class Courier:
     def excuse(self, peer: int, *kinds: type) -> None:
         """Keep sending these kinds to ``peer``, but do not wait for them: it may well be dead."""
         if shipment := self._shipments.get(peer):
+            shipment.excused |= shipment.awaited.intersection(kinds)
             shipment.awaited.difference_update(kinds)
+
+    def expect(self, peer: int) -> None:
+        """Wait again for all that was excused, since ``peer`` has turned out to be there."""
+        if shipment := self._shipments.get(peer):
+            shipment.awaited |= shipment.excused
 
     def pending(self) -> list[str]:
         return [f"a receipt from {p:016x}" for p, s in self._shipments.items() if s.awaited]
@@ -298,4 +306,5 @@ class Courier:
         shipment.copies = {k: seq for k, seq in shipment.copies.items() if seq in channel.in_flight}
         if channel.oldest >= shipment.awaited_until:
             shipment.awaited.clear()
+            shipment.excused.clear()
         shipment.timer.throttle(0)

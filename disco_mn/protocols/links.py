@@ -34,6 +34,7 @@ FIRST_WAIT, LAST_WAIT = 0.1, 4.0
 ACK_DELAY = 0.02
 LOSSY_FOR = 10.0
 MAX_BACKLOG = 1 << 14
+_SILENT = "it fell silent"
 _NUDGE = Fragment(False, b"")
 """Says nothing, but is repeated until it is acknowledged."""
 
@@ -68,6 +69,8 @@ class Link:
     prods: int = 0
     unsteady_until: float = -math.inf
     greetings: int = 0
+    fell_silent: bool = False
+    """Whether its last neighbour was lost to silence, so that no answer is expected."""
     owes_reply: bool = False
 
 
@@ -100,6 +103,7 @@ class Links:
         self.on_relabel: list[Callable[[Link], None]] = []
         self.on_greeted: list[Callable[[], None]] = []
         """Told when a neighbour is no longer awaited on a link that had just come up."""
+        self.on_carrier: list[Callable[[], None]] = []
         self.on_ports: list[Callable[[], None]] = []
         self._context = context
         self._codec = codec
@@ -143,13 +147,15 @@ class Links:
         """As :meth:`send`, to every neighbour."""
         self.send_each([link for link in self.adjacent() if link is not but], key, item)
 
-    def pass_on(self, port: int, item: Record) -> bool:
-        """Queue a record that is passing through, if there is room. It is no update of ours."""
+    def pass_on(self, port: int, item: Record, merge: bool = True) -> bool:
+        """Queue a record that is passing through, if there is room. It is no update of ours.
+
+        With ``merge``, a record that catches up with an equal one is taken for a repeat of it.
+        """
         link = self.by_port.get(port)
         if not link or not link.adjacent or len(link.channel.outbox) >= MAX_BACKLOG:
             return False
-        # Keyed by itself, so a repeat that catches up merges with the first.
-        link.channel.outbox[item] = encode_record(item)
+        link.channel.outbox[item if merge else object()] = encode_record(item)
         self._flush_timer.throttle(BATCH / 2)
         return True
 
@@ -189,6 +195,8 @@ class Links:
             if link.held and not up:
                 link.damper.count(self._context.clock.now)
             self._restart(link, "carrier lost")
+            for listener in self.on_carrier:
+                listener()
 
     def receive(self, link: Link, segment: Segment) -> None:
         if not link.carrier or link.held or segment.sender == self._context.me:
@@ -231,7 +239,10 @@ class Links:
 
     def greeting(self) -> bool:
         """Whether a link has just come up, and its neighbour may yet answer."""
-        return any(link.greeter.armed and not link.held for link in self.by_port.values())
+        return any(
+            link.greeter.armed and not (link.held or link.fell_silent)
+            for link in self.by_port.values()
+        )
 
     def busy(self) -> bool:
         return any(link.updating for link in self.by_port.values())
@@ -338,7 +349,7 @@ class Links:
         now = self._context.clock.now
         if link.prods == PRODS:
             if now > link.unsteady_until and not self.lossy():
-                self._restart(link, "it fell silent")
+                self._restart(link, _SILENT)
             return
         link.prods += 1
         if link.channel.in_flight:
@@ -352,7 +363,7 @@ class Links:
         for link in self.by_port.values():
             link.silence += 1
             if link.adjacent and link.silence > MISSED_HELLOS:
-                self._restart(link, "it fell silent")
+                self._restart(link, _SILENT)
             elif link.adjacent and link.silence > 2 and not link.channel.in_flight:
                 # On a lossy link, hellos alone would now and then lose a neighbour that is there.
                 self.pass_on(link.port, _NUDGE)
@@ -382,7 +393,7 @@ class Links:
         self._forget(link, why)
         link.session = self._context.stamp() & 0xFFFFFFFF or 1
         link.neighbour, link.their_session, link.greetings = NOBODY, 0, 0
-        link.owes_reply = False
+        link.owes_reply, link.fell_silent = False, why == _SILENT
         if not link.carrier:
             self._stop_greeting(link)
             return

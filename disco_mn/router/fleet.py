@@ -10,9 +10,9 @@ from datetime import datetime
 from itertools import count
 from typing import NamedTuple, TypeVar
 
-from disco_mn.errors import RunError
-from disco_mn.protocols.base import Sighting, Status
+from disco_mn.protocols.base import Sighting
 from disco_mn.router.calls import Call, Router, call
+from disco_mn.router.convergence import Convergence, Waits, not_converged
 from disco_mn.wire.frames import ETHERNET_SIZE, FALLBACK, HEADER_SIZE
 from disco_mn.wire.labels import Route, packed_size
 
@@ -26,10 +26,6 @@ Journey = list[tuple[str, Sighting]]
 
 _probe_ids = count(1)
 _T = TypeVar("_T")
-
-
-class NotConvergedError(RunError):
-    pass
 
 
 class Hop(NamedTuple):
@@ -116,18 +112,13 @@ class Fleet(ABC):
     def ask_all(self, method: Callable[[Router], _T]) -> dict[str, _T]:
         return self.call(dict.fromkeys(self.running(), call(method)))
 
-    def missing(self) -> dict[str, list[str]]:
-        """What each unconverged router is waiting for. Empty once the network has converged.
-
-        An update may slip between the routers of one survey. It cannot hide from two that find
-        everyone idle and nothing queued in between.
-        """
-        first, waiting = self._survey()
-        if waiting:
-            return waiting
-        second, waiting = self._survey()
-        stirred = [name for name in second if second[name] != first.get(name)]
-        return waiting or {name: ["the last updates"] for name in stirred}
+    def missing(self) -> Waits:
+        """What each unconverged router is waiting for. Empty once the network has converged."""
+        test = Convergence()
+        while not (test.converged or test.waiting):
+            expected = self.expected_ports()
+            test.add_survey(expected, self.call(dict.fromkeys(expected, call(Router.status))))
+        return test.waiting
 
     def converge(
         self,
@@ -186,37 +177,9 @@ class Fleet(ABC):
         """The size of a probe's frame."""
         return ETHERNET_SIZE + HEADER_SIZE + packed_size(route.length) + 8
 
-    def _survey(self) -> tuple[dict[str, Status], dict[str, list[str]]]:
-        expected = self.expected_ports()
-        statuses = self.call(dict.fromkeys(expected, call(Router.status)))
-        return statuses, waits(expected, statuses)
-
 
 def new_probes(number: int) -> list[int]:
     return [next(_probe_ids) for _ in range(number)]
-
-
-def waits(
-    expected: Mapping[str, Mapping[int, str]], statuses: Mapping[str, Status]
-) -> dict[str, list[str]]:
-    """What each router that is not idle waits for, given the ports that should have neighbours."""
-    waiting = {}
-    for name, status in statuses.items():
-        ports = expected[name]
-        reasons = [f"a hello from {ports[p]}" for p in ports if p not in status.adjacent]
-        reasons += [f"port {p} to time out" for p in status.adjacent if p not in ports]
-        if reasons or status.pending:
-            waiting[name] = reasons + status.pending
-    return waiting
-
-
-def not_converged(waiting: dict[str, list[str]], timeout: float) -> RunError:
-    shown = [f"{name} waits for {', '.join(why[:3])}" for name, why in list(waiting.items())[:5]]
-    more = f"; and so do {len(waiting) - 5} more routers" if len(waiting) > 5 else ""
-    return NotConvergedError(
-        f"routing has not converged after {timeout:g} s: {'; '.join(shown)}{more}. "
-        "Check those links, or allow a longer timeout"
-    )
 
 
 def _is_whole(sightings: Journey) -> bool:

@@ -182,13 +182,15 @@ class NDDisco(Model):
         knowing, shortcut = self._knowing(forward[0]), self.shortcut
         if not self.is_landmark[forward[0]]:
             back = self._cut(back, knowing, shortcut.in_handshake)
-        if forward[-1] in knowing:
-            options = [forward, back[::-1]]
-        else:
-            options = [forward, back[::-1]] if shortcut.reverse else [forward]
-            if shortcut.tours:
-                options = [self._tour(self._tour(path)[::-1])[::-1] for path in options]
-        return min(options, key=self.graph.cost_of)
+        cost_of, shortest = self.graph.cost_of, forward[-1] in knowing
+        options = [forward, back[::-1]] if shortest or shortcut.reverse else [forward]
+        if shortcut.tours and not shortest:
+            toured = [self._tour(self._tour(path)[::-1])[::-1] for path in options]
+            return min(toured, key=lambda path: (cost_of(path), self.graph.names[path].tolist()))
+        best = min(options, key=cost_of)
+        if best is forward and shortcut.tours:  # Packets take the shortcuts that it did not.
+            return self._cut(forward, self._knowing(forward[-1]), shortcut.to_destination)
+        return best
 
     def _tour(self, path: Path) -> Path:
         """Follow a path, with each router heading for the stop that makes the rest cheapest."""

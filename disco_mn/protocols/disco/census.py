@@ -1,9 +1,13 @@
 """Counting routers and names (§4.1), on the spanning tree.
 
 Each router tells its parent the sum for its own subtree, and the root sends the total back down.
-A router first reports when its neighbours agree on the root and its children have reported. So at
-boot the root knows when it has heard from all, however slow the links; and no router needs the
-whole network to be calm, only its own links for a moment.
+A router first reports when its neighbours agree on the root and its children have reported. So no
+router needs the whole network to be calm, only its own links for a moment.
+
+A first total can be wrong, if a subtree changes parents while it is counted. So during the *cold
+start* the root corrects every error, and nothing that follows from a total is kept once that is
+corrected. The cold start ends by an event and not by a timer: when a router that has a total
+gains or loses a link or a host. Word of that goes along with the next sums and totals.
 
 Later, a change travels up one branch. The root sends a new total only if it matters, and routers
 use the old one meanwhile.
@@ -15,7 +19,7 @@ from itertools import chain
 from typing import TypeVar
 
 from disco_mn.protocols.context import Context
-from disco_mn.protocols.disco.records import Count, Tally
+from disco_mn.protocols.disco.records import Changed, Count, Tally
 from disco_mn.protocols.disco.sizes import group_bits, vicinity_size
 from disco_mn.protocols.links import Link, Links
 from disco_mn.protocols.spanning import Spanning
@@ -39,11 +43,15 @@ _T = TypeVar("_T", Count, Tally)
 
 
 class Census:
+    """One router's part in counting the network."""
+
     def __init__(
         self, context: Context, links: Links, tree: Spanning, on_change: Callable[[], None]
     ) -> None:
         self.count = _NOTHING
         """The one in use. It has no routers until the first is in."""
+        self.cold = True
+        """Whether the cold start lasts: this router has heard of no change to the network."""
         self._context, self._links, self._tree = context, links, tree
         self._on_change = on_change
         self._names = 1
@@ -53,6 +61,7 @@ class Census:
         self._latest = _NOTHING
         self._told: dict[Link, Count] = {}
         self._heard: dict[Link, Count] = {}
+        self._told_of_change: set[Link] = set()
         self._exact_until = 0.0
         self._timer = context.timer(self._update)
         self._settle = context.timer(self._publish)
@@ -60,12 +69,16 @@ class Census:
         self._rejoin = context.timer(self._follow_parent)
         links.handle(Tally, self._on_tally)
         links.handle(Count, self._on_count)
+        links.handle(Changed, self._on_changed)
         links.on_down.append(self._on_down)
+        links.on_carrier.append(self._end_cold_start)
         links.on_greeted.append(self._changed)
         tree.on_change.append(self._changed)
         self._changed()
 
     def set_names(self, names: int) -> None:
+        if names != self._names:
+            self._end_cold_start()
         self._names = names
         self._changed()
 
@@ -76,12 +89,29 @@ class Census:
 
     def pending(self) -> list[str]:
         busy = any(timer.armed for timer in (self._timer, self._settle, self._fall, self._rejoin))
-        return ["the estimate of n"] if busy or not self.count.routers else []
+        counted = self._reported and self.count.routers
+        return ["the estimate of n"] if busy or not counted else []
 
     def _changed(self) -> None:
         self._timer.within(0)
 
+    def _end_cold_start(self) -> None:
+        if self.count.routers:
+            self.cold = False
+
+    def _on_changed(self, link: Link, _: Changed) -> None:
+        self.cold = False
+        self._told_of_change.add(link)
+
+    def _send(self, link: Link, item: Tally | Count) -> None:
+        if not self.cold and link not in self._told_of_change:
+            self._told_of_change.add(link)
+            self._links.send(link, Changed, Changed())
+        self._links.send(link, type(item).__name__, item)
+
     def _on_down(self, link: Link) -> None:
+        self._end_cold_start()
+        self._told_of_change.discard(link)
         self._tallies.pop(link, None)
         self._told.pop(link, None)
         self._heard.pop(link, None)
@@ -125,7 +155,7 @@ class Census:
         if self._reported != (tree.parent, tally):
             self._reported = (tree.parent, tally)
             if tree.parent:
-                self._links.send(tree.parent, Tally, tally)
+                self._send(tree.parent, tally)
             elif root == self._context.me:
                 self._review()
 
@@ -144,6 +174,8 @@ class Census:
             self._settle.cancel()
 
     def _matters(self, new: Count, old: Count) -> bool:
+        if self.cold:
+            return new != old
         # A subtree that was changing parents may have been counted twice in the last total.
         slack = ROUTERS_SLACK if self._context.clock.now > self._exact_until else 0
         kept = min(len(new.tokens), len(old.tokens))
@@ -170,7 +202,7 @@ class Census:
         for link in children if self._latest.routers else ():
             if self._told.get(link) != self._latest:
                 self._told[link] = self._latest
-                self._links.send(link, Count, self._latest)
+                self._send(link, self._latest)
 
     def _use_latest(self) -> None:
         self._fall.cancel()

@@ -100,6 +100,8 @@ class Database:
         if address.usable and (register.version >= old.version if old else self._has_room()):
             expires = self._context.clock.now + LIFETIME
             self.names[register.name] = _Registration(sender, register.version, address, expires)
+            if old and old.doubted:
+                self._courier.expect(sender)
             if not old or old.doubted or old.address != address:
                 self._changed()
 

@@ -8,9 +8,8 @@ by address, measures the forward route, and the source keeps the cheaper. The de
 no state.
 """
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 from disco_mn.protocols.address import NO_ADDRESS, Address
@@ -18,7 +17,7 @@ from disco_mn.protocols.clock import Timer
 from disco_mn.protocols.context import Context
 from disco_mn.protocols.disco.records import Handshake, Itinerary, Step
 from disco_mn.protocols.disco.shortcuts import Shortcut
-from disco_mn.protocols.disco.tours import Tours, turned
+from disco_mn.protocols.disco.tours import Toured, Tours, turned
 from disco_mn.protocols.links import Links
 from disco_mn.protocols.vector import Vector
 from disco_mn.wire.frames import FALLBACK, Mode, Packet
@@ -32,7 +31,7 @@ RENEW_AFTER = 5.0
 EXPIRE_AFTER = 60.0
 ATTEMPTS = 6
 FIRST_TIMEOUT = 0.25
-TOUR_TIMEOUT = 5.0
+TOUR_TIMEOUT = 15.0
 
 
 @dataclass(slots=True)
@@ -45,7 +44,8 @@ class _Flow:
     unknown: bool = False
     """Whether nobody had the name when we last asked. We ask on, but nobody need wait for that."""
     tours_out: int = 0
-    toured_cost: float = math.inf
+    toured: list[Toured] = field(default_factory=list)
+    """What the tours that are back have found. The best is taken once all are."""
 
 
 class Flows:
@@ -94,6 +94,7 @@ class Flows:
                 self.forget(next(iter(self._flows)))
             self._flows[name] = flow = _Flow(self._context.timer(partial(self._ask, name)), address)
             flow.timer.restart(0)
+            self._context.counters["flows_opened"] += 1
 
     def forget(self, name: int) -> None:
         if flow := self._flows.pop(name, None):
@@ -132,7 +133,8 @@ class Flows:
     def _ask(self, name: int) -> None:
         flow = self._flows[name]
         if flow.tours_out:  # A route too long to tour is used as it is.
-            flow.tours_out = 0
+            self._context.counters["tours_lost"] += flow.tours_out - len(flow.toured)
+            self._end_tours(flow)
             return
         if flow.attempts >= ATTEMPTS or name in self._vector.ports:
             self.forget(name)
@@ -148,6 +150,9 @@ class Flows:
         if flow is None or not address.usable:
             return
         news = not flow.confirmed or address != flow.address
+        if not (news or flow.attempts):  # It answers a question that we repeated too soon.
+            return
+        flow.tours_out = 0
         shortest = reply.step == Step.REPLY_FROM_VICINITY
         tours = self._tours if reply.forward_cost and not shortest and len(lists) == 2 else None
         if news or (reply.forward_cost and not tours):
@@ -164,27 +169,32 @@ class Flows:
             flow.timer.cancel()
         if tours:
             routes = [lists[0], turned(lists[1])][: 1 + self._reverse]
-            flow.tours_out, flow.toured_cost = len(routes), math.inf
+            flow.tours_out, flow.toured = len(routes), []
             flow.timer.restart(TOUR_TIMEOUT + 2 * self._links.crossing())
             for route in routes:
                 tours.begin(reply.name, route)
 
-    def _on_tour(self, name: int, trail: Route, cost: int) -> None:
+    def _on_tour(self, name: int, found: Toured) -> None:
         flow = self._flows.get(name)
         if flow and flow.tours_out:
-            if cost < flow.toured_cost and trail.length <= MAX_ROUTE_BITS:
-                flow.trail, flow.toured_cost = trail, cost
-                self._changed()
-            flow.tours_out -= 1
-            if not flow.tours_out:
-                flow.timer.cancel()
+            flow.toured.append(found)
+            if len(flow.toured) == flow.tours_out:
+                self._end_tours(flow)
+
+    def _end_tours(self, flow: _Flow) -> None:
+        fitting = [found for found in flow.toured if found.trail.length <= MAX_ROUTE_BITS]
+        flow.tours_out, flow.toured = 0, []
+        flow.timer.cancel()
+        if fitting:
+            flow.trail = min(fitting).trail
+            self._changed()
 
     def _changed(self) -> None:
         for listener in self.on_change:
             listener()
 
     def _expire(self) -> None:
-        horizon = self._context.clock.now - EXPIRE_AFTER
+        horizon = self._context.clock.now - EXPIRE_AFTER - 2 * self._links.crossing()
         for name, flow in list(self._flows.items()):
             if flow.confirmed < horizon and not flow.timer.armed:
                 self.forget(name)

@@ -72,6 +72,10 @@ class Group:
     def holds(self, name: int) -> bool:
         return self.includes(name) or prefix(name, self.bits) in self.taken_on
 
+    def table(self) -> dict[int, Listing]:
+        """The listings that this router answers for. It keeps the others only to pass them on."""
+        return {name: stored.listing for name, stored in self.names.items() if self.holds(name)}
+
     def look_up(self, name: int) -> Address:
         stored = self.names.get(name)
         if stored and self.holds(name):
@@ -82,10 +86,22 @@ class Group:
         self.taken_on = prefixes
         self.names = {k: s for k, s in self.names.items() if s.handed or self.holds(k)}
 
-    def set_size(self, n: int, bits: int) -> None:
-        if self._n and bits == self.bits:
-            return
-        self._n, self.bits = n, bits
+    def set_size(self, n: int, bits: int, cold: bool) -> None:
+        """Fingers are drawn for a new prefix, and during the ``cold`` start for a new n too."""
+        resized = not self._n or bits != self.bits
+        if resized:
+            self._set_prefix(bits)
+        if resized or (cold and n != self._n):
+            self._n = n
+            self._fingers = self._draw_fingers()
+            self._watch()
+
+    def set_names(self, names: frozenset[int]) -> None:
+        self._hosts = names - {self._me}
+        self._watch()
+
+    def _set_prefix(self, bits: int) -> None:
+        self.bits = bits
         self._context.log(f"the group prefix is now {self.bits} bits")
         self.take_on(set())
         # Opening every link anew makes the peers repeat what we may have turned away before.
@@ -93,12 +109,6 @@ class Group:
         for peer, peering in self.peers.items():
             if peering.our_stamp:
                 self._open(peer)
-        self._fingers = self._draw_fingers()
-        self._watch()
-
-    def set_names(self, names: frozenset[int]) -> None:
-        self._hosts = names - {self._me}
-        self._watch()
 
     def _draw_fingers(self) -> list[int]:
         """Keys in the group, each as likely as the inverse of its distance (as in Symphony)."""

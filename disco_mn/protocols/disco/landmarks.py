@@ -21,9 +21,6 @@ from disco_mn.protocols.shortest import VectorSettings
 from disco_mn.protocols.vector import Vector
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE
 
-WARM_UP = 3.0
-"""Estimates that last less than these seconds and a crossing bind nobody to the factor-2 rule."""
-
 PROMOTE_AFTER = 0.15
 PROMOTE_UNSURE_AFTER = 3.0
 _TOP_DEGREE, _CHANCE_BITS = 4095, 20
@@ -72,8 +69,8 @@ class Landmarks:
             links.on_ports.append(lambda: census.set_token(self._token()))
             census.set_token(self._token())
         self._n = 0
-        self._n_since = 0.0
-        self._flipped_at: int | None = None
+        self._flipped_at = 0
+        """The estimate at the last change of status, or else at the end of the cold start."""
         self._promotion = context.timer(lambda: self._become(Role.PROMOTED))
 
     def set_estimate(self, n: int) -> None:
@@ -113,18 +110,9 @@ class Landmarks:
         return ["a landmark in the vicinity"] if self._promotion.armed else []
 
     def _redraw(self, n: int) -> None:
-        now = self._context.clock.now
-        if (
-            self._flipped_at is None
-            and self._n
-            and now - self._n_since >= WARM_UP + self._links.crossing()
-        ):
-            self._flipped_at = self._n
-        self._n_since = now
+        """After the cold start, a status stands until n has changed by a factor of 2."""
         drawn, last = self._draw < landmark_probability(n), self._flipped_at
-        if last is None:
-            self._drawn = drawn
-        elif drawn != self._drawn and not last / 2 < n < last * 2:
+        if self._census.cold or not last or (drawn != self._drawn and not last / 2 < n < last * 2):
             self._drawn, self._flipped_at = drawn, n
 
     def _token(self) -> int:

@@ -59,6 +59,8 @@ class Leases:
         if (terms, address) != (self._terms, self._address):
             for gone in self._terms.keys() - terms.keys():
                 self._courier.excuse(gone, Register, Watch, Release)
+            for back in terms.keys() - self._terms.keys():
+                self._courier.expect(back)
             self._terms, self._ring, self._address = terms, Ring(terms), address
             self._changed(BATCH)
 

@@ -342,7 +342,7 @@ class Disco(NDDisco):
 
     def estimate_changed(self, n: int, names: int) -> None:
         super().estimate_changed(n, names)
-        self.group.set_size(n, group_bits(n, names))
+        self.group.set_size(n, group_bits(n, names), self.census.cold)
         self.cover.review(self.vector.vicinity)
 
     def routes_changed(self) -> None:
@@ -357,16 +357,19 @@ class Disco(NDDisco):
         self.group.set_names(self.residents)
 
     def state(self) -> dict[str, int]:
-        return super().state() | {"group": len(self.group.names.keys() - {self.me})}
+        return super().state() | {"group": len(self.group.table().keys() - {self.me})}
+
+    def control_state(self) -> int:
+        return super().control_state() + len(self.group.names) - len(self.group.table())
 
     def overview(self) -> dict[str, Any]:
-        hops = [s.listing.hops for name, s in self.group.names.items() if name != self.me]
+        hops = [listing.hops for name, listing in self.group.table().items() if name != self.me]
         return super().overview() | {"overlay_hops": hops}
 
     def tables(self) -> dict[str, Any]:
         return super().tables() | {
             "group_bits": self.group.bits,
-            "group": marked(self.group.names),
+            "group": marked(self.group.table()),
             "taken_on": sorted(self.group.taken_on),
             "overlay": marked(self.group.peers),
         }

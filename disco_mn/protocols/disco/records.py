@@ -1,4 +1,4 @@
-"""Disco's records. Synopsis, Tally, Count and Tour go to a neighbour; the others are routed."""
+"""Disco's records. Those up to Tour go to a neighbour; the others are routed."""
 
 from enum import IntEnum
 from typing import Annotated, NamedTuple
@@ -33,6 +33,11 @@ class Count(NamedTuple):
     routers: U32
     names: U32
     tokens: Annotated[U32s, Shown(hex=True)]
+
+
+@record(39)
+class Changed(NamedTuple):
+    """Goes ahead of a Tally or a Count, once: the network has changed since its cold start."""
 
 
 @record(8)

@@ -6,6 +6,7 @@ likewise in the other direction, and gathers the labels of the final route as it
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from disco_mn.protocols.context import Context
 from disco_mn.protocols.disco.records import Itinerary, Tour
@@ -15,6 +16,15 @@ from disco_mn.protocols.vector import MAX_COST, Vector
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE, Route
 
 MAX_STOPS = 1024
+
+
+class Toured(NamedTuple):
+    """The route that a tour found. The least is the best: the routers' names break a tie."""
+
+    cost: int
+    stops: tuple[int, ...]
+    """From the source to the destination."""
+    trail: Route
 
 
 def extended(itinerary: Itinerary, router: int, cost: int) -> Itinerary:
@@ -35,9 +45,9 @@ class Tours:
         context: Context,
         links: Links,
         vector: Vector,
-        done: Callable[[int, Route, int], None],
+        done: Callable[[int, Toured], None],
     ) -> None:
-        """``done`` is given the flow's name, and the route and cost that a tour found."""
+        """``done`` is given the flow's name, and what a tour found."""
         self._context = context
         self._links = links
         self._vector = vector
@@ -72,7 +82,7 @@ class Tours:
         me, table = self._context.me, self._vector.table
         if tour.ahead[-1] == me:
             if tour.returning:
-                self._done(tour.name, tour.trail, tour.behind_costs[-1])
+                self._done(tour.name, Toured(tour.behind_costs[-1], tour.behind[::-1], tour.trail))
             else:
                 back = turned(Itinerary(tour.behind, tour.behind_costs))
                 self._advance(Tour(tour.name, True, NO_ROUTE, *back, (me,), (0,)))
@@ -91,4 +101,5 @@ class Tours:
         stops = [(stop, costs[-1] - cost) for stop, cost in zip(ahead, costs, strict=True)]
         at = best_stop(stops, {stop: cost for stop, (cost, _) in ways.items()})
         onward = tour._replace(ahead=ahead[at:], ahead_costs=costs[at:])
-        self._links.pass_on(ways[ahead[at]][1].port, onward)
+        # A flow's two tours may come to be equal, and its source waits for both.
+        self._links.pass_on(ways[ahead[at]][1].port, onward, merge=False)

@@ -6,7 +6,8 @@ from typing import TypeVar
 
 from disco_mn.errors import InputError, RunError
 from disco_mn.router.calls import Call, Router, call
-from disco_mn.router.fleet import Fleet, not_converged
+from disco_mn.router.convergence import not_converged
+from disco_mn.router.fleet import Fleet
 from disco_mn.router.live import LiveRouter
 from disco_mn.testbed.plugin.node import RouterNode
 from disco_mn.testbed.plugin.offloads import plan_offloads

@@ -13,7 +13,8 @@ from disco_mn.errors import InputError, RunError, printable, unknown
 from disco_mn.protocols.registry import find_protocol, make_settings
 from disco_mn.router.calls import Router, call
 from disco_mn.router.config import Hook, Impairment, PortConfig, RouterConfig
-from disco_mn.router.fleet import CONVERGENCE_TIMEOUT, NotConvergedError
+from disco_mn.router.convergence import NotConvergedError
+from disco_mn.router.fleet import CONVERGENCE_TIMEOUT
 from disco_mn.router.live import LiveRouter
 from disco_mn.testbed.plugin.capture import Capture
 from disco_mn.testbed.plugin.changes import follow_changes

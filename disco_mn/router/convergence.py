@@ -1,0 +1,67 @@
+"""The one test of convergence, for live routers, simulated ones and the live page.
+
+No router knows that the network has converged. Each says what it still waits for, and counts the
+updates that it has queued. An update may slip between the routers of one survey, but it cannot
+hide from two in a row that find every router idle and no count changed.
+"""
+
+from collections.abc import Mapping
+
+from disco_mn.errors import RunError
+from disco_mn.protocols.base import Status
+
+Waits = dict[str, list[str]]
+"""For each router that has not converged, what it waits for, in words."""
+
+ROUTERS_SHOWN, REASONS_SHOWN = 5, 3
+
+
+class NotConvergedError(RunError):
+    """Routing did not converge in the time allowed."""
+
+
+class Convergence:
+    """Decides from successive surveys of the routers whether the network has converged."""
+
+    def __init__(self) -> None:
+        self.converged = False
+        self.waiting: Waits = {}
+        """Empty after a first idle survey too, which alone proves nothing."""
+        self._idle: Mapping[str, Status] | None = None
+
+    def add_survey(
+        self, expected: Mapping[str, Mapping[int, str]], statuses: Mapping[str, Status]
+    ) -> None:
+        """Take each router's status, and the ports on which it should have a neighbour."""
+        previous = self._idle
+        self.waiting = _waits(expected, statuses)
+        self._idle = None if self.waiting else statuses
+        if previous is not None and not self.waiting:
+            stirred = [name for name in statuses if statuses[name] != previous.get(name)]
+            self.waiting = {name: ["the last updates"] for name in stirred}
+        self.converged = previous is not None and not self.waiting
+
+
+def not_converged(waiting: Waits, timeout: float) -> NotConvergedError:
+    """The error that says who still waits for what."""
+    shown = [
+        f"{name} waits for {', '.join(reasons[:REASONS_SHOWN])}"
+        for name, reasons in list(waiting.items())[:ROUTERS_SHOWN]
+    ]
+    if len(waiting) > ROUTERS_SHOWN:
+        shown.append(f"and so do {len(waiting) - ROUTERS_SHOWN} more routers")
+    return NotConvergedError(
+        f"routing has not converged after {timeout:g} s: {'; '.join(shown)}. "
+        "Check those links, or allow a longer timeout"
+    )
+
+
+def _waits(expected: Mapping[str, Mapping[int, str]], statuses: Mapping[str, Status]) -> Waits:
+    waiting = {}
+    for name, status in statuses.items():
+        ports = expected[name]
+        reasons = [f"a hello from {ports[p]}" for p in ports if p not in status.adjacent]
+        reasons += [f"port {p} to time out" for p in status.adjacent if p not in ports]
+        if reasons or status.pending:
+            waiting[name] = reasons + status.pending
+    return waiting
