@@ -1,7 +1,8 @@
 """The errors that users see. Each message names the cause and the remedy."""
 
+import traceback
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from difflib import get_close_matches
 
 
@@ -20,6 +21,10 @@ class InputError(DiscoError, ValueError):
 
 class RunError(DiscoError, RuntimeError):
     """A run began and could not finish. Commands exit with 1."""
+
+
+class UnansweredError(RunError):
+    """A process did not answer in time. The message names it."""
 
 
 @contextmanager
@@ -45,6 +50,12 @@ def printable(text: object, newlines: bool = True) -> str:
     """``text`` with its control characters spelt out, so that it cannot steer a terminal."""
     kept = "\n" * newlines
     return "".join(c if c.isprintable() or c == kept else ascii(c)[1:-1] for c in str(text))
+
+
+def print_traceback() -> None:
+    """Print the exception that is being handled, if there is room where stderr goes."""
+    with suppress(OSError):
+        traceback.print_exc()
 
 
 def flag(key: str, value: object) -> bool:

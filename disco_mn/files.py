@@ -1,5 +1,6 @@
-"""Writing results: whole or not at all, and owned by the user who called sudo."""
+"""Writing files: whole or not at all, and owned by the user who called sudo."""
 
+import errno
 import os
 import re
 from collections.abc import Iterator
@@ -7,6 +8,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from disco_mn.errors import InputError
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def cannot_write(place: object, error: OSError) -> InputError:
+    """The error for a write that failed, with its cause and the remedy."""
+    remedy = "make room, or write elsewhere" if error.errno in NO_ROOM else "choose another place"
+    return InputError(f"cannot write {place}: {error.strerror}; {remedy}")
 
 
 def give_to_caller(path: Path) -> None:
@@ -44,9 +53,10 @@ def replacing(path: Path) -> Iterator[Path]:
         give_to_caller(scratch)
         scratch.replace(path)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from None
+        raise cannot_write(path, error) from None
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
 
 
 def write_text(path: Path, text: str) -> None:
@@ -54,10 +64,45 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
+def create(path: Path, data: bytes) -> None:
+    """Write a new file. If that fails, none is left; and one that is there already is kept."""
+    try:
+        with path.open("xb", buffering=0) as file:
+            try:
+                append(file.fileno(), data)
+            except OSError:
+                path.unlink()
+                raise
+    except OSError as error:
+        raise cannot_write(path, error) from None
+
+
+def append(descriptor: int, data: bytes) -> None:
+    """Add all of ``data`` to the end of a file; or raise OSError, with none of it added."""
+    written = 0
+    try:
+        while written < len(data):
+            written += os.write(descriptor, data[written:])
+    except OSError:
+        if written:
+            os.ftruncate(descriptor, os.lseek(descriptor, -written, os.SEEK_CUR))
+        raise
+
+
+def require_ours(path: Path, mark: bytes, what: str) -> None:
+    """Refuse to replace a file that does not start with the pattern ``mark``, as all of ours do."""
+    with suppress(OSError), path.open("rb") as file:
+        if not re.match(mark, file.read(4096), re.DOTALL):
+            raise InputError(
+                f"{path} is not {what} that disco-mn wrote, so it is not replaced; move it away, "
+                f"and run 'disco-mn report {path.parent}'"
+            )
+
+
 def unused_path(path: Path) -> Path:
     """``path``, or else the first of name-2, name-3, ... that overwrites nothing."""
     number, candidate = 1, path
-    while candidate.exists():
+    while os.path.lexists(candidate):
         number += 1
         candidate = path.with_stem(f"{path.stem}-{number}")
     return candidate

@@ -97,7 +97,7 @@ def browser():
 @pytest.fixture
 def labs(monkeypatch):
     """A folder for the test's labs, apart from the user's. It ends those that are left."""
-    with TemporaryDirectory() as folder:  # A socket's path must be short.
+    with TemporaryDirectory() as folder:
         monkeypatch.setenv("DISCO_MN_LABS", folder)
         yield Path(folder)
         for place in living():

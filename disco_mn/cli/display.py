@@ -1,6 +1,5 @@
 """Progress on stderr, and tables on stdout. Users' text is never read as markup."""
 
-import errno
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -9,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from disco_mn.errors import DiscoError, printable
+from disco_mn.files import NO_ROOM, cannot_write
 from disco_mn.progress import Progress
 
 out = Console(markup=False, highlight=False, emoji=False)
@@ -20,8 +20,7 @@ def say(text: str, style: str | None = None) -> None:
 
 
 def is_out_of_room(error: Exception) -> bool:
-    full = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-    return isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno in full)
+    return isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno in NO_ROOM)
 
 
 def print_error(error: Exception) -> None:
@@ -30,8 +29,7 @@ def print_error(error: Exception) -> None:
     elif isinstance(error, MemoryError):
         say("error: out of memory; use a smaller network, or a larger machine", "red")
     elif isinstance(error, OSError) and is_out_of_room(error):
-        place = error.filename or "the output"
-        say(f"error: cannot write {place}: {error.strerror}; make room, or write elsewhere", "red")
+        say(f"error: {cannot_write(error.filename or 'the output', error)}", "red")
     else:
         say(f"unexpected error: {error!r}; run 'disco-mn --traceback ...' to see where", "red")
 

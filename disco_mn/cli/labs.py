@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import sys
+import warnings
 from typing import Annotated, Any
 
 from typer import Argument, Context, Exit, Option
@@ -122,8 +123,11 @@ def down(name: Name = None) -> None:
     from disco_mn.lab.client import connect_lab
 
     lab = connect_lab(name)
-    lab.down()
+    with warnings.catch_warnings(record=True) as notices:
+        lab.down()
     print(f"The lab {lab.name} is gone")
+    for notice in notices:
+        print(printable(f"note: {notice.message}"), file=sys.stderr)
 
 
 @o.with_simulation_options

@@ -1,10 +1,10 @@
 """Results, as tables for people or JSON for programs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from disco_mn.cli.display import figure, print_table, say, showing_progress
-from disco_mn.errors import printable
+from disco_mn.errors import InputError, printable
 from disco_mn.experiments.record import BACKEND_WORDS, Result, save, to_json
 from disco_mn.files import make_directory
 
@@ -17,13 +17,22 @@ def measure(run: Callable[..., Result], out: Path | None, as_json: bool) -> Resu
         make_directory(out)
     with showing_progress() as progress:
         result = run(progress=progress)
-    if out:
-        say(f"Saved {save(result, out)}")
-    if as_json:
-        print(to_json(result))
-    else:
-        {"stretch": _print_stretch, "throughput": _print_throughput}[result["kind"]](result)
+    try:
+        if out:
+            say(f"Saved {save(result, out)}")
+    finally:  # The run is not lost for want of a file.
+        if as_json:
+            print(to_json(result))
+        else:
+            {"stretch": _print_stretch, "throughput": _print_throughput}[result["kind"]](result)
+    require_written_captures([result])
     return result
+
+
+def require_written_captures(results: Iterable[Result]) -> None:
+    """Fail as for any full disk if a capture could not be written. The gaps were told already."""
+    if any(gap["write_failed"] for result in results for gap in result.get("capture_gaps", ())):
+        raise InputError("the figures stand, but not all captures could be written; make room")
 
 
 def title(result: Result) -> str:

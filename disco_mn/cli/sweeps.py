@@ -40,6 +40,7 @@ def run(
 ) -> None:
     """Run an experiment file. Run it again to resume."""
     from disco_mn.cli.display import showing_progress
+    from disco_mn.cli.results import require_written_captures
     from disco_mn.experiments.sweep import perform
     from disco_mn.experiments.sweep_file import plan_file
 
@@ -48,6 +49,8 @@ def run(
         runs = plan_file(experiment, progress, **{"backend": backend} if backend else {})
         results = perform(_capturing(runs, capture), folder, progress, scheduler)
     _summarise(results, folder, as_json)
+    if capture:
+        require_written_captures(results)
 
 
 def reproduce(
@@ -77,6 +80,7 @@ def reproduce(
 ) -> None:
     """Repeat a paper's evaluation, and report ours beside it. Run it again to resume."""
     from disco_mn.cli.display import print_table, showing_progress
+    from disco_mn.cli.results import require_written_captures
     from disco_mn.experiments.plan import plan
     from disco_mn.experiments.sweep import perform
 
@@ -107,6 +111,8 @@ def reproduce(
     _write_report(folder, tables=not as_json)
     if as_json:
         _summarise(results, folder, as_json)
+    if capture:
+        require_written_captures(results)
 
 
 def report(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:

@@ -138,6 +138,6 @@ def _run(
 def _await_convergence(network: Network, deadline: float) -> float | None:
     while network.now() < deadline:
         network.wait(min(network.poll_interval, deadline - network.now()))
-        if not network.missing():
+        if not network.missing(deadline - network.now()):
             return network.converged_at()
     return None

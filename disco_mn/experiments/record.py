@@ -57,6 +57,7 @@ def header(kind: str, setup: Setup, parameters: Mapping[str, Any]) -> Result:
             "delay_and_loss_by": impairment_method(setup),
             "overrides": setup.overrides,
         },
+        **({"capture_gaps": setup.capture_gaps} if setup.capture else {}),
         "environment": {
             "started": datetime.now(timezone.utc).isoformat(timespec="milliseconds"),
             "kernel": platform.release(),

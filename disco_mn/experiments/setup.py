@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -61,6 +61,8 @@ class Setup:
     slowdown: float = 1.0
     """How many real seconds an emulation takes for each of the experiment's."""
     offload: bool | None = None
+    capture_gaps: list[dict[str, Any]] = field(default_factory=list)
+    """What the captures lack. It is filled in as the network ends, and is part of the result."""
 
     @cached_property
     def datapath_choice(self) -> tuple[str | None, str | None]:
@@ -251,3 +253,4 @@ def started(
     built = (setup.topology.slowed(setup.slowdown), setup.costs, hosts, options)
     with emulate(*built, setup.progress, setup.servers, setup.slowdown, absent) as emulation:
         yield emulation
+    setup.capture_gaps[:] = [g._asdict() for s in emulation.net.switches for g in s.capture_gaps]

@@ -57,8 +57,8 @@ def perform(
                 failures.append(f"{run.file_name}: {outcome}")
                 progress.notice(f"failed: {failures[-1]}")
             else:
+                _save(outcome, folder / run.file_name, f"{len(results)} of {len(runs)}")
                 results[run.file_name] = outcome
-                write_text(folder / run.file_name, to_json(outcome) + "\n")
             progress.reach(len(results) + len(failures))
         write_tables(out, load_results(out, progress, required=False))
     if failures:
@@ -67,6 +67,15 @@ def perform(
             "The rest are saved; run the experiment again to retry"
         )
     return ShownResults(ShownResult(results[run.file_name]) for run in runs)
+
+
+def _save(result: Result, path: Path, saved: str) -> None:
+    try:
+        write_text(path, to_json(result) + "\n")
+    except InputError as error:
+        raise InputError(
+            f"{error}. {saved} runs are saved; run the experiment again for the rest"
+        ) from None
 
 
 def _outcomes(runs: Sequence[Run], progress: Progress) -> Iterator[tuple[Run, Result | RunError]]:

@@ -8,9 +8,12 @@ from typing import Any
 
 from disco_mn.experiments.conditions import audit_failures, fidelity_warnings, kernel, parameters
 from disco_mn.experiments.record import Result, label_of
-from disco_mn.files import replacing
+from disco_mn.files import replacing, require_ours
 
 DETAILS = ("pairs", "routers", "flows", "link_load", "faults", "changes", "lookups", "timeline")
+_OUR_HEADER = rb'(\xef\xbb\xbf)?"?run"?[,;\t]'
+"""Our first column, also as a spreadsheet would save it."""
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -81,6 +84,7 @@ def _cell(value: Any) -> Any:
 
 def _write(path: Path, rows: list[dict[str, Any]]) -> None:
     if rows:
+        require_ours(path, _OUR_HEADER, "a table")
         with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
             writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
             writer.writeheader()

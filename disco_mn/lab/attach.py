@@ -29,8 +29,10 @@ def attach(lab: Lab) -> None:
         _Prompt(lab).run()
     finally:
         if sys.stdin.isatty():
-            with suppress(OSError):
+            try:
                 readline.write_history_file(history)
+            except OSError as error:
+                print(f"note: the history is not saved in {history}: {error}", file=sys.stderr)
 
 
 class _Prompt(Cmd):

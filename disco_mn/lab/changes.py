@@ -42,7 +42,7 @@ class Change:
             self.bytes += pulse.control_bytes - old.control_bytes
             if pulse.news != old.news:
                 self.heard.add(node)
-        self.last = dict(pulses)
+        self.last |= pulses
 
     def picture(self, index: Mapping[str, int]) -> dict[str, Any]:
         cost = {

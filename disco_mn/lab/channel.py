@@ -10,17 +10,21 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import Any
 
-from disco_mn.errors import InputError, RunError
+from disco_mn.errors import InputError, RunError, UnansweredError
 
 LONGEST_REQUEST = 1 << 20
 
 
 class EndedError(RunError):
-    pass
+    """The other end of the connection has gone."""
 
 
 class Channel:
-    def __init__(self, sock: socket.socket, lab: str) -> None:
+    """One connection between a lab's owner and a client."""
+
+    def __init__(self, sock: socket.socket, lab: str, patience: float | None = None) -> None:
+        """With ``patience``, the other end may be silent for only so many seconds."""
+        self._patience = patience
         self._connection: Connection[Any, Any] = Connection(sock.detach())
         self._lab = lab
 
@@ -71,6 +75,11 @@ class Channel:
             raise self._ended() from None
 
     def _receive(self, most: int | None = None) -> dict[str, Any]:
+        if self._patience and not self._connection.poll(self._patience):
+            raise UnansweredError(
+                f"the lab {self._lab} has not answered for {self._patience:g} s; if its process is "
+                f"suspended, resume it, or else run 'disco-mn down {self._lab}'"
+            )
         try:
             return dict(json.loads(self._connection.recv_bytes(most)))
         except (EOFError, OSError):

@@ -1,16 +1,16 @@
 """A running lab, from another process."""
 
 import os
-import signal
 import socket
 import subprocess
 import sys
+import warnings
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from disco_mn.errors import InputError, RunError
+from disco_mn.errors import DiscoError, InputError, RunError
 from disco_mn.lab import places
 from disco_mn.lab.channel import Channel
 from disco_mn.router.linux import enter_namespace
@@ -19,8 +19,10 @@ from disco_mn.testbed.processes import ledger
 if TYPE_CHECKING:
     from disco_mn.router.fleet import Trace
 
-DOWN_PATIENCE = 30.0
-"""Seconds that a lab gets to end by itself, and so to finish its captures."""
+ANSWER_TIMEOUT = 120.0
+LONGEST_WAIT = 1e6
+WAIT_MARGIN = 10.0
+"""Seconds past a wait's own timeout, after which the lab itself counts as stuck."""
 
 
 def connect_lab(name: str | None = None) -> "Lab":
@@ -68,37 +70,46 @@ class Lab:
 
     def wait(self, timeout: float = 120.0) -> None:
         """Until routing has converged."""
-        self.ask("converge", timeout=timeout)
+        with closing(self.open(min(timeout, LONGEST_WAIT) + WAIT_MARGIN)) as channel:
+            channel.ask("converge", timeout=timeout)
 
     def down(self) -> None:
-        """Remove the lab, with all that runs in it."""
+        """Remove the lab, with all that runs in it. Warns if its captures lack any frames."""
+        gaps = ""
         if owner := self._place.owner():
-            for how in (signal.SIGTERM, signal.SIGKILL):
-                ledger.send(owner, how, wait=DOWN_PATIENCE)
+            # A lab that is starting, stuck or of an earlier release must still go.
+            with suppress(DiscoError), closing(self.open(ledger.EXIT_PATIENCE)) as channel:
+                gaps = "" if ledger.is_suspended(owner.pid) else channel.ask("finish_captures")
+            ledger.terminate(owner)
         self._place.await_removal()
+        if gaps:
+            warnings.warn(gaps, stacklevel=2)
 
     # For our own commands.
 
     def command_for(self, node: str, command: Sequence[str]) -> list[str]:
         return [sys.executable, "-m", "disco_mn", "exec", self.name, node, "--", *command]
 
-    def open(self) -> Channel:
+    def open(self, patience: float | None = None) -> Channel:
+        """Connect. Only a prompt or a page, which its user can interrupt, needs no ``patience``."""
         record = self._place.record()
         if record.get("format", 0) > places.FORMAT:
             raise InputError(f"a later disco-mn started the lab {self.name}; use that one")
         if record.get("state") == "starting":
             raise RunError(f"the lab {self.name} is still starting; wait until 'up' has returned")
         with socket.socket(socket.AF_UNIX) as sock:
-            sock.connect_ex(str(self._place.socket))  # If it fails, so does the first request.
-            return Channel(sock, self.name)
+            # If this fails, so does the first request.
+            with suppress(OSError), self._place.socket_address() as address:
+                sock.connect(address)
+            return Channel(sock, self.name, patience)
 
     def ask(self, op: str, **args: Any) -> Any:
-        with closing(self.open()) as channel:
+        with closing(self.open(ANSWER_TIMEOUT)) as channel:
             return channel.ask(op, **args)
 
     def enter(self, node: str) -> None:
         """Move this process into a node. It then ends with the lab, as do all that it starts."""
-        with closing(self.open()) as channel:
+        with closing(self.open(ANSWER_TIMEOUT)) as channel:
             pid, folder = channel.ask("enter", node=node), Path.cwd()
             enter_namespace(pid)
             enter_namespace(pid, "mnt")  # Its /sys lists its own interfaces.

@@ -6,7 +6,6 @@ is how they are found. The keeper holds each namespace open, so its number canno
 
 import os
 import resource
-import shutil
 import signal
 import socket
 import subprocess
@@ -16,6 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from threading import Lock
 
+from disco_mn.lab import places
 from disco_mn.testbed.processes import ledger
 
 MOST_ROUNDS = 100
@@ -61,7 +61,7 @@ def _keep(folder: Path, lifeline: socket.socket, owner: ledger.Process) -> None:
         for wait in (0.0, EXIT_PATIENCE):
             for process in left:
                 ledger.send(process, signal.SIGKILL, wait)
-    shutil.rmtree(folder, ignore_errors=True)
+    places.remove(folder)
 
 
 def _inside(namespaces: set[int]) -> list[ledger.Process]:

@@ -3,14 +3,13 @@
 import socket
 import struct
 import time
-import traceback
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 from threading import Thread
 from typing import Any
 
-from disco_mn.errors import DiscoError, InputError, RunError, unknown
+from disco_mn.errors import DiscoError, InputError, RunError, print_traceback, unknown
 from disco_mn.experiments.setup import Setup
 from disco_mn.lab.channel import Channel, EndedError
 from disco_mn.lab.desk import Desk
@@ -18,11 +17,19 @@ from disco_mn.lab.keeper import Keeper
 from disco_mn.lab.places import Place
 from disco_mn.lab.watch import Watch
 from disco_mn.router.convergence import not_converged
-from disco_mn.router.fleet import Trace
+from disco_mn.router.fleet import SURVEY_PATIENCE, Trace
+from disco_mn.router.recorder import describe_gaps
 from disco_mn.testbed.plugin import debug
 from disco_mn.testbed.processes import ledger
+from disco_mn.testbed.processes.routers import RouterProcess
 from disco_mn.testbed.prompt.remote import RemoteCLI
 from disco_mn.testbed.runs.emulation import Emulation
+
+PATIENCE, PATIENCE_EACH = 5.0, 0.02
+"""Seconds for which a router's silence may hold up the lab's other users; more in a large one."""
+
+LEAST_TURN = 2 * SURVEY_PATIENCE
+"""Seconds that a wait allows for the survey that may be under way when it asks."""
 
 _CREDENTIALS = struct.Struct("3i")
 
@@ -31,13 +38,15 @@ class Owner:
     def __init__(self, emulation: Emulation, setup: Setup, place: Place, keeper: Keeper) -> None:
         self._emulation, self._net = emulation, emulation.net
         self._place, self._keeper = place, keeper
+        RouterProcess.patience = PATIENCE + PATIENCE_EACH * len(emulation.switches)
         self._watch = Watch(emulation, lambda node: str(emulation.switches[node].name))
         self._desk = Desk(self._watch, setup, place.name)
         self._prompt = RemoteCLI(self._net, self._watch.change)
         self._hold_nodes()
         self._listener = socket.socket(socket.AF_UNIX)
-        self._listener.bind(str(place.socket))
-        place.socket.chmod(0o600)
+        with place.socket_address() as address:
+            self._listener.bind(address)
+            Path(address).chmod(0o600)
         self._listener.listen()
 
     def serve(self) -> None:
@@ -69,6 +78,7 @@ class Owner:
             "prompt_words": self._prompt.words,
             "trace": self._trace,
             "converge": self._converge,
+            "finish_captures": partial(self._watch.do, self._finish_captures),
         }
         privileged["restrict"] = privileged.clear
         with closing(channel), suppress(EndedError):
@@ -79,7 +89,7 @@ class Owner:
                     channel.answer(own(**args) if own else self._desk.ask(op, **args))
                 except Exception as error:
                     if not isinstance(error, DiscoError):
-                        traceback.print_exc()
+                        print_traceback()
                     channel.refuse(self._with_log(error))
 
     def _with_log(self, error: Exception) -> Exception:
@@ -115,10 +125,18 @@ class Owner:
         ends = self._node(source), target if is_address else self._node(target)
         return self._watch.do(partial(debug.trace, *ends, first=first))
 
+    def _finish_captures(self) -> str:
+        """Close all captures, and say what they lack."""
+        switches = list(self._emulation.switches.values())
+        if any(switch.capture for switch in switches):
+            debug.capture(self._net, None)
+        return describe_gaps([gap for switch in switches for gap in switch.capture_gaps])
+
     def _converge(self, timeout: float) -> None:
         """Others get their turns meanwhile."""
         deadline = time.monotonic() + timeout
-        while waiting := self._watch.do(self._emulation.missing):
+        survey = partial(self._emulation.missing, SURVEY_PATIENCE)
+        while waiting := self._watch.do(survey, max(deadline - time.monotonic(), LEAST_TURN)):
             if time.monotonic() > deadline:
                 raise not_converged(waiting, timeout)
             time.sleep(self._emulation.poll_interval)

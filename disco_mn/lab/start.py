@@ -1,16 +1,14 @@
 """Starting a lab: its owner is forked off, and tells of its progress until it has converged."""
 
 import os
-import signal
 import socket
-import traceback
 from contextlib import closing, suppress
 from dataclasses import replace
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import NoReturn
 
-from disco_mn.errors import DiscoError, InputError, RunError
+from disco_mn.errors import DiscoError, InputError, RunError, print_traceback
 from disco_mn.experiments.setup import Setup, converged
 from disco_mn.lab.channel import Channel, EndedError
 from disco_mn.lab.keeper import Keeper
@@ -18,6 +16,7 @@ from disco_mn.lab.owner import Owner
 from disco_mn.lab.places import Place
 from disco_mn.progress import Progress
 from disco_mn.router.linux import die_with_parent, set_process_name
+from disco_mn.testbed.processes import ledger
 from disco_mn.topology.naming import lab_hosts
 
 LOG_SHOWN = 2000
@@ -38,10 +37,9 @@ def start_lab(setup: Setup, name: str, detach: bool) -> float:
     with closing(Channel(ours, name)) as channel:
         try:
             return float(channel.listen(lambda told: getattr(setup.progress, told[0])(*told[1:])))
-        except BaseException as failure:
-            if not isinstance(failure, DiscoError):
-                os.kill(owner, signal.SIGTERM)
-            os.waitpid(owner, 0)
+        except BaseException:
+            ledger.terminate(ledger.identify(owner, "owner"))
+            os.waitpid(owner, os.WNOHANG)
             if not place.owner():  # Or else the name is another lab's.
                 place.await_removal()
             raise
@@ -100,7 +98,7 @@ def _serve(setup: Setup, place: Place, starter: Channel) -> None:
             owner.serve()
     except Exception as error:
         if not isinstance(error, DiscoError):
-            traceback.print_exc()
+            print_traceback()
         if log := place.log.read_text(errors="replace")[-LOG_SHOWN:].strip():
             raise (InputError if isinstance(error, InputError) else RunError)(
                 f"{error}\nThe lab's log ends with:\n{log}"

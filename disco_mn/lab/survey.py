@@ -8,7 +8,8 @@ from disco_mn.errors import RunError
 from disco_mn.lab.changes import Change, differences
 from disco_mn.protocols.base import Pulse
 from disco_mn.router.calls import Router, call
-from disco_mn.router.convergence import Convergence
+from disco_mn.router.convergence import Convergence, routers_named, silent_routers
+from disco_mn.router.fleet import SURVEY_PATIENCE
 from disco_mn.router.network import Network, Reading
 
 
@@ -49,6 +50,8 @@ class Survey:
             if self._network.ours:
                 before = self._ask()
                 busy = any(pulse.status.pending for pulse in before.values())
+                if len(before) < len(self._network.running()):  # Some have not answered.
+                    before = None
         began = self._network.now()
         try:
             yield
@@ -97,6 +100,11 @@ class Survey:
             self._load = [[rate(a, b), rate(b, a)] for a, b in self.condition.links if before]
             self._readings, self._picture = now, None
 
+    def trouble(self) -> str:
+        """Say which routers did not answer the last survey, if any."""
+        silent = silent_routers(self._test.waiting)
+        return f"no answer comes from {routers_named(silent)}" if silent else ""
+
     def picture(self) -> dict[str, Any]:
         """Routers and links go by their places in the condition."""
         if self._picture is None:
@@ -121,4 +129,4 @@ class Survey:
 
     def _ask(self) -> dict[str, Pulse]:
         running = [node for node, state in self.condition.routers.items() if state == "running"]
-        return self._network.call(dict.fromkeys(running, call(Router.pulse)))
+        return self._network.poll(dict.fromkeys(running, call(Router.pulse)), SURVEY_PATIENCE)

@@ -8,7 +8,7 @@ changes, and stop when nobody looks.
 import math
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import partial
 from queue import Empty, SimpleQueue
@@ -16,6 +16,7 @@ from threading import Condition as Signal
 from typing import Any, NoReturn, TypeVar
 
 from disco_mn.collector import collect_fully_less_often
+from disco_mn.errors import UnansweredError
 from disco_mn.lab.listening import Taps
 from disco_mn.lab.player import Player
 from disco_mn.lab.survey import Survey
@@ -29,6 +30,7 @@ IDLE_PAUSE = 1.0
 LONG_POLL = 2.0
 FORGOTTEN_AFTER = 10.0
 STALLED_AFTER = 5.0
+TURN_PATIENCE = 60.0
 _T = TypeVar("_T")
 
 
@@ -97,11 +99,13 @@ class Watch:
 
     # For other threads.
 
-    def do(self, work: Callable[[], _T]) -> _T:
-        """Have the watch's thread make a call."""
+    def do(self, work: Callable[[], _T], seconds: float = TURN_PATIENCE) -> _T:
+        """Have the watch's thread make a call, if its turn comes within ``seconds``."""
         future: Future[_T] = Future()
 
         def job() -> None:
+            if not future.set_running_or_notify_cancel():
+                return
             self._outdated = not self.awake
             try:
                 future.set_result(work())
@@ -109,6 +113,11 @@ class Watch:
                 future.set_exception(error)
 
         self._jobs.put(job)
+        if not wait([future], seconds).done and future.cancel():
+            raise UnansweredError(
+                f"the network has been busy with an earlier command for {seconds:.0f} s, so "
+                "nothing was done; interrupt any that is running at a prompt, and try again"
+            )
         return future.result()
 
     def change(self, work: Callable[[], None]) -> None:
@@ -192,7 +201,7 @@ class Watch:
         self._read_load.run_if_due(None)
 
     def _publish(self) -> None:
-        picture = self.survey.picture() | {"trouble": self._trouble}
+        picture = self.survey.picture() | {"trouble": self._trouble or self.survey.trouble()}
         if self.player:
             picture["player"] = self.player.picture()
         if picture != self._picture:

@@ -9,7 +9,7 @@ from disco_mn.experiments.conditions import audit_failures
 from disco_mn.experiments.record import Result
 from disco_mn.experiments.stored import load_results
 from disco_mn.experiments.tidy import write_tables
-from disco_mn.files import replacing, slug, write_text
+from disco_mn.files import replacing, require_ours, slug, write_text
 from disco_mn.progress import Progress
 from disco_mn.report import disco, measures, mesh, mtree, nsfnet, page
 from disco_mn.report.caveats import caveats
@@ -26,6 +26,8 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
 def build(folder: Path, progress: Progress) -> tuple[Path, list[Section]]:
     """Returns the page, and the sections that compare the results with a paper's; or else all."""
     stored = load_results(folder, progress)
+    path = folder / "report.html"
+    require_ours(path, rb".*<title>disco-mn: ", "a report")
     write_tables(folder, stored)
     results = sorted(stored.values(), key=lambda r: r["environment"]["started"])
     comparisons, drawn = [], []
@@ -43,7 +45,6 @@ def build(folder: Path, progress: Progress) -> tuple[Path, list[Section]]:
     for number, section in enumerate(sections, 1):
         with lettering(progress, section.notes):
             drawn.append((section, _save(section, folder / "figures", number)))
-    path = folder / "report.html"
     write_text(path, page.render(f"disco-mn: {folder.resolve().name}", drawn, results))
     return path, comparisons or sections
 

@@ -5,7 +5,7 @@ updates that it has queued. An update may slip between the routers of one survey
 hide from two in a row that find every router idle and no count changed.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from disco_mn.errors import RunError
 from disco_mn.protocols.base import Status
@@ -14,6 +14,8 @@ Waits = dict[str, list[str]]
 """For each router that has not converged, what it waits for, in words."""
 
 ROUTERS_SHOWN, REASONS_SHOWN = 5, 3
+NO_ANSWER = "its own process, which does not answer"
+RESUME = "resume or restart what is suspended or stuck, or lighten the machine's load"
 
 
 class NotConvergedError(RunError):
@@ -32,7 +34,7 @@ class Convergence:
     def add_survey(
         self, expected: Mapping[str, Mapping[int, str]], statuses: Mapping[str, Status]
     ) -> None:
-        """Take each router's status, and the ports on which it should have a neighbour."""
+        """Take the ports on which each router should have a neighbour, and the answers so far."""
         previous = self._idle
         self.waiting = _waits(expected, statuses)
         self._idle = None if self.waiting else statuses
@@ -42,8 +44,24 @@ class Convergence:
         self.converged = previous is not None and not self.waiting
 
 
+def silent_routers(waiting: Waits) -> list[str]:
+    """Those that did not answer the survey."""
+    return [name for name, reasons in waiting.items() if NO_ANSWER in reasons]
+
+
+def routers_named(names: Collection[str]) -> str:
+    """Name the first few of some routers, and count the rest."""
+    rest = f" and {len(names) - ROUTERS_SHOWN:,} more" * (len(names) > ROUTERS_SHOWN)
+    return f"router{'s' * (len(names) > 1)} {', '.join(sorted(names)[:ROUTERS_SHOWN])}{rest}"
+
+
 def not_converged(waiting: Waits, timeout: float) -> NotConvergedError:
     """The error that says who still waits for what."""
+    if silent := silent_routers(waiting):
+        return NotConvergedError(
+            f"routing has not converged after {timeout:g} s: no answer came from "
+            f"{routers_named(silent)}; {RESUME}"
+        )
     shown = [
         f"{name} waits for {', '.join(reasons[:REASONS_SHOWN])}"
         for name, reasons in list(waiting.items())[:ROUTERS_SHOWN]
@@ -57,7 +75,7 @@ def not_converged(waiting: Waits, timeout: float) -> NotConvergedError:
 
 
 def _waits(expected: Mapping[str, Mapping[int, str]], statuses: Mapping[str, Status]) -> Waits:
-    waiting = {}
+    waiting = {name: [NO_ANSWER] for name in expected if name not in statuses}
     for name, status in statuses.items():
         ports = expected[name]
         reasons = [f"a hello from {ports[p]}" for p in ports if p not in status.adjacent]

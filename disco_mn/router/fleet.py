@@ -5,19 +5,23 @@ A fleet only asks and observes. It never hands a router a route.
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
 from itertools import count
 from typing import NamedTuple, TypeVar
 
-from disco_mn.protocols.base import Sighting
+from disco_mn.errors import UnansweredError
+from disco_mn.protocols.base import Sighting, Status
 from disco_mn.router.calls import Call, Router, call
-from disco_mn.router.convergence import Convergence, Waits, not_converged
+from disco_mn.router.convergence import RESUME, Convergence, Waits, not_converged, routers_named
 from disco_mn.wire.frames import ETHERNET_SIZE, FALLBACK, HEADER_SIZE
 from disco_mn.wire.labels import Route, packed_size
 
 CONVERGENCE_TIMEOUT = 120.0
 WITNESSES = 4
+SURVEY_PATIENCE = 2.0
+"""Seconds that routers get to answer a survey, however little time its caller has left."""
+
 PROBE_PATIENCE = 2.0
 """Seconds without any news of probes, after which those still out count as lost."""
 
@@ -102,6 +106,12 @@ class Fleet(ABC):
         """As :meth:`call`, but a router that is busy need not be waited for."""
         self.call(calls)
 
+    def poll(
+        self, calls: Mapping[str, Call[Router, _T]], seconds: float | None = None
+    ) -> dict[str, _T]:
+        """As :meth:`call`, but leave out routers that are suspended or do not answer in time."""
+        return self.call(calls)
+
     def converged_at(self) -> float:
         """When it did, given that :meth:`missing` has just found that it has."""
         return self.now()
@@ -112,12 +122,15 @@ class Fleet(ABC):
     def ask_all(self, method: Callable[[Router], _T]) -> dict[str, _T]:
         return self.call(dict.fromkeys(self.running(), call(method)))
 
-    def missing(self) -> Waits:
-        """What each unconverged router is waiting for. Empty once the network has converged."""
+    def missing(self, seconds: float | None = None) -> Waits:
+        """What each unconverged router is waiting for. Empty once the network has converged.
+
+        A router that takes over ``seconds`` to answer counts as unconverged.
+        """
         test = Convergence()
         while not (test.converged or test.waiting):
             expected = self.expected_ports()
-            test.add_survey(expected, self.call(dict.fromkeys(expected, call(Router.status))))
+            test.add_survey(expected, self._statuses(expected, seconds))
         return test.waiting
 
     def converge(
@@ -127,15 +140,16 @@ class Fleet(ABC):
     ) -> float:
         """Wait for convergence and return the seconds it took, or say what is missing."""
         start, routers = self.now(), len(self.running())
-        while waiting := self.missing():
+        while waiting := self.missing(start + timeout - self.now()):
             report(routers - len(waiting))
             if self.now() - start > timeout:
                 raise not_converged(waiting, timeout)
             self.wait(self.poll_interval)
             # A survey wakes every router, so hold the next while a few are known to be busy.
-            witnesses = dict.fromkeys(list(waiting)[:WITNESSES], call(Router.status))
             for _ in range(WITNESSES):
-                if not any(status.pending for status in self.call(witnesses).values()):
+                left = start + timeout - self.now()
+                statuses = self._statuses(list(waiting)[:WITNESSES], left) if left > 0 else {}
+                if not any(status.pending for status in statuses.values()):
                     break
                 self.wait(self.poll_interval)
         return self.now() - start
@@ -145,17 +159,26 @@ class Fleet(ABC):
         return list(map(trace_of, self.follow(flows, first)))
 
     def follow(self, flows: Sequence[tuple[str, int]], first: bool) -> list[Journey]:
-        """As :meth:`trace`, with all that the routers saw."""
+        """As :meth:`trace`, with all that the routers saw.
+
+        A router that does not answer matters only if some probe's way is left incomplete.
+        """
         ids = self.launch(flows, first)
         seen: dict[int, Journey] = {probe: [] for probe in ids}
         travelling, last_news = set(ids), self.now()
+        silent: set[str] = set()
         while True:
-            for router, sighting in self.sightings():
+            for router, sighting in self.sightings(silent):
                 if sighting.probe in seen:
                     seen[sighting.probe].append((router, sighting))
                     last_news = self.now()
             travelling = {probe for probe in travelling if not _is_whole(seen[probe])}
             if not travelling or self.now() - last_news > PROBE_PATIENCE:
+                if travelling and silent:
+                    raise UnansweredError(
+                        f"a probe's way is unknown, as no answer came from {routers_named(silent)}"
+                        f"; {RESUME}"
+                    )
                 return [in_order(seen[probe]) for probe in ids]
             self.wait(self.poll_interval / 5)
 
@@ -168,14 +191,26 @@ class Fleet(ABC):
         self.tell({source: call(Router.probe, probes, first) for source, probes in orders.items()})
         return ids
 
-    def sightings(self) -> Journey:
-        """All since this was last asked, of any probe and in any order."""
-        answers = self.ask_all(Router.sightings)
+    def sightings(self, silent: set[str] | None = None) -> Journey:
+        """All since this was last asked, of any probe and in any order.
+
+        Routers that do not answer are added to ``silent``. Without it, they are an error.
+        """
+        calls = dict.fromkeys(self.running(), call(Router.sightings))
+        if silent is None:
+            answers = self.call(calls)
+        else:
+            answers = self.poll(calls)
+            silent |= calls.keys() - answers.keys()
         return [(router, sighting) for router, own in answers.items() for sighting in own]
 
     def probe_bytes(self, route: Route) -> int:
         """The size of a probe's frame."""
         return ETHERNET_SIZE + HEADER_SIZE + packed_size(route.length) + 8
+
+    def _statuses(self, routers: Iterable[str], seconds: float | None) -> dict[str, Status]:
+        limit = None if seconds is None else max(seconds, SURVEY_PATIENCE)
+        return self.poll(dict.fromkeys(routers, call(Router.status)), limit)
 
 
 def new_probes(number: int) -> list[int]:

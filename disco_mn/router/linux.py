@@ -1,4 +1,4 @@
-"""The few Linux calls that the standard library lacks before Python 3.12, or altogether."""
+"""The few Linux calls that the standard library lacks in some versions or builds, or in all."""
 
 import ctypes
 import errno
@@ -20,6 +20,8 @@ _SIOCGIFADDR = 0x8915
 _SIOCSARP, _ARPHRD_ETHER, _ATF_PERM = 0x8955, 1, 4
 _SO_ATTACH_FILTER = 26
 _IFREQ_SIZE = 40
+_PIDFD_SEND_SIGNAL, _PIDFD_OPEN = 424, 434
+"""System calls, with the same numbers on x86 and ARM."""
 
 
 def _check(failed: int) -> None:
@@ -52,6 +54,21 @@ def die_with_parent(parent: int) -> None:
     _libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL.value, 0, 0, 0)
     if os.getppid() != parent:
         os._exit(1)
+
+
+def pidfd_open(pid: int) -> int:
+    """Open a descriptor that stands for a process, and becomes readable when that ends."""
+    return _system_call(_PIDFD_OPEN, pid, 0)
+
+
+def pidfd_send_signal(handle: int, how: signal.Signals) -> None:
+    _system_call(_PIDFD_SEND_SIGNAL, handle, how, 0, 0)
+
+
+def _system_call(*numbers: int) -> int:
+    result: int = _libc.syscall(*map(ctypes.c_long, numbers))
+    _check(result < 0)
+    return result
 
 
 def set_process_name(name: str) -> None:

@@ -1,11 +1,11 @@
 """A protocol on real interfaces, obeying its owner over one private socket."""
 
 import os
-import traceback
 from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
+from disco_mn.errors import print_traceback
 from disco_mn.protocols.base import Sighting, Status
 from disco_mn.router.calls import Router
 from disco_mn.router.config import Offloads, PortConfig, RouterConfig
@@ -19,6 +19,7 @@ from disco_mn.router.memo import MemoDatapath
 from disco_mn.router.offload import Offloaded
 from disco_mn.router.panel import Panel
 from disco_mn.router.ports import Port
+from disco_mn.router.recorder import Gap
 from disco_mn.wire.codec import Codec
 from disco_mn.wire.frames import Packet
 from disco_mn.wire.names import FlatName, marked, router_name
@@ -98,6 +99,11 @@ class LiveRouter(Router):
         """Append each of these ports' frames to a file, and stop capturing the others."""
         self._panel.set_captures(paths)
 
+    def finish_captures(self) -> list[Gap]:
+        """Close every capture, and return what the files lack."""
+        self._panel.set_captures({})
+        return self._panel.take_gaps()
+
     def stations(self) -> list[tuple[int, Station]]:
         """Each address of a host, with its port."""
         self._panel.catch_up()
@@ -152,5 +158,5 @@ class LiveRouter(Router):
             # The user's mistake costs the frame, not the router. Once is enough to show it.
             self.protocol.counters["hook_errors"] += 1
             if self.protocol.counters["hook_errors"] == 1:
-                traceback.print_exc()
+                print_traceback()
             return False

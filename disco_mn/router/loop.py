@@ -10,6 +10,22 @@ from disco_mn.protocols.clock import Clock
 
 _LONGEST_SLEEP = 60.0
 _SELECT_LIMIT = 1024
+_wall_offset = time.time() - time.monotonic()
+
+
+def wall_time() -> float:
+    """The time of day, but without any step that the system's clock has made since it was set.
+
+    Stamps must rise even across a router's restart. Routers inherit this clock from their launcher,
+    so one that starts after a step agrees with those that started before it.
+    """
+    return time.monotonic() + _wall_offset
+
+
+def set_wall_time() -> None:
+    """Follow the system's clock again, as a new run must if it is to agree with other machines."""
+    global _wall_offset
+    _wall_offset = time.time() - time.monotonic()
 
 
 class _Readable(Protocol):
@@ -20,8 +36,7 @@ class Loop:
     def __init__(self, slowdown: float = 1.0) -> None:
         """Each second of its clock takes ``slowdown`` real ones."""
         self._slowdown = slowdown
-        # Wall time, so that stamps compare across routers; but it never jumps.
-        self._offset = time.time() - time.monotonic()
+        self._offset = _wall_offset
         self.clock = Clock(self.time())
         self.precise = False
         """Whether timers need better than epoll's whole milliseconds."""

@@ -8,7 +8,7 @@ from disco_mn.router.datapath import Datapath, Wiring
 from disco_mn.router.hosts import HostWatch
 from disco_mn.router.netlink import Interface, Monitor
 from disco_mn.router.ports import LINK_MTU, Port
-from disco_mn.router.tap import Recorder
+from disco_mn.router.recorder import Gap, Recorder
 from disco_mn.wire.frames import MAX_OVERHEAD
 
 MAX_MTU = 0xFFFF
@@ -21,6 +21,7 @@ class Panel:
         self._offloads = Offloads()
         self._hosts: dict[int, HostWatch] = {}
         self._recorders: dict[int, Recorder] = {}
+        self._gaps: list[Gap] = []
         self.monitor = Monitor()
         self._loop.watch(self.monitor.events, self._check)
 
@@ -48,12 +49,17 @@ class Panel:
     def set_captures(self, paths: dict[int, str]) -> None:
         for number, recorder in list(self._recorders.items()):
             if paths.get(number) != recorder.path:
-                self._recorders.pop(number).close()
+                self._gaps += self._recorders.pop(number).close()
         for number in paths.keys() & self._ports.keys() - self._recorders.keys():
             interface = self._ports[number].config.interface
             self._recorders[number] = Recorder(
                 interface, paths[number], self._loop, self._protocol.counters
             )
+
+    def take_gaps(self) -> list[Gap]:
+        """Hand over, once, what the captures that have ended lack."""
+        gaps, self._gaps = self._gaps, []
+        return gaps
 
     def catch_up(self) -> None:
         """A change that the owner has just made must not hide in a socket that is still unread."""
@@ -96,7 +102,7 @@ class Panel:
         else:
             self._protocol.links.remove(number)
         if recorder := self._recorders.pop(number, None):
-            recorder.close()
+            self._gaps += recorder.close()
 
     def _open(self, number: int, config: PortConfig) -> bool:
         """False if the interface has gone."""

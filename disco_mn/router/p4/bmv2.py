@@ -24,10 +24,10 @@ from thrift.transport.TSocket import TSocket
 from thrift.transport.TTransport import TBufferedTransport, TTransportException
 
 from disco_mn.errors import RunError
-from disco_mn.router.linux import die_with_parent, set_up
+from disco_mn.router.linux import die_with_parent, pidfd_open, set_up
 
 THRIFT_PORT = 9090
-START_TIMEOUT = 60.0
+ANSWER_TIMEOUT = 60.0
 QUEUE_DEPTH = 1 << 14
 """By default a port queues 64 frames, and a burst to the CPU port loses the rest."""
 
@@ -62,7 +62,7 @@ class Switch:
             file.write(program)
             file.flush()
             self._process = self._spawn(file.fileno())
-            self._ended = os.pidfd_open(self._process.pid)
+            self._ended = pidfd_open(self._process.pid)
             self._standard, self._target = self._connect()
 
     def fileno(self) -> int:
@@ -70,11 +70,14 @@ class Switch:
         return self._ended
 
     def died(self) -> RunError:
-        self._process.kill()
-        status = self._process.wait()
+        try:
+            what = f"has died with status {self._process.wait(1)}"
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            what = f"has not answered for {ANSWER_TIMEOUT:g} s"
         self._output.seek(max(0, self._output.seek(0, os.SEEK_END) - 500))
         last = self._output.read().decode(errors="replace").strip().rpartition("\n")[2]
-        return RunError(f"its simple_switch has died with status {status}; it last said: {last}")
+        return RunError(f"its simple_switch {what}; it last said: {last}")
 
     def add_port(self, interface: str, number: int) -> None:
         self._call("bm_dev_mgr_add_port", interface, number, "")
@@ -139,8 +142,8 @@ class Switch:
         command += ["--thrift-port", str(THRIFT_PORT)]
         # By default, notifications would go to a file in /tmp that all switches share. A BMv2
         # built without nanomsg has none, and refuses the option.
-        usage = subprocess.run([command[0], "--help"], capture_output=True, check=False).stdout
-        if b"--notifications-addr" in usage:
+        usage = subprocess.run([command[0], "--help"], capture_output=True, timeout=ANSWER_TIMEOUT)
+        if b"--notifications-addr" in usage.stdout:
             command += ["--notifications-addr", "inproc://unused"]
         return subprocess.Popen(
             [*command, "--log-level", "off"],
@@ -152,9 +155,10 @@ class Switch:
 
     def _connect(self) -> tuple[Any, Any]:
         """The port opens a moment before the target's own service is there."""
-        deadline = time.monotonic() + START_TIMEOUT
+        deadline = time.monotonic() + ANSWER_TIMEOUT
         while self._process.poll() is None and time.monotonic() < deadline:
             sock, transport = socket.socket(), TSocket()
+            sock.settimeout(ANSWER_TIMEOUT)
             transport.setHandle(sock)
             protocol = TBinaryProtocolAccelerated(TBufferedTransport(transport))
             target = SimpleSwitch.Client(TMultiplexedProtocol(protocol, "simple_switch"))
@@ -169,7 +173,7 @@ class Switch:
 
 def _await_free_port() -> None:
     """After a restart, the switch of the last router may take a moment longer to end."""
-    deadline = time.monotonic() + START_TIMEOUT
+    deadline = time.monotonic() + ANSWER_TIMEOUT
     while time.monotonic() < deadline:
         with suppress(OSError), socket.create_server(("127.0.0.1", THRIFT_PORT)):
             return

@@ -2,16 +2,17 @@
 
 import re
 import socket
-import subprocess
 import time
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from disco_mn.errors import RunError
 from disco_mn.protocols.daemon import CONFIGURATION, Daemon, Site
-from disco_mn.testbed.processes.programs import running
+from disco_mn.testbed.processes.programs import run_briefly, running
+from disco_mn.testbed.processes.routers import unanswered
 
 ANSWER_TIMEOUT = 60.0
 LOG = "/run/daemon.log"
@@ -21,6 +22,7 @@ LINES_SHOWN = 5
 class DaemonProcess:
     def __init__(self, node: Any, daemon: Daemon) -> None:
         self.daemon = daemon
+        self._patience = ANSWER_TIMEOUT
         self._root = Path(f"/proc/{node.pid}/root")
         self._path(daemon.socket).parent.mkdir(exist_ok=True)
         self._path(daemon.socket).unlink(missing_ok=True)
@@ -57,13 +59,22 @@ class DaemonProcess:
             self._path(CONFIGURATION).write_text(self.daemon.configuration())
             self.daemon.reload(self.talk)
 
+    @contextmanager
+    def within(self, seconds: float | None) -> Iterator[None]:
+        """In the block, wait at most this long for each answer."""
+        self._patience = min(seconds or ANSWER_TIMEOUT, ANSWER_TIMEOUT)
+        try:
+            yield
+        finally:
+            self._patience = ANSWER_TIMEOUT
+
     def talk(self, request: str, end: str) -> str:
         """Waits for a daemon that is still starting."""
-        deadline = time.monotonic() + ANSWER_TIMEOUT
-        while time.monotonic() < deadline:
+        deadline = time.monotonic() + self._patience
+        while (left := deadline - time.monotonic()) > 0:
             self.check()
             with suppress(OSError), socket.socket(socket.AF_UNIX) as sock:
-                sock.settimeout(ANSWER_TIMEOUT)
+                sock.settimeout(left)
                 sock.connect(str(self._path(self.daemon.socket)))
                 sock.sendall(request.encode())
                 reply = ""
@@ -72,10 +83,8 @@ class DaemonProcess:
                     if re.search(end, reply, re.MULTILINE):
                         return reply
             time.sleep(0.02)
-        raise RunError(
-            f"{self.daemon.program} at {self.daemon.site.name} has not answered for "
-            f"{ANSWER_TIMEOUT:g} s; the machine may be overloaded, so try a smaller network"
-        )
+        who = f"{self.daemon.program} at {self.daemon.site.name}"
+        raise unanswered(who, self.pid, self._patience)
 
     def _path(self, inside: str) -> Path:
         return self._root / inside.lstrip("/")
@@ -87,7 +96,7 @@ def version_of(daemon: type[Daemon]) -> str:
     program = daemon.program
     for command in ([program, daemon.version_flag], ["dpkg-query", "--show", program]):
         with suppress(OSError):
-            done = subprocess.run(command, capture_output=True, text=True)
+            done = run_briefly(command)
             if found := re.search(r"\d+(\.\d+)+", done.stdout + done.stderr):
                 return f"{program} {found[0]}"
     return f"{program} of unknown version"

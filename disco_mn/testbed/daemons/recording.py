@@ -6,7 +6,8 @@ from typing import Any
 
 from disco_mn.router.linux import inside_namespace
 from disco_mn.router.loop import Loop
-from disco_mn.router.tap import Recorder
+from disco_mn.router.recorder import Gap, Recorder
+from disco_mn.testbed.plugin.capture import tell_of_gaps
 
 TURN = 0.02
 
@@ -14,7 +15,8 @@ TURN = 0.02
 class Recording:
     def __init__(self) -> None:
         self._loop = Loop()
-        self._recorders: dict[str, Recorder] = {}
+        self._recorders: dict[str, tuple[Any, Recorder]] = {}
+        """For each file, the switch and what writes it."""
         self._thread: Thread | None = None
 
     def follow(self, switches: Iterable[Any]) -> None:
@@ -27,12 +29,17 @@ class Recording:
         thread, self._thread = self._thread, None
         if thread:
             thread.join()
+        gaps: list[Gap] = []
         for path in self._recorders.keys() - wanted.keys():
-            self._recorders.pop(path).close()
+            switch, recorder = self._recorders.pop(path)
+            switch.capture_gaps += (own := recorder.close())
+            gaps += own
+        tell_of_gaps(gaps)
         for path in wanted.keys() - self._recorders.keys():
             switch, interface = wanted[path]
             with inside_namespace(switch.pid):
-                self._recorders[path] = Recorder(interface, path, self._loop, switch.counters)
+                recorder = Recorder(interface, path, self._loop, switch.counters)
+            self._recorders[path] = switch, recorder
         if wanted:
             self._thread = Thread(target=self._run, daemon=True)
             self._thread.start()

@@ -1,7 +1,6 @@
 """A daemon and its kernel, answering what a fleet asks of any router."""
 
 import socket
-import time
 from collections.abc import Hashable
 from functools import lru_cache
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 from disco_mn.protocols.base import Pulse, Status
 from disco_mn.protocols.daemon import HOSTS, ROUTERS, Daemon
 from disco_mn.router.calls import Router
+from disco_mn.router.loop import wall_time
 from disco_mn.testbed.daemons.process import DaemonProcess
 from disco_mn.testbed.links.link import is_router
 from disco_mn.testbed.plugin.ports import ends
@@ -24,7 +24,7 @@ class DaemonRouter(DaemonProcess, Router):
         self._switch = switch
         self.reachable: set[str] = set()
         """The addresses that its kernel should have routes to. The fleet says."""
-        self.changed = time.time()
+        self.changed = wall_time()
         """When its tables were first seen as they are now."""
         self._seen: Hashable = None
         self._activity = 0
@@ -45,12 +45,12 @@ class DaemonRouter(DaemonProcess, Router):
         routes, report = self.routes(), self.daemon.report(self.talk)
         seen = frozenset(routes.items()), frozenset(report.neighbours), report.fingerprint
         if seen != self._seen:
-            self._seen, self.changed, self._activity = seen, time.time(), self._activity + 1
+            self._seen, self.changed, self._activity = seen, wall_time(), self._activity + 1
         pending = list(report.pending)
         if not self.daemon.overlay:
             pending += [f"a route to {to}" for to in self.reachable - routes.keys()][:3]
             pending += [f"its route to {to} to lapse" for to in routes.keys() - self.reachable][:3]
-        if time.time() < self.changed + self.daemon.quiet:
+        if wall_time() < self.changed + self.daemon.quiet:
             pending.append(f"{self.daemon.quiet:g} s without a change")
         adjacent = [
             port

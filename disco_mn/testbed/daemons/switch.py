@@ -4,7 +4,6 @@ Links are unnumbered: a router has one address for its name, and one that all it
 host keeps its address wherever it is plugged in, as its router announces a route to it alone.
 """
 
-import subprocess
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -24,6 +23,7 @@ from disco_mn.testbed.plugin.chassis import Chassis
 from disco_mn.testbed.plugin.ports import ends, link_cost
 from disco_mn.testbed.processes import ledger
 from disco_mn.testbed.processes.machine import socket_in
+from disco_mn.testbed.processes.programs import run_briefly
 
 PORTS = ip_network("172.17.0.0/16")
 GATEWAY = "169.254.1.1"
@@ -101,7 +101,7 @@ class DaemonSwitch(Chassis):
     def connected(self) -> bool:
         return bool(self.fleet().is_converged())
 
-    def sync_ports(self) -> bool:
+    def sync_ports(self, wait: bool = True) -> bool:
         if changed := bool(self.router and self.number_ports()):
             assert self.router
             self.router.resettle(self._site())
@@ -200,5 +200,5 @@ def _ip(node: Any, lines: list[str]) -> None:
 
 def _run(node: Any, command: list[str], text: str = "") -> None:
     entered = ["mnexec", "-a", str(node.pid), *command]
-    if (done := subprocess.run(entered, input=text, capture_output=True, text=True)).returncode:
+    if (done := run_briefly(entered, text)).returncode:
         raise RunError(f"{command[0]} could not set up {node}: {done.stderr.strip()}")

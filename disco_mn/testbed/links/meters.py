@@ -3,7 +3,6 @@
 import os
 import platform
 import socket
-import time
 from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 
 from disco_mn.router.ethtool import offloads
 from disco_mn.router.linux import inside_namespace
+from disco_mn.router.loop import wall_time
 from disco_mn.router.netlink import Monitor, Queue
 from disco_mn.testbed.links.link import other_end, requested
 from disco_mn.testbed.processes.machine import machine_of, socket_in
@@ -69,7 +69,7 @@ def megabytes(pid: int) -> float:
 
 def _read_meters(pid: int) -> dict[str, Meter]:
     rows = Path(f"/proc/{pid}/net/dev").read_text().splitlines()[2:]
-    now, found = time.time(), {}
+    now, found = wall_time(), {}
     for name, _, text in (row.rpartition(":") for row in rows):
         counts = text.split()
         found[name.strip()] = Meter(now, *(int(counts[at]) for at in (1, 8, 9, 11)))

@@ -1,11 +1,15 @@
 """Packet captures: one pcapng file for each link, written by the router at one of its ends."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from disco_mn.errors import InputError
-from disco_mn.files import give_to_caller, make_directory, unused_path
+from mininet.log import error
+
+from disco_mn.errors import InputError, printable
+from disco_mn.files import create, give_to_caller, make_directory, unused_path
+from disco_mn.router.recorder import Gap, describe_gaps
 from disco_mn.testbed.links.link import is_router
 from disco_mn.testbed.plugin.ports import ends
 from disco_mn.testbed.processes.machine import HERE, machine_of
@@ -34,9 +38,18 @@ class Capture:
                 paths[port] = self._files[port, far.name]
         return paths
 
+    def cut_off(self, cause: str) -> list[Gap]:
+        """The gaps to report if the router that writes these files cannot say what they lack."""
+        return [Gap(path, None, cause, False) for path in self._files.values()]
+
     def _begin(self, near: Any, far: Any, routers: list[str]) -> str:
         """An earlier capture of the link is left alone."""
         path = unused_path(self.folder / f"{near.name}_{far.name}.pcapng")
-        path.write_bytes(file_header(f"{near.name}<->{far.name}", routers))
+        create(path, file_header(f"{near.name}<->{far.name}", routers))
         give_to_caller(path)
         return str(path)
+
+
+def tell_of_gaps(gaps: Sequence[Gap]) -> None:
+    if gaps:
+        error(f"*** Note that {printable(describe_gaps(gaps))}\n")

@@ -11,6 +11,7 @@ from mininet.util import moveIntf
 
 from disco_mn.errors import InputError
 from disco_mn.router.fleet import LinkEnd, carries_frames
+from disco_mn.router.recorder import Gap
 from disco_mn.testbed.links.link import DiscoIntf, on_interface, requested
 from disco_mn.testbed.links.qdiscs import unblock
 from disco_mn.testbed.plugin.capture import Capture
@@ -30,6 +31,8 @@ class Chassis(Switch):
         self.node = node
         self.router = None
         self.capture = capture
+        self.capture_gaps: list[Gap] = []
+        """What the captures that it has finished lack."""
         self._powered = True
         self._ports_lowered: set[str] = set()
         super().__init__(name, **params | {"inNamespace": True})
@@ -44,7 +47,7 @@ class Chassis(Switch):
         """End the router as a crash would: its links stay up, and fall silent."""
         raise NotImplementedError
 
-    def sync_ports(self) -> bool:
+    def sync_ports(self, wait: bool = True) -> bool:
         """Tell the router of any change to its links, and say whether there was one."""
         raise NotImplementedError
 

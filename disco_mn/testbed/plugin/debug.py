@@ -49,9 +49,8 @@ def _mac_of(host: Any) -> bytes | None:
     with suppress(DiscoError):  # Its switch may be off.
         end = switch_end(host)
         switch = end.node
-        for port, station in switch.fleet().call({switch.node: call(LiveRouter.stations)})[
-            switch.node
-        ]:
+        answers = switch.fleet().poll({switch.node: call(LiveRouter.stations)})
+        for port, station in answers.get(switch.node, ()):
             if station.declared and station.address == station.mac and port == switch.ports[end]:
                 return bytes(station.mac)
     return None

@@ -1,19 +1,24 @@
 """The live routers of one Mininet network, seen together."""
 
+import math
 import time
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import TypeVar
 
-from disco_mn.errors import InputError, RunError
+from disco_mn.errors import InputError, RunError, UnansweredError
 from disco_mn.router.calls import Call, Router, call
-from disco_mn.router.convergence import not_converged
-from disco_mn.router.fleet import Fleet
+from disco_mn.router.convergence import Waits, not_converged, routers_named
+from disco_mn.router.fleet import SURVEY_PATIENCE, Fleet
 from disco_mn.router.live import LiveRouter
 from disco_mn.testbed.plugin.node import RouterNode
 from disco_mn.testbed.plugin.offloads import plan_offloads
 from disco_mn.testbed.processes.routers import RouterProcess
 
 _T = TypeVar("_T")
+NAMES_PATIENCE = 5.0
+"""Seconds to wait for hosts' addresses. Those of a router that is silent are shown as hashes."""
+
 VERDICT_LIFETIME = 0.4
 """Just under the pause between two of Mininet's rounds of asking."""
 
@@ -35,7 +40,30 @@ class LiveFleet(Fleet):
     def call(self, calls: Mapping[str, Call[LiveRouter, _T]]) -> dict[str, _T]:
         routers = {name: self.running_router(name) for name in calls}
         tickets = {name: routers[name].request(asked) for name, asked in calls.items()}
-        return {name: routers[name].answer(ticket) for name, ticket in tickets.items()}
+        answers, failures = {}, dict[str, UnansweredError]()
+        for name, ticket in tickets.items():
+            try:  # Once one has run out of time, the others have had that time too.
+                answers[name] = routers[name].answer(ticket, 0 if failures else None)
+            except UnansweredError as error:
+                failures[name] = error
+        if failures:
+            first, *others = failures
+            more = f". Nor has an answer come from {routers_named(others)}" if others else ""
+            raise UnansweredError(f"{failures[first]}{more}")
+        return answers
+
+    def poll(
+        self, calls: Mapping[str, Call[LiveRouter, _T]], seconds: float | None = None
+    ) -> dict[str, _T]:
+        limit = min(RouterProcess.patience, math.inf if seconds is None else seconds)
+        routers = {name: self.running_router(name) for name in calls}
+        tickets = {name: routers[name].request_unless_silent(calls[name], limit) for name in calls}
+        answers, end = {}, time.monotonic() + limit
+        for name, ticket in tickets.items():
+            with suppress(UnansweredError):
+                if ticket:
+                    answers[name] = routers[name].answer(ticket, end - time.monotonic())
+        return answers
 
     def tell(self, calls: Mapping[str, Call[LiveRouter, None]]) -> None:
         for name, asked in calls.items():
@@ -47,18 +75,18 @@ class LiveFleet(Fleet):
         return router
 
     def addresses(self) -> list[bytes]:
-        answers = self.call(dict.fromkeys(self.running(), call(LiveRouter.addresses)))
-        return [address for own in answers.values() for address in own]
+        calls = dict.fromkeys(self.running(), call(LiveRouter.addresses))
+        return [address for own in self.poll(calls, NAMES_PATIENCE).values() for address in own]
 
-    def missing(self) -> dict[str, list[str]]:
+    def missing(self, seconds: float | None = None) -> Waits:
         for switch in self.switches.values():
-            switch.sync_ports()
-        return super().missing()
+            switch.sync_ports(wait=False)  # Each answers the survey only after that.
+        return super().missing(seconds)
 
     def review_offloads(self) -> None:
         plans = plan_offloads(self.switches.values())
         changed = [s for s, plan in plans.items() if s.set_offloads(plan) and s.router]
-        self.call({s.node: call(Router.state) for s in changed if s.router.running})
+        self.poll({s.node: call(Router.state) for s in changed if s.router.running})
 
     def now(self) -> float:
         return time.monotonic()
@@ -80,7 +108,7 @@ class Verdict:
     def __init__(self, fleet: LiveFleet, previous: "Verdict | None", timeout: float) -> None:
         recent = previous and not previous.converged and fleet.now() - previous._made < timeout
         self._waiting_since: float = previous._waiting_since if previous and recent else fleet.now()
-        waiting = fleet.missing()
+        waiting = fleet.missing(SURVEY_PATIENCE)
         self.converged = not waiting
         self._made = self._used = fleet.now()
         self._unasked = set(fleet.switches)

@@ -176,6 +176,7 @@ class DiscoSwitch(RouterNode):
         switches: Sequence["DiscoSwitch"], folder: str | os.PathLike[str] | None
     ) -> None:
         """Start new capture files in a folder, or with None, stop."""
+        DiscoSwitch.finish_captures(switches)
         for switch in switches:
             switch.capture = None if folder is None else Capture(switch, folder)
         for fleet in _whole_fleets(switches):

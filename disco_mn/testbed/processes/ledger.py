@@ -11,10 +11,17 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from threading import Lock
 from typing import NamedTuple
 
+from disco_mn.errors import InputError
+from disco_mn.files import append, create
+from disco_mn.router.linux import pidfd_open, pidfd_send_signal
+
 FOLDER = Path("/run/disco-mn")
+EXIT_PATIENCE = 30.0
 _HEADER = "disco-mn ledger 1"
+_writing = Lock()
 
 
 class Process(NamedTuple):
@@ -40,15 +47,22 @@ def identify(pid: int, what: str) -> Process:
 def send(process: Process, how: signal.Signals, wait: float = 0.0) -> bool:
     """Signal a process, and give it ``wait`` seconds to end. Returns whether it was alive."""
     with suppress(ProcessLookupError):
-        handle = os.pidfd_open(process.pid)
+        handle = pidfd_open(process.pid)
         try:
             if process.alive:  # Now that we hold it, the id cannot change hands.
-                signal.pidfd_send_signal(handle, how)
+                pidfd_send_signal(handle, how)
                 has_ended(handle, wait)
                 return True
         finally:
             os.close(handle)
     return False
+
+
+def terminate(process: Process) -> None:
+    """Ask a process to end, and kill it if it has not within EXIT_PATIENCE."""
+    send(process, signal.SIGTERM)
+    for how in (signal.SIGCONT, signal.SIGKILL):  # It may be suspended.
+        send(process, how, wait=EXIT_PATIENCE)
 
 
 def has_ended(handle: int, wait: float = 0.0) -> bool:
@@ -60,8 +74,13 @@ def has_ended(handle: int, wait: float = 0.0) -> bool:
 
 def note(pid: int, what: str) -> None:
     """Enter a process in this run's ledger."""
-    with _own_ledger(os.getpid()).open("a") as ledger:
-        ledger.write(f"{pid} {_start_time(pid)} {what}\n")
+    try:
+        with _writing, _own_ledger(os.getpid()).open("ab", buffering=0) as ledger:
+            append(ledger.fileno(), f"{pid} {_start_time(pid)} {what}\n".encode())
+    except OSError as error:
+        raise InputError(
+            f"cannot note a process in {FOLDER}: {error.strerror}; make room there"
+        ) from None
 
 
 def runs() -> Iterator[Run]:
@@ -100,7 +119,7 @@ def _own_ledger(pid: int) -> Path:
     FOLDER.mkdir(mode=0o700, exist_ok=True)
     _prune()
     path = FOLDER / f"{_pid_namespace()}-{pid}-{_start_time(pid)}"
-    path.write_text(f"{_HEADER}\n{pid} {_start_time(pid)} owner\n")
+    create(path, f"{_HEADER}\n{pid} {_start_time(pid)} owner\n".encode())
     atexit.register(_prune, path)
     return path
 
@@ -115,10 +134,20 @@ def _pid_namespace() -> int:
     return Path("/proc/self/ns/pid").stat().st_ino
 
 
+def is_suspended(pid: int) -> bool:
+    """Whether a signal or a debugger has stopped a process."""
+    return _stat(pid)[0] in b"Tt"
+
+
 def _start_time(pid: int) -> int:
     """In clock ticks since boot; -1 if the process has ended."""
-    try:
-        fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
-    except (FileNotFoundError, ProcessLookupError):
-        return -1
+    fields = _stat(pid)
     return -1 if fields[0] == b"Z" else int(fields[19])
+
+
+def _stat(pid: int) -> list[bytes]:
+    """The fields of /proc/PID/stat from the state on. A process that is gone counts as a zombie."""
+    try:
+        return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
+    except (FileNotFoundError, ProcessLookupError):
+        return [b"Z"]

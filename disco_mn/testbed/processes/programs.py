@@ -1,6 +1,7 @@
-"""Running a program on a host, so that it cannot outlive the run."""
+"""Running a program, so that it can neither outlive the run nor hold it up."""
 
 import re
+import shlex
 import subprocess
 import time
 from collections.abc import Iterator, Sequence
@@ -8,8 +9,21 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from disco_mn.errors import UnansweredError
 from disco_mn.testbed.processes import ledger
 from disco_mn.testbed.processes.machine import machine_of
+
+
+def run_briefly(
+    command: Sequence[str], text: str = "", seconds: float = 120.0
+) -> "subprocess.CompletedProcess[str]":
+    """Run a program with ``text`` as its input, and end it if it takes over ``seconds``."""
+    try:
+        return subprocess.run(command, input=text, capture_output=True, text=True, timeout=seconds)
+    except subprocess.TimeoutExpired:
+        raise UnansweredError(
+            f"'{shlex.join(command)}' did not finish in {seconds:g} s; run it by hand to see why"
+        ) from None
 
 
 @contextmanager

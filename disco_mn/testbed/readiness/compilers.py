@@ -1,19 +1,21 @@
 """Building the datapaths' programs from source, once for each boot of the machine."""
 
+import json
 import os
 import re
 import shutil
-import subprocess
 import sysconfig
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from hashlib import sha256
 from importlib.resources import files
 from pathlib import Path
 
 from disco_mn.testbed.processes.ledger import FOLDER
+from disco_mn.testbed.processes.programs import run_briefly
 
 P4_COMPILER = "p4c-bm2-ss"
+COMPILE_TIMEOUT = 600.0
 
 
 @cache
@@ -26,11 +28,14 @@ def kernel_program() -> bytes:
 @cache
 def p4_program(name: str) -> bytes:
     source = Path(str(files("disco_mn.p4")), f"{name}.p4")
-    return _build([P4_COMPILER, "--std", "p4-16"], source)
+    return _build([P4_COMPILER, "--std", "p4-16"], source, json.loads)
 
 
-def _build(command: Sequence[str], source: Path) -> bytes:
-    """Only root can write the cache. A new compiler or source makes a new entry."""
+def _build(command: Sequence[str], source: Path, parse: Callable[[bytes], object] = len) -> bytes:
+    """Compile a source, or take it from a cache that only root can write.
+
+    A new compiler or source makes a new entry. Output that fails to ``parse`` is not kept.
+    """
     if not (compiler := shutil.which(command[0])):
         raise OSError(f"{command[0]} is missing")
     digest = sha256(f"{command} {Path(compiler).stat().st_mtime_ns}".encode())
@@ -40,10 +45,15 @@ def _build(command: Sequence[str], source: Path) -> bytes:
     if not built.exists():
         FOLDER.mkdir(mode=0o700, exist_ok=True)
         scratch = built.with_suffix(f".{os.getpid()}")
-        done = subprocess.run([*command, source, "-o", scratch], capture_output=True, text=True)
-        if done.returncode:
+        try:
+            done = run_briefly([*command, str(source), "-o", str(scratch)], seconds=COMPILE_TIMEOUT)
+            if done.returncode:
+                cause = re.search(r".*error.*|.*$", done.stderr.strip())
+                raise OSError(f"{command[0]} failed: {cause and cause[0]}")
+            parse(scratch.read_bytes())
+            scratch.replace(built)
+        except ValueError:
+            raise OSError(f"the output of {command[0]} is cut short; is {FOLDER} full?") from None
+        finally:
             scratch.unlink(missing_ok=True)
-            cause = re.search(r".*error.*|.*$", done.stderr.strip())
-            raise OSError(f"{command[0]} failed: {cause and cause[0]}")
-        scratch.replace(built)
     return built.read_bytes()

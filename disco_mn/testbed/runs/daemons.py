@@ -1,15 +1,21 @@
 """A running network of real daemons, as measurements see it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any, TypeVar
 
 import networkx as nx
 from mininet.net import Mininet
 
-from disco_mn.errors import InputError
+from disco_mn.errors import InputError, UnansweredError
 from disco_mn.router.calls import Call
-from disco_mn.router.fleet import CONVERGENCE_TIMEOUT, PROBE_PATIENCE, Journey, new_probes
+from disco_mn.router.fleet import (
+    CONVERGENCE_TIMEOUT,
+    PROBE_PATIENCE,
+    SURVEY_PATIENCE,
+    Journey,
+    new_probes,
+)
 from disco_mn.testbed.daemons import probes
 from disco_mn.testbed.daemons.process import version_of
 from disco_mn.testbed.daemons.recording import Recording
@@ -61,6 +67,16 @@ class DaemonEmulation(Emulation):
     def call(self, calls: Mapping[str, Call[Any, _T]]) -> dict[str, _T]:
         return {node: asked.on(self.running_router(node)) for node, asked in calls.items()}
 
+    def poll(
+        self, calls: Mapping[str, Call[Any, _T]], seconds: float | None = None
+    ) -> dict[str, _T]:
+        answers = {}
+        for node, asked in calls.items():
+            router = self.switches[node].router
+            with suppress(UnansweredError), router.within(seconds):
+                answers[node] = asked.on(router)
+        return answers
+
     def check(self) -> None:
         for process in (*self._at_hosts, *(s.router for s in self.switches.values() if s.router)):
             process.check()
@@ -102,7 +118,7 @@ class DaemonEmulation(Emulation):
     def is_converged(self) -> bool:
         """For Mininet, which asks each switch in turn."""
         if self.now() > self._verdict[0]:
-            converged = not self.missing()
+            converged = not self.missing(SURVEY_PATIENCE)
             self._verdict = self.now() + self.poll_interval, converged
         return self._verdict[1]
 
@@ -115,7 +131,7 @@ class DaemonEmulation(Emulation):
             self._probes.send(self.switches[source], probe, self._address(name))
         return ids
 
-    def sightings(self) -> Journey:
+    def sightings(self, silent: set[str] | None = None) -> Journey:
         self.check()
         self._probes.catch_up()
         return self._probes.take()

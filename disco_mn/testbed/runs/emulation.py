@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from mininet.net import Mininet
 
 from disco_mn.errors import InputError
-from disco_mn.router.calls import Router
+from disco_mn.router.calls import Router, call
 from disco_mn.router.linux import inside_namespace
 from disco_mn.router.network import Books, Condition, Hosts, Network, Reading, Tap
 from disco_mn.router.tap import InterfaceTap
@@ -149,7 +149,8 @@ class Emulation(LiveFleet, Network):
     def set_router(self, node: str, state: str) -> None:
         switch = self.switches[node]
         if state != "running" and switch.router:
-            self._past_counts.update(_unseen_by_kernel(self.ask(node, Router.counts)))
+            for counts in self.poll({node: call(Router.counts)}).values():  # It may be stuck.
+                self._past_counts.update(_unseen_by_kernel(counts))
         if state == "stopped":
             self._write_off(end for _, *link in ends(switch) for end in link)
         with self._keeping_drops(switch):

@@ -14,6 +14,7 @@ from mininet.util import macColonHex
 from disco_mn.errors import InputError, RunError
 from disco_mn.progress import Progress
 from disco_mn.protocols.registry import find_routing
+from disco_mn.router.loop import set_wall_time
 from disco_mn.router.netlink import Netlink
 from disco_mn.testbed.daemons.switch import DaemonSwitch, prepare_node
 from disco_mn.testbed.links.link import DiscoLink
@@ -53,6 +54,7 @@ def emulate(
     require_essentials()
     if any(link.rate for link in topology.links):
         require(rate_limiter())
+    set_wall_time()
     Mininet.init()  # It raises some limits, so it goes before we look at them.
     routes = find_routing(options["protocol"]).table_size(len(names))
     places: dict[str, dict[str, str]] = {}

@@ -1,14 +1,16 @@
 """A machine reached by ssh."""
 
 import os
+import select
 import shlex
 import subprocess
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import count
 from multiprocessing.connection import Connection
-from typing import Any, ClassVar, ParamSpec, TypeVar, cast
+from typing import IO, Any, ClassVar, ParamSpec, TypeVar, cast
 
 import cloudpickle
 
@@ -53,9 +55,7 @@ class Server(Machine):
         with process.stdin, process.stdout:
             self._requests = Connection(os.dup(process.stdin.fileno()), readable=False)
             self._replies = Connection(os.dup(process.stdout.fileno()), writable=False)
-            # A login script may well print something first.
-            lines = (line.decode(errors="replace").strip() for line in process.stdout)
-            greeting = next((line for line in lines if line.startswith("disco-mn agent")), None)
+            greeting = _await_greeting(process.stdout)
         try:
             if greeting != agent.GREETING:
                 raise InputError(
@@ -103,7 +103,20 @@ class Server(Machine):
 
 
 class ServerLostError(RunError):
-    pass
+    """A server's agent has ended, or has stopped answering."""
+
+
+def _await_greeting(output: IO[bytes]) -> str | None:
+    """Read up to the agent's first line. A login script may print before it, or may hang."""
+    deadline, line, ready = time.monotonic() + ANSWER_TIMEOUT, b"", select.poll()
+    ready.register(output, select.POLLIN)
+    while (left := deadline - time.monotonic()) > 0 and ready.poll(1000 * left):
+        if not (byte := output.read(1)):
+            break
+        if byte == b"\n" and line.startswith(b"disco-mn agent"):
+            return line.decode(errors="replace").strip()
+        line = b"" if byte == b"\n" else line + byte
+    return None
 
 
 class _Proxy:

@@ -6,12 +6,12 @@ import pwd
 import re
 import shutil
 import socket
-import subprocess
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 from disco_mn.errors import InputError
+from disco_mn.testbed.processes.programs import run_briefly
 
 _PLAIN = re.compile(r"\w[\w.-]*", re.ASCII)
 # Mininet would also forward the user's ssh agent, which only its own tunnels need.
@@ -72,7 +72,7 @@ def _exists(user: str) -> bool:
 @cache
 def _host_name(command: tuple[str, ...]) -> str:
     """``ssh -G`` prints the settings that it would use, and connects to nothing."""
-    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+    done = run_briefly(command)
     if not (found := re.search(r"^hostname (.+)", done.stdout, re.MULTILINE)):
         raise InputError(f"ssh refuses its options or configuration: {done.stderr.strip()}")
     return found[1]
