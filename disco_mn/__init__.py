@@ -1,5 +1,6 @@
 """Compact routing on flat names, with real packets, in Mininet. docs/api.md lists the API."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -76,6 +77,8 @@ _HOMES = {
     "trace": "testbed.plugin.debug",
     "write_report": "report.build",
 }
+_NEED_LINUX = () if sys.platform == "linux" else ("testbed.", "lab.")
+__all__ = [name for name, home in _HOMES.items() if not home.startswith(_NEED_LINUX)]
 
 
 def __getattr__(name: str) -> Any:

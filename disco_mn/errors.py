@@ -1,9 +1,10 @@
 """The errors that users see. Each message names the cause and the remedy."""
 
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from difflib import get_close_matches
+from typing import Any
 
 
 class DiscoError(Exception):
@@ -36,11 +37,11 @@ def blaming(key: str, value: object = None) -> Iterator[None]:
         raise InputError(error, key, value) from None
 
 
-def unknown(what: str, given: str, known: Iterable[str]) -> str:
+def unknown(what: str, given: object, known: Iterable[str]) -> str:
     """Say that ``given`` is no ``what``, and offer the nearest spelling or the choices."""
     choices = list(known)
     by_lower_case = {choice.lower(): choice for choice in choices}
-    if near := get_close_matches(given.lower(), by_lower_case, n=1):
+    if near := get_close_matches(str(given).lower(), by_lower_case, n=1):
         return f"unknown {what} {given!r}; did you mean {by_lower_case[near[0]]!r}?"
     shown = ", ".join(choices[:16]) + (", ..." if len(choices) > 16 else "")
     return f"unknown {what} {given!r}; choose from {shown}"
@@ -56,6 +57,15 @@ def print_traceback() -> None:
     """Print the exception that is being handled, if there is room where stderr goes."""
     with suppress(OSError):
         traceback.print_exc()
+
+
+def listed(value: object) -> list[Any]:
+    """The members of an option that takes a list. A single value stands for a list of one."""
+    if value is None:
+        return []
+    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+        return [value]
+    return list(value)
 
 
 def flag(key: str, value: object) -> bool:

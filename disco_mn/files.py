@@ -3,6 +3,7 @@
 import errno
 import os
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -18,10 +19,14 @@ def cannot_write(place: object, error: OSError) -> InputError:
     return InputError(f"cannot write {place}: {error.strerror}; {remedy}")
 
 
+def is_root() -> bool:
+    return sys.platform != "win32" and os.geteuid() == 0
+
+
 def give_to_caller(path: Path) -> None:
     """Under sudo, hand a file that we made to the user who asked for it."""
     uid, gid = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
-    if os.geteuid() == 0 and uid.isdecimal() and gid.isdecimal():
+    if is_root() and uid.isdecimal() and gid.isdecimal():
         with suppress(PermissionError):  # A VM's shared folder has one fixed owner.
             os.chown(path, int(uid), int(gid), follow_symlinks=False)
 
@@ -48,7 +53,7 @@ def replacing(path: Path) -> Iterator[Path]:
     scratch = make_directory(path.parent) / f".{os.getpid()}.{path.name}"
     try:
         yield scratch
-        with scratch.open("rb") as file:
+        with scratch.open("r+b") as file:  # Windows syncs only what is open for writing.
             os.fsync(file.fileno())
         give_to_caller(scratch)
         scratch.replace(path)

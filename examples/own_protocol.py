@@ -2,6 +2,10 @@
 
 Every router floods its name once, and each remembers the link on which it first heard that name.
 The paths are whatever won the race, and nothing repairs them.
+
+It is a plugin too:
+
+    disco-mn --plugin examples/own_protocol.py stretch ring:6 --protocol first-heard
 """
 
 import sys
@@ -41,6 +45,8 @@ class FirstHeard(Protocol):
 
 
 register_protocol("first-heard", FirstHeard)
-backend = sys.argv[1] if len(sys.argv) > 1 else "simulate"
-summary = measure_stretch("grid:3x3", protocol="first-heard", backend=backend)["summary"]
-print(f"{summary['delivered']:.0%} delivered, mean stretch {summary['later']['mean']:.2f}")
+
+if __name__ == "__main__":
+    backend = sys.argv[1] if len(sys.argv) > 1 else "simulate"
+    summary = measure_stretch("grid:3x3", protocol="first-heard", backend=backend)["summary"]
+    print(f"{summary['delivered']:.0%} delivered, mean stretch {summary['later']['mean']:.2f}")

@@ -31,12 +31,12 @@ def random_frame(random, src, dst, mtu, number):
 
 
 class Sniffer:
-    """Keeps the frames that bear our mark. The kernel sets a VLAN tag aside; this puts it back."""
+    """Keeps the frames that bear a mark. The kernel sets a VLAN tag aside; this puts it back."""
 
-    def __init__(self, node, interface, outgoing=True):
+    def __init__(self, node, interface, outgoing=True, mark=MARK):
         self.socket = packet_socket(node, interface)
         self.socket.setsockopt(263, 8, 1)  # PACKET_AUXDATA
-        self.outgoing = outgoing
+        self.outgoing, self.mark = outgoing, mark
         self.frames = []
 
     def __enter__(self):
@@ -52,6 +52,6 @@ class Sniffer:
                 status, control, ethertype = struct.unpack("=I12xHH", auxiliary)
                 if status & 0x10:
                     frame = frame[:12] + struct.pack("!HH", ethertype, control) + frame[12:]
-                if MARK in frame and (self.outgoing or address[2] != socket.PACKET_OUTGOING):
+                if self.mark in frame and (self.outgoing or address[2] != socket.PACKET_OUTGOING):
                     self.frames.append(frame)
         return self.frames

@@ -15,7 +15,7 @@ from disco_mn.router.edge import Edge
 from disco_mn.simulator.network import SimulatedRouter
 from disco_mn.wire.describe import Describer, Directory
 from disco_mn.wire.frames import Kind, MalformedError, Packet, Segment
-from disco_mn.wire.igmp import GENERAL_QUERIES
+from disco_mn.wire.igmp import general_queries
 from disco_mn.wire.labels import Route
 from disco_mn.wire.names import host_name, router_name
 from disco_mn.wire.records import encode_record
@@ -37,7 +37,7 @@ HOST_FRAMES = [
     ),
     bytes.fromhex("01005e000016020000000001 0800 450000240000000001020000 0a000001e0000016")
     + bytes.fromhex("2200000000000001 04000000ef010203"),
-    *GENERAL_QUERIES,
+    *general_queries(bytes.fromhex("01005e000001")),
 ]
 
 

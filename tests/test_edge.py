@@ -26,7 +26,7 @@ from scapy.layers.l2 import ARP, Dot1Q, Ether
 from disco_mn.protocols import tree
 from disco_mn.router.edge import Edge, listeners, stations
 from disco_mn.simulator.network import SimulatedRouter
-from disco_mn.wire.igmp import GENERAL_QUERIES
+from disco_mn.wire.igmp import general_queries
 from disco_mn.wire.names import mac_name, router_name
 from tests.frames import BROADCAST, marked, packed
 from tests.oracle import as_graph, connected_graphs, simulate
@@ -247,8 +247,25 @@ def test_a_membership_that_is_not_confirmed_lapses():
         if doubt:
             lan.send("1", igmp3("1", 6, "232.1.1.1", "10.0.0.1"))
         lan.net.wait(seconds + 1)
-        assert {("1", query) for query in GENERAL_QUERIES} <= set(lan.got)
+        assert {("1", query) for query in general_queries(packed(mac("1")))} <= set(lan.got)
         assert lan.send("0", data) == []
+
+
+def test_a_member_on_a_vlan_is_asked_there_and_leaves_only_there():
+    lan, group = Lan("line:2", hello=60), "239.1.1.1"
+    data, join = on_vlan_100(to_group("0", group)), on_vlan_100(igmp3("1", 4, group))
+    lan.send("1", join)
+    lan.send("1", igmp3("1", 3, group))
+    for _ in range(4):
+        assert lan.send("0", data) == ["1"]
+        lan.net.wait(listeners.QUERY_INTERVAL)
+        queries = [Ether(frame) for _, frame in lan.got if frame != data]
+        assert {(query.dst, query[Dot1Q].vlan) for query in queries} == {(mac("1"), 100)}
+        lan.send("1", join)
+
+
+def on_vlan_100(frame):
+    return bytes(frame)[:12] + bytes.fromhex("8100a064") + bytes(frame)[12:]
 
 
 @pytest.mark.parametrize(("module", "cap"), [(listeners, "MAX_MEMBERSHIPS"), (tree, "MAX_GROUPS")])
@@ -262,7 +279,7 @@ def test_groups_beyond_a_cap_still_arrive(module, cap, monkeypatch):
 
 
 def test_our_queries_have_the_checksums_that_scapy_computes():
-    for query in GENERAL_QUERIES:
+    for query in general_queries(packed(mac("1"))):
         layer = rebuilt = Ether(query)
         while layer:
             for field in {"chksum", "cksum"} & layer.fields.keys():
@@ -297,7 +314,7 @@ def test_through_any_faults_parents_form_no_cycle_and_nothing_arrives_twice(grap
             assert nx.is_directed_acyclic_graph(parents)
             lan.net.wait(0.003)
     lan.net.wait(2)
-    assert {n for (_, got), n in Counter(lan.got).items() if got not in GENERAL_QUERIES} <= {1}
+    assert set(Counter(lan.got).values()) <= {1}
     for part in nx.connected_components(alive.subgraph(set(nodes) - stopped)):
         assert lan.say(min(part), BROADCAST) == sorted(part - {min(part)}, key=int)
         assert sum(frame[14] == 0x27 for *_, frame in lan.crossed) == len(part) - 1

@@ -1,6 +1,7 @@
 """A protocol from outside the package gets all that ours have."""
 
 import json
+import os
 import subprocess
 import sys
 from typing import NamedTuple
@@ -204,3 +205,95 @@ asyncio.run(cell())
 """
     done = subprocess.run([*SANDBOX, sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout == "['s2', 's3']\n1.0\n", done.stderr
+
+
+WITH_OPTIONS = """
+from __future__ import annotations
+import os, pathlib
+from typing import ClassVar
+import msgspec
+from disco_mn import measure_stretch, register_protocol
+from disco_mn.protocols.shortest import PathVector, VectorSettings
+
+class Base(VectorSettings, frozen=True, kw_only=True):
+    factor: int = 2
+
+class Options(Base, frozen=True, kw_only=True):
+    unit: ClassVar[int] = 100
+    sizes: list[int] = msgspec.field(default_factory=lambda: [1, 2])
+    hello: float = 0.5
+
+    @property
+    def total(self):
+        return Options.unit * self.factor + sum(self.sizes)
+
+class Entries(int):
+    pass
+
+class Mine(PathVector):
+    settings_type = Options
+
+    def state(self):
+        import beside
+        settings = msgspec.structs.replace(self.settings, factor=self.settings.factor + 1)
+        found = int(pathlib.Path("data").read_text()) + int(os.environ["EXTRA"]) + beside.ONE
+        return {"routes": Entries(settings.total + found)}
+
+register_protocol("mine", Mine)
+if __name__ == "__main__":
+    for backend in ("simulate", "emulate"):
+        result = measure_stretch("line:2", protocol="mine", backend=backend, factor=3)
+        print(result["summary"]["state"]["max"])
+"""
+
+
+@pytest.mark.emulation
+def test_a_protocol_finds_its_options_files_and_modules_in_a_router_too(cli, tmp_path):
+    for name, text in {"mine.py": WITH_OPTIONS, "beside.py": "ONE = 1", "data": "10"}.items():
+        (tmp_path / name).write_text(text)
+    env = os.environ | {"EXTRA": "20"}
+    script = subprocess.check_output([sys.executable, "mine.py"], cwd=tmp_path, env=env)
+    assert script.split() == [b"434"] * 2
+    command = ["stretch", "line:2", "--protocol", "mine", "--set", "factor=4", "--json"]
+    done = cli("--plugin", "mine.py", *command, cwd=tmp_path, env=env)
+    assert json.loads(done.stdout)["summary"]["state"]["max"] == 534
+
+
+@pytest.mark.emulation
+def test_an_error_in_a_protocols_answer_is_the_callers_and_the_router_lives():
+    class Broken(PathVector):
+        def tables(self):
+            return 1 / 0
+
+    registry.register_protocol("broken", Broken)
+    with network(LinearTopo(2), protocol="broken") as net:
+        with pytest.raises(RunError, match=r"(?s)router s1 raised.*in tables.*ZeroDivision"):
+            inspect_router(net["s1"])
+        assert pings(net["h1"], net["h2"].IP())
+
+
+@pytest.mark.emulation
+def test_whatever_a_hook_does_to_a_frame_costs_only_that_frame():
+    mistakes = [
+        lambda frame: setattr(frame[layers.Disco], "landmark", "s1"),
+        lambda frame: setattr(frame[layers.Disco], "hop_limit", 1 << 20),
+        lambda frame: setattr(frame[layers.Disco], "labels", "not bits"),
+        lambda frame: setattr(frame[layers.Disco], "cursor", 999),
+        lambda frame: frame.remove_payload(),
+        lambda frame: sys.exit(),
+    ]
+
+    def hook(node, frame):
+        return mistakes.pop()(frame) if node == "s2" and mistakes else None
+
+    with network(LinearTopo(2), hook=hook) as net:
+        until(lambda: pings(net["h1"], net["h2"].IP(), "-W0.2"))
+        assert counters(net["s2"])["hook_errors"] == len(mistakes)
+        log = inspect_router(net["s2"])["log"]
+        assert sum("the hook raised" in line for line in log) == len(mistakes)
+
+
+def test_the_smallest_example_is_a_plugin_and_then_runs_nothing_itself(cli):
+    command = ["stretch", "ring:4", "--protocol", "first-heard", "--backend", "simulate", "--json"]
+    done = cli("--plugin", ROOT / "examples/own_protocol.py", *command)
+    assert json.loads(done.stdout)["summary"]["delivered"] == 1

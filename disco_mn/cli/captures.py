@@ -66,15 +66,15 @@ def dissector(
     ] = None,
 ) -> None:
     """Install the Wireshark dissector."""
-    from disco_mn.files import write_text
+    from disco_mn.files import is_root, write_text
     from disco_mn.wire import wireshark
 
     _declare_all_records()
-    user = os.environ.get("SUDO_USER", "") if os.geteuid() == 0 else ""
+    user = os.environ.get("SUDO_USER", "") if is_root() else ""
     path = (folder or Path(f"~{user}/.local/lib/wireshark/plugins").expanduser()) / "disco.lua"
     write_text(path, wireshark.dissector())
     print(path)
-    if os.geteuid() == 0 and not folder:
+    if is_root() and not folder:
         print(
             "note: from 4.2 on, Wireshark run as root ignores this folder, except in our VM; "
             "run it as yourself, or give --folder the Global Lua Plugins of 'tshark -G folders'",

@@ -117,6 +117,10 @@ def _print_throughput(result: Result) -> None:
         heading += f", emulated {asked['slowdown']:g} times slower"
     if asked["demands"]:
         _print_demands(heading, result)
+    elif result["workload"] == "tcp":
+        print_table(heading, ("From", "To", "Mbit/s", "Sent again"), rows, text_columns=2)
+        lost = figure(result["summary"]["packet_loss"], ".2%")
+        print(f"Lost: {lost} of all packets. TCP also sends again what is late or out of order.")
     else:
         print_table(heading, ("From", "To", "Mbit/s", "Loss"), rows, text_columns=2)
     if audit["failures"]:

@@ -25,6 +25,7 @@ def circumstances(result: Result) -> dict[str, Any]:
     """What nobody asked for. An earlier release's result lacks what it did not record."""
     topology = result["topology"]
     found = {"version": result["environment"]["disco-mn"]}
+    found |= {"code": result["protocol_digest"]} if "protocol_digest" in result else {}
     if not topology.get("drawn_by_seed", topology["name"].partition(":")[0] in GENERATORS):
         found |= {key: topology[key] for key in ("nodes", "links")}
         found |= {"graph": topology["digest"]} if "digest" in topology else {}
@@ -53,6 +54,18 @@ def kernel(result: Result) -> str:
 
 def audit_failures(result: Result) -> list[str]:
     return list((result.get("audit") or {}).get("failures", ()))
+
+
+def packet_loss(result: Result) -> float | None:
+    """The share of a throughput run's packets that never arrived; None if it was not counted.
+
+    TCP's ``loss`` is the share of segments sent again, which reordering causes too. So this goes
+    by the audit's counts at the hosts' interfaces, with acknowledgements.
+    """
+    if result["workload"] != "tcp":
+        return float(result["summary"]["loss"])
+    audit = result.get("audit")
+    return max(0.0, 1 - audit["received"] / audit["sent"]) if audit and audit["sent"] else None
 
 
 def fidelity_warnings(result: Result) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from disco_mn.errors import InputError, blaming, unknown
+from disco_mn.errors import InputError, blaming, listed, unknown
 from disco_mn.router.network import Network
 from disco_mn.topology.model import Topology
 from disco_mn.topology.units import DURATION
@@ -41,7 +41,7 @@ class Event(NamedTuple):
 
 def check_events(given: Sequence[Any], topology: Topology, hosts: Sequence[str]) -> list[Event]:
     """Put events in time order, and check each against the network as it will then be."""
-    if not given or isinstance(given, str | Mapping):
+    if not (given := listed(given)):
         raise InputError("list the events, as in [{at: 1 s, link_down: [1, 2]}]", "events")
     nodes, links = set(topology.nodes), [(link.a, link.b) for link in topology.links]
     events = []

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import cycle, islice
 from random import Random
 
-from disco_mn.errors import InputError, blaming
+from disco_mn.errors import InputError, blaming, listed
 from disco_mn.topology.graph import far_apart
 from disco_mn.topology.model import Topology
 
@@ -12,9 +12,10 @@ Flow = tuple[str, str]
 
 
 def check_flows(topology: Topology, flows: Sequence[Flow]) -> list[Flow]:
-    if any(isinstance(flow, str) or len(flow) != 2 for flow in flows):
+    pairs = list(map(listed, listed(flows)))
+    if any(len(pair) != 2 for pair in pairs):
         raise InputError("flows are a list of pairs, as in [[1, 14], [2, 9]]")
-    checked = [(str(a), str(b)) for a, b in flows] or [far_apart(topology)]
+    checked = [(str(a), str(b)) for a, b in pairs] or [far_apart(topology)]
     for a, b in checked:
         if a == b:
             raise InputError(f"a flow from {a!r} to itself crosses no link; name two ends")

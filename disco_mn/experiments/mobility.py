@@ -97,7 +97,7 @@ def plan_mobility(
         raise InputError("movement needs running routers on one machine; emulate or simulate them")
     if not find_daemon(protocol) and find_protocol(protocol).overseer:
         raise InputError(f"{protocol} works out its routes once, so cannot move; choose another")
-    if changes not in ABSENT:
+    if str(changes) not in ABSENT:
         raise InputError(unknown("kind of changes", str(changes), ABSENT), "changes", changes)
     length, count = whole("seconds", seconds, MAX_SECONDS), whole("pairs", pairs, MAX_PAIRS)
     with blaming("warm_up", warm_up):

@@ -54,13 +54,14 @@ def observe(setup: Setup, pairs: Sequence[Pair], idle: float | None) -> Outcome:
     vicinities = {
         n: [node_of[name] for name in view.get("vicinity", ())] for n, view in views.items()
     }
+    tables = dict.fromkeys(key for state in states.values() for key in state)
     if fleet.ours:
         summary["updates_a_router"] = spent.get("updates_sent", 0) / len(nodes)
     if hops := [count for view in views.values() for count in view.get("overlay_hops", ())]:
         summary["overlay_hops"] = spread(hops)
     return Outcome(
         {} if None in control.values() else {"control_state": [control[node] for node in nodes]},
-        {key: [states[n].get(key, 0) for n in nodes] for key in next(iter(states.values()))},
+        {key: [states[n].get(key, 0) for n in nodes] for key in tables},
         {node for node, view in views.items() if view.get("landmark")},
         vicinities if len(nodes) <= MAX_MAP_NODES else None,
         traces,

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from disco_mn.errors import InputError, blaming, unknown
+from disco_mn.experiments.digest import protocol_digest, texts_of
 from disco_mn.experiments.faults import plan_faults
 from disco_mn.experiments.membership import plan_membership
 from disco_mn.experiments.mobility import plan_mobility
@@ -64,6 +65,8 @@ class Run(NamedTuple):
     source: Topology | str
     """A generator is kept by name, since a graph for every seed would fill the memory."""
     options: dict[str, Any]
+    protocol_digest: str | None = None
+    """As it was when the sweep began. A plugin may count things in its own variables since."""
 
     @property
     def topology(self) -> Topology:
@@ -84,7 +87,8 @@ class Run(NamedTuple):
         if options.get("capture"):
             options["capture"] = Path(options["capture"], self.file_name).with_suffix("")
         result = MEASURES[self.measure](self.topology, progress=progress, **options)()
-        return result | {"experiment": self.description}
+        digest = {"protocol_digest": self.protocol_digest} if self.protocol_digest else {}
+        return result | digest | {"experiment": self.description}
 
 
 def plan(experiment: Experiment, progress: Progress) -> list[Run]:
@@ -109,6 +113,7 @@ def plan(experiment: Experiment, progress: Progress) -> list[Run]:
     runs: dict[str, Run] = {}
     fixed: dict[int, Topology] = {}
     checked, read_demands, read_movement = 0, cache(load_demands), cache(choice.read)
+    digest_of = cache(protocol_digest)
     # Seeds vary slowest, so an unfinished sweep already covers every point once.
     for seed, (at, spec) in product(seeds, enumerate(topologies)):
         drawn = isinstance(spec, str) and is_generator(spec)
@@ -128,9 +133,11 @@ def plan(experiment: Experiment, progress: Progress) -> list[Run]:
                 options["movement"] = read_movement(options["movement"])
             MEASURES[experiment.measure](topology, progress=progress, **options)
             description = {"name": experiment.name, "label": label, "parameters": point}
-            name = _file_name(experiment, topology.name, graph, label, options)
+            code = digest_of(own["protocol"], _option_texts(options))
+            inputs = graph + (code or "").encode()
+            name = _file_name(experiment, topology.name, inputs, label, options)
             source = str(spec) if drawn else topology
-            runs[name] = Run(name, description, experiment.measure, source, options)
+            runs[name] = Run(name, description, experiment.measure, source, options, code)
             progress.reach(checked := checked + 1)
     return list(runs.values())
 
@@ -157,6 +164,13 @@ def _variant(entry: str | Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
     return label or " ".join([options["protocol"], *(f"{k}={v}" for k, v in own.items())]), options
 
 
+def _option_texts(options: Mapping[str, Any]) -> tuple[str, ...]:
+    """Those of the protocol's options that are text, and so may name files."""
+    names = option_names(options["protocol"])
+    given = {key: value for key, value in options.items() if key in names}
+    return texts_of(make_settings(options["protocol"], given))
+
+
 def _keywords(measure: str) -> dict[str, Any]:
     """With their defaults. A measure's own go before those of ``prepare``."""
     parameters = [inspect.signature(f).parameters.values() for f in (prepare, MEASURES[measure])]
@@ -168,13 +182,13 @@ def _general_parameters(measure: str) -> set[str]:
 
 
 def _file_name(
-    experiment: Experiment, topology: str, graph: bytes, label: str, options: dict[str, Any]
+    experiment: Experiment, topology: str, inputs: bytes, label: str, options: dict[str, Any]
 ) -> str:
     """Depends on all that could change the result, so an edited experiment reuses nothing stale."""
     settings = json.dumps(
         [experiment.name, experiment.measure, label, _as_text(options)], sort_keys=True
     )
-    digest = sha256(settings.encode() + graph).hexdigest()[:12]
+    digest = sha256(settings.encode() + inputs).hexdigest()[:12]
     return f"{slug(topology)}_{slug(label)}_seed{options['seed']}_{digest}.json"
 
 

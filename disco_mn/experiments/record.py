@@ -12,6 +12,7 @@ from typing import Any
 
 import msgspec
 
+from disco_mn.experiments.digest import protocol_digest, texts_of
 from disco_mn.experiments.setup import SHAPING_OPTIONS, Setup, default_timeout, impairment_method
 from disco_mn.files import slug, unused_path, write_text
 from disco_mn.version import __version__
@@ -25,11 +26,13 @@ def header(kind: str, setup: Setup, parameters: Mapping[str, Any]) -> Result:
     """``parameters`` are those of the measure, in base units, with their defaults filled in."""
     topology = setup.topology
     usual = default_timeout(topology, setup.protocol)
+    digest = protocol_digest(setup.protocol, texts_of(setup.settings))
     return {
         "format": FORMAT,
         "kind": kind,
         "backend": setup.backend,
         "protocol": setup.protocol,
+        **({"protocol_digest": digest} if digest else {}),
         "datapath": setup.datapath,
         "datapath_reason": setup.datapath_choice[1],
         "servers": list(setup.servers),
@@ -50,7 +53,7 @@ def header(kind: str, setup: Setup, parameters: Mapping[str, Any]) -> Result:
             "drawn_by_seed": setup.source.drawn_by == setup.settings.seed,
             "nodes": len(topology.nodes),
             "links": len(topology.links),
-            "notices": list(topology.notices),
+            "notices": list(dict.fromkeys([*setup.notices, *topology.notices])),
         },
         "links": {
             "lossy": any(link.loss for link in topology.links),

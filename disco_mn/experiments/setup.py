@@ -1,6 +1,7 @@
 """Checking what a run is to do, and bringing its network to convergence."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ from typing import Any
 
 import msgspec
 
-from disco_mn.errors import InputError, blaming, flag, unknown
+from disco_mn.errors import InputError, blaming, flag, listed, unknown
 from disco_mn.experiments.daemons import check_daemon, daemon_options
 from disco_mn.progress import Progress
 from disco_mn.protocols.base import Settings
@@ -27,7 +28,7 @@ from disco_mn.simulator.network import Simulation
 from disco_mn.topology.costs import METRICS, Costs, link_costs
 from disco_mn.topology.graph import largest_component, longest_flight
 from disco_mn.topology.load import TopologyLike, load_topology
-from disco_mn.topology.model import Topology
+from disco_mn.topology.model import Topology, plural
 from disco_mn.topology.units import DURATION, link_value
 
 BACKENDS = ("emulate", "simulate", "static")
@@ -61,6 +62,8 @@ class Setup:
     slowdown: float = 1.0
     """How many real seconds an emulation takes for each of the experiment's."""
     offload: bool | None = None
+    notices: tuple[str, ...] = ()
+    """What was ignored or assumed in the topology, whether in reading it or for this run."""
     capture_gaps: list[dict[str, Any]] = field(default_factory=list)
     """What the captures lack. It is filled in as the network ends, and is part of the result."""
 
@@ -109,10 +112,12 @@ def prepare(
         options["offload"], offload = offload, None
     if backend != "emulate" and offload is not None:
         raise InputError(f"the backend {backend} has no offloads; leave it out", "offload")
+    if not isinstance(capture, str | os.PathLike | None):
+        raise InputError(f"capture names a folder, and {capture!r} is none", "capture")
     folder = None if capture is None else Path(capture)
     if backend != "emulate" and folder:
         raise InputError("only emulation has links to capture; use the backend emulate", "capture")
-    machines = (servers,) if isinstance(servers, str) else tuple(servers)
+    machines = tuple(map(str, listed(servers)))
     if machines and (backend != "emulate" or folder):
         raise InputError("servers are for emulation, without captures", "servers")
     if "landmark" in options:
@@ -154,7 +159,8 @@ def prepare(
         seconds = default_timeout(graph, protocol)
         if timeout is not None and not (seconds := DURATION.parse(str(timeout), "s")):
             raise ValueError("the timeout must be above zero")
-    for notice in graph.notices:
+    notices = [*graph.notices, *_unused_inputs(graph, backend, protocol, settings)]
+    for notice in notices:
         progress.notice(f"{graph.name}: {notice}")
     if daemon:
         check_daemon(daemon, graph, costs, datapath, machines)
@@ -172,7 +178,28 @@ def prepare(
         machines,
         source,
         offload=None if offload is None else flag("offload", offload),
+        notices=tuple(notices),
     )
+
+
+def _unused_inputs(
+    graph: Topology, backend: str, protocol: str, settings: Settings
+) -> Iterator[str]:
+    """Say what the topology holds that this run will not follow, or that alters what was asked."""
+    if (choice := getattr(settings, "landmarks", "pinned")) != "pinned":
+        pins = Counter(node.landmark for node in graph.nodes.values())
+        if pins[True]:
+            yield f"its pinned landmarks are not used, since landmarks is {choice}"
+        if pins[False]:
+            yield f"it bars {plural(pins[False], 'router')} from being drawn as a landmark"
+    obeyed = backend == "static" and find_protocol(protocol).static_obeys_relations
+    if not obeyed and any(link.relation for link in graph.links):
+        yield (
+            "the relations between autonomous systems are not used, so a path may break their "
+            "policies; only rofl on the backend static obeys them"
+        )
+    if backend == "static" and any(link.loss for link in graph.links):
+        yield "the backend static loses nothing, so the links' loss is not used; simulate it"
 
 
 def default_timeout(topology: Topology, protocol: str) -> float:

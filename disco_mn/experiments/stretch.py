@@ -77,8 +77,9 @@ def _run(setup: Setup, pairs: list[Pair], parameters: dict[str, Any]) -> Result:
     result: Result = header("stretch", setup, parameters)
     static = setup.backend == "static"
     found = compute(setup, pairs) if static else observe(setup, pairs, parameters["idle"])
+    no_tables = [0] * len(setup.topology.nodes)
     columns: dict[str, list[float]] = {
-        "state": list(map(sum, zip(*found.tables.values(), strict=True))),
+        "state": [sum(row) for row in zip(no_tables, *found.tables.values(), strict=True)],
         **found.routers,
     }
     rows = _describe_pairs(setup, pairs, found)

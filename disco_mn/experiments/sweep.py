@@ -1,12 +1,13 @@
 """Doing an experiment's runs, and saving each as it ends."""
 
-import fcntl
 import os
-from collections.abc import Iterator, Sequence
+import sys
+import traceback
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from disco_mn.errors import InputError, RunError
+from disco_mn.errors import DiscoError, InputError, RunError
 from disco_mn.experiments import workers
 from disco_mn.experiments.plan import Experiment, Run, plan
 from disco_mn.experiments.record import Result, to_json
@@ -39,7 +40,8 @@ def run_experiment(
 def perform(
     runs: Sequence[Run], out: Path, progress: Progress, scheduler: str | None = None
 ) -> list[Result]:
-    folder, failures = make_directory(out / "runs"), []
+    folder = make_directory(out / "runs")
+    failures: dict[str, Exception] = {}
     with _exclusive(folder):
         stored = load_results(out, progress, required=False)
         results = {r.file_name: stored[r.name] for r in runs if (folder / r.file_name).exists()}
@@ -53,20 +55,31 @@ def perform(
         left = [run for run in runs if run.file_name not in results]
         remotely = scheduler and left and workers.outcomes(left, scheduler, progress)
         for run, outcome in remotely or _outcomes(left, progress):
-            if isinstance(outcome, RunError):
-                failures.append(f"{run.file_name}: {outcome}")
-                progress.notice(f"failed: {failures[-1]}")
+            if isinstance(outcome, Exception):
+                failures[run.file_name] = outcome
+                cause = outcome if isinstance(outcome, DiscoError) else repr(outcome)
+                progress.notice(f"failed: {run.file_name}: {cause}")
             else:
                 _save(outcome, folder / run.file_name, f"{len(results)} of {len(runs)}")
                 results[run.file_name] = outcome
             progress.reach(len(results) + len(failures))
         write_tables(out, load_results(out, progress, required=False))
     if failures:
-        raise RunError(
-            f"{len(failures)} of {len(runs)} runs failed, first {failures[0]}. "
-            "The rest are saved; run the experiment again to retry"
-        )
+        raise _failure(failures, len(runs))
     return ShownResults(ShownResult(results[run.file_name]) for run in runs)
+
+
+def _failure(failures: Mapping[str, Exception], runs: int) -> Exception:
+    """The error that ends a sweep. One that we did not expect is kept, with its traceback."""
+    for error in failures.values():
+        if not isinstance(error, DiscoError):
+            return error
+    name, first = next(iter(failures.items()))
+    bad_input = all(isinstance(error, InputError) for error in failures.values())
+    return (InputError if bad_input else RunError)(
+        f"{len(failures)} of {runs} runs failed, first {name}: {first}. "
+        "The rest are saved; run the experiment again to retry"
+    )
 
 
 def _save(result: Result, path: Path, saved: str) -> None:
@@ -78,11 +91,12 @@ def _save(result: Result, path: Path, saved: str) -> None:
         ) from None
 
 
-def _outcomes(runs: Sequence[Run], progress: Progress) -> Iterator[tuple[Run, Result | RunError]]:
+def _outcomes(runs: Sequence[Run], progress: Progress) -> Iterator[tuple[Run, Result | Exception]]:
     for run in runs:
         try:
             yield run, run.perform(_NoticesOnly(progress))
-        except RunError as error:
+        except Exception as error:
+            traceback.clear_frames(error.__traceback__)  # They hold the whole network.
             yield run, error
 
 
@@ -96,6 +110,12 @@ class _NoticesOnly(Progress):
 
 @contextmanager
 def _exclusive(folder: Path) -> Iterator[None]:
+    """Keep a second sweep from doing the same runs. Windows cannot lock a folder."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         try:

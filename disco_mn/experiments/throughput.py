@@ -6,9 +6,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from disco_mn.errors import InputError, blaming
+from disco_mn.errors import InputError, blaming, listed
 from disco_mn.experiments.attempts import attempt
 from disco_mn.experiments.audit import Audit
+from disco_mn.experiments.conditions import packet_loss
 from disco_mn.experiments.demands import TrafficMatrix, describe_demands
 from disco_mn.experiments.fidelity import Fidelity
 from disco_mn.experiments.flows import Flow, check_flows, draw_flows, place_hosts
@@ -65,7 +66,7 @@ def plan_throughput(
     """
     setup = prepare(topology, **options)
     load, length = _load(udp, interval, congestion_control), whole("seconds", seconds, MAX_SECONDS)
-    matrix = None
+    sources, sinks, matrix = listed(sources), listed(sinks), None
     if demands is not None:
         if flows or any((connections, udp, interval, congestion_control)):
             raise InputError("demands give the flows and their rates; leave those out", "demands")
@@ -103,6 +104,10 @@ def plan_throughput(
     if matrix:
         loads = [Load(udp=rate) for rate in matrix.rates.values()]
         parameters["udp"] = None
+    if sum(length / each.gap for each in loads if each.gap) < 1 and not load.congestion_control:
+        key = "scale" if matrix else "udp" if udp else "interval"
+        cause = f"the load is too small to fill one datagram in {length} s"
+        raise InputError(f"{cause}; change the {key}", key, scale)
     if setup.backend == "emulate":
         setup, parameters["slowdown"] = replace(setup, slowdown=factor), factor
         _check_emulated(load)
@@ -189,6 +194,7 @@ def _run(
         "flows": rows,
         "summary": {"mbit_s": mbit_s, "loss": lost / sent if sent else 0.0, "lost": lost},
     }
+    result["summary"]["packet_loss"] = packet_loss(result)
     if parameters["demands"]:
         describe_demands(result, [each.udp or 0 for each in loads])
     return result

@@ -55,6 +55,7 @@ def _run_row(name: str, result: Result) -> dict[str, Any]:
         "warnings": "; ".join(fidelity_warnings(result)),
         "audit": result.get("audit") and ("; ".join(audit_failures(result)) or "passed"),
         "version": result["environment"]["disco-mn"],
+        "protocol_digest": result.get("protocol_digest"),
         "daemon": result.get("daemon"),
         "graph": topology.get("digest"),
         "kernel": kernel(result),

@@ -1,7 +1,6 @@
 """Doing a sweep's runs on the workers of a Dask scheduler."""
 
 import asyncio
-import fcntl
 import pickle
 import threading
 from collections import deque
@@ -120,6 +119,8 @@ def _work(pickled: bytes, version: str) -> tuple[Result, list[str]]:
 @contextmanager
 def machine_to_ourselves() -> Iterator[None]:
     """Wait for other workers' emulations, which would upset this one's timing."""
+    import fcntl
+
     from disco_mn.testbed.processes.ledger import FOLDER
     from disco_mn.testbed.readiness.checks import require_essentials
 

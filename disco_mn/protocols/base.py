@@ -117,6 +117,8 @@ class Protocol(ABC):
     :meth:`forwarding_tables`. It lapses in a subclass that changes either, unless made again."""
     static_model: ClassVar[str | None] = None
     """As ``module:Class``, what computes the converged state. A subclass does not inherit it."""
+    static_obeys_relations: ClassVar[bool] = False
+    """Whether that model routes by the relations between autonomous systems."""
 
     def __init__(self, name: str, settings: Any, clock: Clock, shell: Shell, codec: Codec) -> None:
         self.settings = settings

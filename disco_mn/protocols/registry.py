@@ -1,9 +1,12 @@
 """Protocols by name. Other packages add theirs in the entry point group ``disco_mn.protocols``."""
 
 import runpy
+import sys
 from collections.abc import Mapping
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
+from inspect import get_annotations
+from itertools import takewhile
 from pathlib import Path
 from pkgutil import iter_modules
 from traceback import extract_tb
@@ -39,6 +42,10 @@ def register_protocol(name: str, protocol: type[Protocol]) -> None:
     if name in BUILT_IN:
         raise InputError(f"{name!r} is a built-in protocol; choose another name")
     _registered[name] = protocol
+    # A plugin's module is gone once it has run, so annotations that are text are resolved now.
+    for cls in takewhile(lambda cls: cls is not Settings, protocol.settings_type.__mro__):
+        if any(isinstance(hint, str) for hint in get_annotations(cls).values()):
+            cls.__annotations__ = get_annotations(cls, eval_str=True)
 
 
 def protocol_names() -> list[str]:
@@ -49,6 +56,8 @@ def protocol_names() -> list[str]:
 
 def find_protocol(name: str) -> type[Protocol]:
     found: type[Protocol]
+    if not isinstance(name, str):
+        raise InputError(f"a protocol is given by its name, not as {name!r}", "protocol")
     if name in _registered:
         found = _registered[name]
     elif name in BUILT_IN:
@@ -95,8 +104,17 @@ def static_model(protocol: str) -> Any:
     return EntryPoint(protocol, path, GROUP).load()
 
 
-def pinned(settings: Settings, landmark: bool | None) -> Settings:
+def pin_in_force(choice: str | None, pin: bool | None) -> bool | None:
+    """What a topology's ``pin`` on a router means under this ``choice`` of landmarks.
+
+    Another way of choosing replaces the pinned landmarks. A router that is barred stays barred.
+    """
+    return None if pin and choice not in (None, "pinned") else pin
+
+
+def pinned(settings: Settings, pin: bool | None) -> Settings:
     """One router's settings, given what the topology says of it."""
+    landmark = pin_in_force(getattr(settings, "landmarks", None), pin)
     applies = landmark is not None and hasattr(settings, "landmark")
     return msgspec.structs.replace(settings, landmark=landmark) if applies else settings
 
@@ -156,6 +174,8 @@ def load_plugin(path: Path) -> None:
     if not path.is_file():
         raise InputError(f"there is no file {path}; give a Python file that registers a protocol")
     before = dict(_registered)
+    if (folder := str(path.resolve().parent)) not in sys.path:  # As for a script.
+        sys.path.append(folder)
     try:
         runpy.run_path(str(path))
     except Exception as error:

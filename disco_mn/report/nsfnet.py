@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from statistics import fmean, variance
 
 from disco_mn.experiments.record import BACKEND_WORDS, Result, label_of
+from disco_mn.report.measures.throughput import loss_columns, with_both_losses
 from disco_mn.report.parts import Estimate, Section, Table, grouped
 from disco_mn.report.series import summarised
 
@@ -84,14 +85,15 @@ def _paired(runs: Sequence[Result]) -> list[Table]:
         by_label = {k: {r["seed"]: r for r in same} for k, same in grouped(group, label_of).items()}
         if by_label.keys() - set(_TRIO):
             base = "dv" if "dv" in by_label else min(by_label)
-            rows = []
+            rows, shares = [], loss_columns(group)
             for label, own in by_label.items():
                 seeds, same = own.keys() & by_label[base].keys(), list(own.values())
                 rates = ([r[s]["summary"]["mbit_s"] for s in seeds] for r in (own, by_label[base]))
                 figures = (summarised(same, "mbit_s"), _ratio(*rates))
-                loss = summarised(same, "loss")
-                rows.append([label, *(f"{figure:.2f}" for figure in figures), f"{loss:.1%}"])
-            tables.append(Table(workload, ["", "Mbit/s", f"÷ {base}", "Loss"], rows))
+                both = list(map(with_both_losses, same))
+                losses = (f"{summarised(both, key):.1%}" for key in shares)
+                rows.append([label, *(f"{figure:.2f}" for figure in figures), *losses])
+            tables.append(Table(workload, ["", "Mbit/s", f"÷ {base}", *shares.values()], rows))
     return tables
 
 

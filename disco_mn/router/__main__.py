@@ -52,6 +52,7 @@ def _become_router(
     try:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         die_with_parent(launcher)
+        control.recv().adopt()  # The owner's surroundings, which unpickling the rest may need.
         config, record_types = control.recv()
         declare_records(record_types)  # Those of a protocol defined in the owner's script.
         enter_namespace(node)

@@ -6,7 +6,7 @@ and the answer at both ends.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, cast
+from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeVar, cast
 
 from disco_mn.protocols.base import Protocol, Pulse, Sighting, Status
 
@@ -52,6 +52,16 @@ class Router:
 
     def log(self) -> list[tuple[float | None, str]]:
         return list(self.protocol.context.log_lines)
+
+
+QUESTIONS = ("status", "pulse", "state", "control_state", "tables", "overview")
+"""The calls that a user's protocol answers, and that change nothing. A router survives an error."""
+
+
+class Failure(NamedTuple):
+    """Stands in for the answer to one of the QUESTIONS that raised."""
+
+    traceback: str
 
 
 @dataclass(frozen=True)

@@ -50,6 +50,13 @@ class PortConfig(NamedTuple):
     outbound: Impairment = Impairment()
     rate: float = 0.0
     queue: int = 0
+    filtered: bool = False
+    """Whether a script has its own tc filters on the ingress. The router finds that out."""
+
+    @property
+    def read_by_router(self) -> bool:
+        """Whether the router must get what arrives before any faster forwarder does."""
+        return self.filtered or self.inbound != Impairment()
 
 
 class RouterConfig(NamedTuple):

@@ -25,6 +25,8 @@ class Datapath:
 
     in_kernel = False
     """Whether eBPF sees frames first, and so large ones may come from other routers."""
+    has_filter = False
+    """Whether it takes a port's frames by a tc filter."""
 
     def __init__(self, wiring: Wiring) -> None:
         self.edge, self.ports = wiring.edge, wiring.ports

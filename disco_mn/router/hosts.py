@@ -38,6 +38,9 @@ class HostWatch:
         if interface.carrier:
             addresses = self._monitor.addresses(interface.ifindex)
             self._edge.stations.declare(self._port, interface.mac, addresses)
+            stacked = any(other.lower == interface.ifindex for other in interfaces.values())
+            self._edge.listeners.set_trunk(self._port, interface.enslaved or stacked)
+            self._edge.listeners.greet(self._port, interface.mac)
         try:
             self._set_offloads()
         except OSError as error:

@@ -1,14 +1,16 @@
 """A protocol on real interfaces, obeying its owner over one private socket."""
 
 import os
+import traceback
 from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
-from disco_mn.errors import print_traceback
+from disco_mn.errors import DiscoError, print_traceback
 from disco_mn.protocols.base import Sighting, Status
-from disco_mn.router.calls import Router
+from disco_mn.router.calls import QUESTIONS, Failure, Router
 from disco_mn.router.config import Offloads, PortConfig, RouterConfig
+from disco_mn.router.copying import dumps
 from disco_mn.router.datapath import Datapath, Wiring
 from disco_mn.router.ebpf.datapath import KernelDatapath
 from disco_mn.router.edge import Edge
@@ -38,7 +40,8 @@ class LiveRouter(Router):
         if config.datapath == "scapy":
             from disco_mn.wire.scapy_codec import ScapyCodec
 
-            codec = ScapyCodec(me, self._run_hook if config.hook else None, config.whole_frames)
+            hook = self._run_hook if config.hook else None
+            codec = ScapyCodec(me, hook, config.whole_frames, self._on_hook_error)
         self.protocol = config.protocol(config.name, config.settings, loop.clock, self, codec)
         self._edge = Edge(self.protocol, partial(self.transmit, control=False), config.flood)
         wiring = Wiring(self.protocol, self._edge, self._ports, loop)
@@ -147,16 +150,22 @@ class LiveRouter(Router):
 
     def _obey(self) -> None:
         serial, asked = self._owner.recv()
-        self._owner.send((serial, asked.on(self)))
+        try:
+            answer = dumps((serial, asked.on(self)))
+        except Exception as error:
+            # As in the simulator, a protocol's bad answer is the caller's error.
+            if isinstance(error, DiscoError) or asked.method not in QUESTIONS:
+                raise
+            answer = dumps((serial, Failure(traceback.format_exc())))
+        self._owner.send_bytes(answer)
 
     def _run_hook(self, frame: Any) -> bool:
         assert self._config.hook
-        try:
-            return self._config.hook(self._config.name, frame) is not False
-        except Exception as error:
-            self.protocol.context.log(f"the hook raised {error!r}")
-            # The user's mistake costs the frame, not the router. Once is enough to show it.
-            self.protocol.counters["hook_errors"] += 1
-            if self.protocol.counters["hook_errors"] == 1:
-                print_traceback()
-            return False
+        return self._config.hook(self._config.name, frame) is not False
+
+    def _on_hook_error(self, error: BaseException) -> None:
+        """The user's mistake costs the frame, not the router. Once is enough to show it."""
+        self.protocol.context.log(f"the hook raised {error!r}")
+        self.protocol.counters["hook_errors"] += 1
+        if self.protocol.counters["hook_errors"] == 1:
+            print_traceback()

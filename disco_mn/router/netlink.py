@@ -9,12 +9,21 @@ import os
 import socket
 import struct
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
 from pyroute2 import IPRoute, NetlinkError
-from pyroute2.netlink import NLM_F_ACK, NLM_F_DUMP, NLM_F_REQUEST, NLMSG_DONE, NLMSG_ERROR, rtnl
+from pyroute2.netlink import (
+    NLM_F_ACK,
+    NLM_F_CREATE,
+    NLM_F_DUMP,
+    NLM_F_EXCL,
+    NLM_F_REQUEST,
+    NLMSG_DONE,
+    NLMSG_ERROR,
+    rtnl,
+)
 from pyroute2.netlink.rtnl.ifinfmsg import IFF_LOWER_UP, ifinfmsg
 from pyroute2.netlink.rtnl.marshal import MarshalRtnl
 from pyroute2.netlink.rtnl.tcmsg import plugins, sched_pfifo
@@ -27,10 +36,14 @@ _T = TypeVar("_T")
 
 # From rtnetlink(7): what we read of a message's start, up to its attributes; and their numbers.
 _HEADER, _ERROR = struct.Struct("=IHH8x"), struct.Struct("=16xi")
-_LINK, _ADDRESS, _QDISC = map(struct.Struct, ("=20xiI4x", "=16xB3xI", "=36x"))
+_LINK, _ADDRESS, _TC = map(struct.Struct, ("=20xiI4x", "=16xB3xI", "=20xiIII"))
 _ATTRIBUTE = struct.Struct("=HH")
 _IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_MTU, _IFLA_QDISC, _IFLA_IFALIAS = 1, 3, 4, 6, 20
-_IFA_ADDRESS, _IFA_LOCAL = 1, 2
+_IFLA_LINK, _IFLA_MASTER, _IFLA_LINK_NETNSID = 5, 10, 37
+_IFA_ADDRESS, _IFA_LOCAL, _TCA_KIND = 1, 2, 1
+_INGRESS_HANDLE, _INGRESS_QDISC = 0xFFFF_0000, 0xFFFF_FFF1
+INGRESS_FILTERS, _EGRESS_FILTERS = 0xFFFF_FFF2, 0xFFFF_FFF3
+_FILTER_EVENTS = (rtnl.RTM_NEWTFILTER, rtnl.RTM_DELTFILTER, rtnl.RTM_DELQDISC)
 
 # pyroute2 has no entry for bfifo, whose one option is laid out like pfifo's.
 plugins.setdefault("bfifo", sched_pfifo)
@@ -44,6 +57,18 @@ class Interface(NamedTuple):
     alias: str
     queued: bool
     """Whether it has a qdisc."""
+    enslaved: bool
+    """Whether it is a port of a bridge, a bond or the like."""
+    lower: int
+    """The index of the interface that it is stacked on, as a VLAN's is; or 0."""
+
+
+class Events(NamedTuple):
+    """What the events that were read say of tc filters. All else is simply read again."""
+
+    filters_changed: bool
+    egress_filters: set[int]
+    """The interfaces that were given one."""
 
 
 class Queue(NamedTuple):
@@ -68,15 +93,23 @@ class Monitor:
         self._requests = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
         self._marshal = MarshalRtnl()
 
-    def drain(self) -> None:
+    def drain(self) -> Events:
+        changed, egress = False, set[int]()
         while True:
             try:
-                self.events.recv(_BUFFER)
+                data = self.events.recv(_BUFFER)
             except BlockingIOError:
-                return
+                return Events(changed, egress)
             except OSError as error:
                 if error.errno != errno.ENOBUFS:  # Lost events do no harm: we read it all again.
                     raise
+                changed = True
+                continue
+            for kind, message in _messages(data):
+                changed |= kind in _FILTER_EVENTS
+                if kind == rtnl.RTM_NEWTFILTER:
+                    ifindex, _, parent, _ = _TC.unpack_from(message)
+                    egress |= {ifindex} if parent == _EGRESS_FILTERS else set()
 
     def interfaces(self) -> dict[str, Interface]:
         return dict(map(_interface, self._dump(rtnl.RTM_GETLINK, _LINK)))
@@ -92,10 +125,33 @@ class Monitor:
 
     def queues(self) -> dict[int, Queue]:
         """By interface index: the frames of its root qdisc, and so of all those beneath that."""
-        qdiscs = self._marshal.parse(b"".join(self._dump(rtnl.RTM_GETQDISC, _QDISC)))
-        roots = [qdisc for qdisc in qdiscs if qdisc["parent"] == rtnl.TC_H_ROOT]
-        stats = {root["index"]: root.get_attr("TCA_STATS") for root in roots}
-        return {index: Queue(counts["drop"], counts["qlen"]) for index, counts in stats.items()}
+        qdiscs = self._marshal.parse(b"".join(self._dump(rtnl.RTM_GETQDISC, _TC)))
+        return total_queues(
+            (qdisc["index"], qdisc["parent"], Queue(counts["drop"], counts["qlen"]))
+            for qdisc in qdiscs
+            if (counts := qdisc.get_attr("TCA_STATS"))
+        )
+
+    def ingress_priorities(self, ifindex: int) -> set[int]:
+        """Those of the tc filters on an interface's ingress."""
+        filters = self._dump(rtnl.RTM_GETTFILTER, _TC, ifindex, 0, INGRESS_FILTERS, 0)
+        return {_TC.unpack_from(message)[3] >> 16 for message in filters}
+
+    def has_clsact(self, ifindex: int) -> bool:
+        return any(
+            _TC.unpack_from(qdisc)[0] == ifindex
+            and _attributes(qdisc, _TC.size)[_TCA_KIND] == b"clsact\0"
+            for qdisc in list(self._dump(rtnl.RTM_GETQDISC, _TC))
+        )
+
+    def add_ingress_qdisc(self, ifindex: int) -> bool:
+        """Returns whether it was added, which it is not where there is one already."""
+        kind = _ATTRIBUTE.pack(_ATTRIBUTE.size + 8, _TCA_KIND) + b"ingress\0"
+        request = _TC.pack(ifindex, _INGRESS_HANDLE, _INGRESS_QDISC, 0) + kind
+        return self._change(rtnl.RTM_NEWQDISC, NLM_F_CREATE | NLM_F_EXCL, request)
+
+    def remove_ingress_filter(self, ifindex: int, priority: int) -> None:
+        self._change(rtnl.RTM_DELTFILTER, 0, _TC.pack(ifindex, 0, INGRESS_FILTERS, priority << 16))
 
     def set_mtu(self, ifindex: int, mtu: int, alias: str) -> bool:
         """Returns whether the interface took it."""
@@ -111,19 +167,47 @@ class Monitor:
         self.events.close()
         self._requests.close()
 
-    def _dump(self, kind: int, start: struct.Struct) -> Iterator[bytes]:
-        header = _HEADER.pack(start.size, kind, NLM_F_REQUEST | NLM_F_DUMP)
-        self._requests.send(header.ljust(start.size, b"\0"))
+    def _send(self, kind: int, flags: int, message: bytes) -> None:
+        """``message`` starts with room for its header."""
+        header = _HEADER.pack(len(message), kind, NLM_F_REQUEST | flags)
+        self._requests.send(header + message[_HEADER.size :])
+
+    def _change(self, kind: int, flags: int, message: bytes) -> bool:
+        self._send(kind, NLM_F_ACK | flags, message)
+        return not _ERROR.unpack_from(self._requests.recv(_BUFFER))[0]
+
+    def _dump(self, kind: int, start: struct.Struct, *fields: int) -> Iterator[bytes]:
+        self._send(kind, NLM_F_DUMP, start.pack(*fields) if fields else bytes(start.size))
         while True:
-            data, at = self._requests.recv(_BUFFER), 0
-            while at < len(data):
-                length, kind, _ = _HEADER.unpack_from(data, at)
+            for kind, message in _messages(self._requests.recv(_BUFFER)):
                 if kind == NLMSG_DONE:
                     return
                 if kind == NLMSG_ERROR:
-                    error = -_ERROR.unpack_from(data, at)[0]
+                    error = -_ERROR.unpack_from(message)[0]
                     raise OSError(error, f"netlink refused a dump: {os.strerror(error)}")
-                yield data[at : (at := at + _aligned(length))]
+                yield message
+
+
+def total_queues(qdiscs: Iterable[tuple[int, int, Queue]]) -> dict[int, Queue]:
+    """Sum up each interface's qdiscs, given as its index, their parent and their own counts.
+
+    A root counts the drops of those beneath it. It counts their waiting frames too, except that
+    netem did not in older kernels, such as Linux 5.10.13. So the longest queue is taken, which
+    there leaves out no more than the frames that netem is delaying.
+    """
+    drops, longest = {}, dict[int, int]()
+    for ifindex, parent, queue in qdiscs:
+        longest[ifindex] = max(longest.get(ifindex, 0), queue.waiting)
+        if parent == rtnl.TC_H_ROOT:
+            drops[ifindex] = queue.dropped
+    return {ifindex: Queue(dropped, longest[ifindex]) for ifindex, dropped in drops.items()}
+
+
+def _messages(data: bytes) -> Iterator[tuple[int, bytes]]:
+    at = 0
+    while at < len(data):
+        length, kind, _ = _HEADER.unpack_from(data, at)
+        yield kind, data[at : (at := at + _aligned(length))]
 
 
 def _interface(message: bytes) -> tuple[str, Interface]:
@@ -132,6 +216,7 @@ def _interface(message: bytes) -> tuple[str, Interface]:
         os.fsdecode(found.get(kind, b"").rstrip(b"\0"))
         for kind in (_IFLA_IFNAME, _IFLA_IFALIAS, _IFLA_QDISC)
     )
+    lower = b"" if _IFLA_LINK_NETNSID in found else found.get(_IFLA_LINK, b"")
     return name, Interface(
         ifindex,
         bool(flags & IFF_LOWER_UP),
@@ -139,6 +224,8 @@ def _interface(message: bytes) -> tuple[str, Interface]:
         int.from_bytes(found[_IFLA_MTU], sys.byteorder),
         alias,
         qdisc not in ("noqueue", "noop"),
+        _IFLA_MASTER in found,
+        int.from_bytes(lower, sys.byteorder),
     )
 
 

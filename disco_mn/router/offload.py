@@ -98,6 +98,8 @@ class Offloaded(Accelerated):
     =============  ====================  ==============================================
     """
 
+    has_filter = True
+
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(wiring)
         self.tables: dict[str, Table] = {}

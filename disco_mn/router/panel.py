@@ -1,11 +1,13 @@
 """A router's ports, kept in step with what its owner asks for and what the kernel has."""
 
 import errno
+import socket
 from contextlib import suppress
 
 from disco_mn.router.config import UNSEEN, Offloads, PortConfig
 from disco_mn.router.datapath import Datapath, Wiring
 from disco_mn.router.hosts import HostWatch
+from disco_mn.router.ingress import Ingress, set_outlet
 from disco_mn.router.netlink import Interface, Monitor
 from disco_mn.router.ports import LINK_MTU, Port
 from disco_mn.router.recorder import Gap, Recorder
@@ -15,6 +17,8 @@ MAX_MTU = 0xFFFF
 
 
 class Panel:
+    """Opens, changes and closes one router's ports."""
+
     def __init__(self, wiring: Wiring, datapath: Datapath) -> None:
         self._protocol, self._edge, self._ports, self._loop = wiring
         self._datapath = datapath
@@ -23,6 +27,7 @@ class Panel:
         self._recorders: dict[int, Recorder] = {}
         self._gaps: list[Gap] = []
         self.monitor = Monitor()
+        self._ingress = Ingress(self.monitor)
         self._loop.watch(self.monitor.events, self._check)
 
     def set_ports(self, wanted: dict[int, PortConfig]) -> None:
@@ -31,11 +36,11 @@ class Panel:
             config = wanted.get(number)
             if config is None or config[:3] != port.config[:3]:  # Interface, cost and far end.
                 self._remove(number)
-            elif config != port.config:
+            elif (config := config._replace(filtered=port.config.filtered)) != port.config:
                 self._retune(number, config)
         for number in sorted(wanted.keys() - self._ports.keys()):
             self._add(number, wanted[number])
-        self._check()
+        self._check(filters=True)
 
     def set_offloads(self, offloads: Offloads) -> None:
         self._offloads = offloads
@@ -72,7 +77,9 @@ class Panel:
             return
         if not config.host:
             self._protocol.links.add(number, config.cost, config.rate, config.queue)
-        elif config.host != UNSEEN:
+        elif config.host == UNSEEN:
+            self._edge.listeners.set_trunk(number, True)
+        else:
             with suppress(FileNotFoundError):  # The host has ended, so its link will go too.
                 host = self._hosts[number] = HostWatch(number, config.host, self._edge, self._loop)
                 host.keep_offloads = self._offloads.hosts
@@ -99,6 +106,8 @@ class Panel:
             host.close()
         if config.host:
             self._edge.set_carrier(number, False)
+            self._edge.listeners.set_trunk(number, False)
+            set_outlet(number, 0, wanted=False)
         else:
             self._protocol.links.remove(number)
         if recorder := self._recorders.pop(number, None):
@@ -112,9 +121,13 @@ class Panel:
             self._protocol.context.random(f"loss/{number}"),
         )
         try:
-            port = Port(config, self._loop, counters, random, sink, datapath.in_kernel)
+            ifindex = socket.if_nametoindex(config.interface)
+            self._ingress.prepare(ifindex, datapath.has_filter and not config.read_by_router)
+            outlet = set_outlet(number, ifindex, config.filtered) if config.host else None
+            port = Port(config, self._loop, counters, random, sink, datapath.in_kernel, outlet)
             self._ports[number] = port
             datapath.add_port(number)
+            self._ingress.note_filter(ifindex)
         except OSError as error:
             if error.errno not in (None, errno.ENODEV):  # if_nametoindex gives no number.
                 raise
@@ -126,8 +139,20 @@ class Panel:
         if port := self._ports.pop(number, None):
             port.close()
 
-    def _check(self) -> None:
-        self.monitor.drain()
+    def _follow_filters(self, egress: set[int]) -> bool:
+        """Leave a port's ingress to a script that has touched it. Returns whether one has."""
+        touched = False
+        for number, port in list(self._ports.items()):
+            if port.ifindex in egress:
+                self._ingress.check_egress_filter(port.ifindex, port.config.interface)
+            if not port.config.filtered and self._ingress.is_touched(port.ifindex):
+                self._protocol.context.log(f"port {number}: the script has its ingress now")
+                self._retune(number, port.config._replace(filtered=True))
+                touched = True
+        return touched
+
+    def _check(self, filters: bool = False) -> None:
+        events = self.monitor.drain()
         interfaces = {found.ifindex: found for found in self.monitor.interfaces().values()}
         narrow = set()
         for number, port in list(self._ports.items()):
@@ -148,6 +173,8 @@ class Panel:
                 if number in self._hosts:
                     self._hosts[number].check()
         self._datapath.set_narrow(narrow if self._offloads.anywhere else set())
+        if (filters or events.filters_changed) and self._follow_filters(events.egress_filters):
+            self._check()  # Ports that were opened again have yet to learn their MTU.
 
     def _make_room(self, number: int, found: Interface) -> int:
         """The MTU that a script gives a link is meant for hosts, so we add our header to it.

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from random import Random
 
-from disco_mn.router.config import CONTROL_CLASS, Impairment, PortConfig
+from disco_mn.router.config import CONTROL_CLASS, PortConfig
 from disco_mn.router.delay import DelayLine, Sink as Sink
 from disco_mn.router.linux import attach_filter
 from disco_mn.router.loop import Loop
@@ -89,8 +89,12 @@ class Port:
         random: Random,
         sink: Sink | None,
         in_kernel: bool,
+        outlet: str | None = None,
     ) -> None:
-        """``in_kernel`` says whether the router has the eBPF program."""
+        """``in_kernel`` says whether the router has the eBPF program.
+
+        A host's frames are read from the interface ``outlet``, if that is given.
+        """
         self.ifindex = socket.if_nametoindex(config.interface)
         self.mtu = HOST_MTU
         self._loop = loop
@@ -100,8 +104,11 @@ class Port:
         self.retune(config)
         sink = sink and _behind(self._inward, sink)
         try:
-            if config.host:
-                missed = in_kernel and config.inbound == Impairment()
+            if outlet:
+                self._open(EVERY_ETHERTYPE, sink, unfinished=True, interface=outlet)
+                self.send = self.send_control = self._open(EVERY_ETHERTYPE, None, unfinished=True)
+            elif config.host:
+                missed = in_kernel and not config.read_by_router
                 ethertype = ETHERTYPE_MISSED if missed else EVERY_ETHERTYPE
                 self.send = self.send_control = self._open(ethertype, sink, unfinished=True)
             else:
@@ -112,9 +119,10 @@ class Port:
             raise
 
     def can_retune(self, config: PortConfig) -> bool:
-        """Not if a delay line would come or go, which changes who reads the port."""
+        """Not if a delay line or a filter would come or go, which changes who reads the port."""
         lines = (self._inward, config.inbound), (self._outward, config.outbound)
-        return all(any(line.impairment) == any(impairment) for line, impairment in lines)
+        same_lines = all(any(line.impairment) == any(impairment) for line, impairment in lines)
+        return same_lines and config.filtered == self.config.filtered
 
     def retune(self, config: PortConfig) -> None:
         self.config = config
@@ -135,7 +143,12 @@ class Port:
             sock.close()
 
     def _open(
-        self, ethertype: int, sink: Sink | None, control: bool = False, unfinished: bool = False
+        self,
+        ethertype: int,
+        sink: Sink | None,
+        control: bool = False,
+        unfinished: bool = False,
+        interface: str = "",
     ) -> Sink:
         """Read a socket into ``sink``, if there is one. Returns what sends on it."""
         sock = packet_socket()
@@ -147,7 +160,7 @@ class Port:
         if unfinished:
             report_unfinished(sock, tags=ethertype == EVERY_ETHERTYPE)
         sock.setsockopt(SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
-        sock.bind((self.config.interface, ethertype if sink else 0))
+        sock.bind((interface or self.config.interface, ethertype if sink else 0))
         if sink and unfinished:
             pad = MISSED_PAD if ethertype == ETHERTYPE_MISSED else 0
             self._loop.watch(sock, partial(self._read_unfinished, sock, sink, pad))

@@ -14,6 +14,7 @@ from disco_mn.protocols.context import seeded
 from disco_mn.protocols.disco import sizes
 from disco_mn.protocols.disco.landmarks import degree_token
 from disco_mn.protocols.disco.shortcuts import SHORTCUTS, best_stop
+from disco_mn.protocols.registry import pin_in_force
 from disco_mn.static import kernels
 from disco_mn.static.graph import NO_HORIZON, Graph, Path, Search
 from disco_mn.static.kernels import FAR, Horizon, Ints
@@ -94,7 +95,8 @@ class NDDisco(Model):
             ]
             ranks = np.unique(tokens, return_inverse=True)[1].tolist()
             drawn = {v for v in nodes if ranks[v] < sizes.vicinity_size(self.estimates[v])}
-        pins = [graph.topology.nodes[node].landmark for node in graph.ids]
+        given = graph.topology.nodes
+        pins = [pin_in_force(settings.landmarks, given[node].landmark) for node in graph.ids]
         return [v for v in nodes if pins[v] or (pins[v] is None and v in drawn)]
 
     def _settle_vicinities(self) -> None:

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from disco_mn.errors import InputError
 from disco_mn.topology.comments import Comments
 from disco_mn.topology.options import Options
-from disco_mn.topology.unpack import MAX_BYTES, unpack
+from disco_mn.topology.unpack import MAX_BYTES, read_past, unpack
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -51,7 +51,7 @@ class Source:
     def read(cls, path: Path, options: Options | None = None) -> "Source":
         try:
             with path.open("rb") as file:
-                data = file.read(MAX_BYTES + 1)
+                data = read_past(file, MAX_BYTES)
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from None
         if len(data) > MAX_BYTES:

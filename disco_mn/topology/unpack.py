@@ -26,6 +26,14 @@ _WRAPPER_SUFFIXES = (".gz", ".bz2", ".xz", ".tgz")
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
 
 
+def read_past(file: IO[bytes], limit: int) -> bytes:
+    """Read to the end, or to just past ``limit``. One ``read`` would first reserve all of that."""
+    content = io.BytesIO()
+    while content.tell() <= limit and (chunk := file.read(1 << 20)):
+        content.write(chunk)
+    return content.getvalue()
+
+
 def unpack(name: str, data: bytes) -> tuple[str, bytes]:
     """The name and content of what a file holds. Raises ValueError."""
     limit = min(max(FREE_BYTES, MAX_RATIO * len(data)), MAX_BYTES)
@@ -35,7 +43,7 @@ def unpack(name: str, data: bytes) -> tuple[str, bytes]:
         try:
             if not (opened := _open(name, data)):
                 return name, data
-            name, data = opened[0], opened[1].read(limit + 1)
+            name, data = opened[0], read_past(opened[1], limit)
         except (*_DAMAGE, RuntimeError) as error:
             raise ValueError(f"it cannot be unpacked ({error}); fetch or pack it again") from None
         if len(data) > limit:

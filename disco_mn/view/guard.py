@@ -7,6 +7,8 @@ from typing import Any
 
 from tornado.web import HTTPError, RequestHandler
 
+from disco_mn.files import is_root
+
 NOBODY = 65534
 _LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?", re.IGNORECASE)
 _HEADERS = {
@@ -55,7 +57,7 @@ class Guarded(RequestHandler):
 
 def give_up_root() -> None:
     """Become the user who called sudo, or else nobody."""
-    if os.name == "posix" and os.geteuid() == 0:
+    if is_root():
         given = (os.environ.get(name, "") for name in ("SUDO_UID", "SUDO_GID"))
         uid, gid = (int(text) if text.isdecimal() and int(text) else NOBODY for text in given)
         os.setgroups([])

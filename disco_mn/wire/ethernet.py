@@ -37,6 +37,12 @@ def contents(frame: bytes) -> tuple[bytes, int]:
     return frame[start - 2 : start], start
 
 
+def vlan_tag(frame: bytes) -> bytes:
+    """A frame's outer VLAN tag, less its priority. Empty if it has none, or one with no VLAN."""
+    number = frame[12:14] in VLAN_TYPES and int.from_bytes(frame[14:16], "big") & 0xFFF
+    return frame[12:14] + number.to_bytes(2, "big") if number else b""
+
+
 def is_discovery(frame: bytes) -> bool:
     """forward.c and parser.p4 make the same test."""
     ethertype, at = contents(frame)
@@ -62,8 +68,7 @@ def read_discovery(frame: bytes) -> Discovery:
         return Discovery(None, None)
     if not any(sender):
         return Discovery(None, None)
-    number = int.from_bytes(frame[ETHERNET_SIZE:at][:2], "big") & 0xFFF
-    vlan = number.to_bytes(2, "big") if number else b""
+    vlan = vlan_tag(frame)[2:]
     return Discovery(vlan + sender, vlan + target if asks and target != sender else None)
 
 

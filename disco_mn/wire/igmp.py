@@ -19,7 +19,8 @@ _REPORTS = {(_IGMP, 0x22), (ICMPV6, 143)}
 _INCLUDES, _ALLOW, _BLOCK = (1, 3), 5, 6
 _ALL_NODES = bytes.fromhex("ff020000000000000000000000000001")
 _SOLICITED_NODE = bytes.fromhex("ff0200000000000000000001ff")
-_OUR_ADDRESS = bytes.fromhex("fe8000000000000000d15cfffe000001")
+_OUR_ADDRESS = bytes.fromhex("fe80000000000000ffffffffffffffff")
+"""The highest link-local address, which loses every election of an MLD querier."""
 
 
 class Change(Enum):
@@ -91,7 +92,7 @@ def _igmp_query() -> bytes:
     before = bytes.fromhex("46c00024 00004000 0102")
     after = bytes.fromhex("00000000 e0000001 94040000")
     packet = before + checksum(before + after) + after + start + checksum(start + rest) + rest
-    return bytes.fromhex("01005e000001") + SWITCH_MAC + IPV4 + packet
+    return IPV4 + packet
 
 
 def _mld_query() -> bytes:
@@ -101,7 +102,16 @@ def _mld_query() -> bytes:
     query = start + checksum(addresses + start + rest, size + ICMPV6) + rest
     router_alert = bytes([ICMPV6, 0, 5, 2, 0, 0, 1, 0])
     header = struct.pack("!IHBB", 6 << 28, len(router_alert) + size, _HOP_BY_HOP, 1) + addresses
-    return bytes.fromhex("333300000001") + SWITCH_MAC + IPV6 + header + router_alert + query
+    return IPV6 + header + router_alert + query
 
 
-GENERAL_QUERIES = (_igmp_query(), _mld_query())
+_GENERAL_QUERIES = (_igmp_query(), _mld_query())
+
+
+def general_queries(mac: bytes, tag: bytes = b"") -> list[bytes]:
+    """The frames that ask one host, on the VLAN of this ``tag``, for all its groups.
+
+    They go to the host's own MAC address. A Linux bridge that is a querier would take a multicast
+    one for a rival's, even from 0.0.0.0, and fall silent for minutes.
+    """
+    return [mac + SWITCH_MAC + tag + query for query in _GENERAL_QUERIES]

@@ -17,9 +17,10 @@ from disco_mn.errors import InputError
 NAMES_COMMENT = b"disco-mn names 1: "
 """Starts a comment that holds a JSON list of router names, for ``decode``."""
 
-_SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
+_SECTION, _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 0x0A0D0D0A, 1, 2, 3, 6
+_PACKET_HEADS = {_PACKET: "5I", _OLD_PACKET: "H2x4I"}
 _BYTE_ORDER = 0x1A2B3C4D
-_COMMENT, _INTERFACE_NAME, _RESOLUTION = 1, 2, 9
+_COMMENT, _INTERFACE_NAME, _RESOLUTION, _TIME_OFFSET = 1, 2, 9, 14
 _ETHERNET = 1
 _PCAP_TICKS = {0xA1B2C3D4: 10**6, 0xA1B23C4D: 10**9}
 _NAMES_PER_COMMENT = 16
@@ -60,6 +61,15 @@ class Captured(NamedTuple):
     data: bytes
 
 
+class _Interface(NamedTuple):
+    link: str
+    ticks: int
+    """In a second."""
+    offset: int
+    """Seconds to add to its times."""
+    snap_length: int
+
+
 class CaptureFile:
     """Iterating yields every whole frame. Afterwards ``damage`` says why it stopped early."""
 
@@ -73,7 +83,7 @@ class CaptureFile:
             with path.open("rb") as file:
                 large = path.stat().st_size > _READ_WHOLE
                 self._data = (
-                    mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) if large else file.read()
+                    mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if large else file.read()
                 )
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from None
@@ -115,8 +125,8 @@ class CaptureFile:
             self._at += 16 + size
 
     def _pcapng(self) -> Iterator[Captured]:
-        order = "<"
-        interfaces: list[tuple[str, int]] = []
+        order, when = "<", 0
+        interfaces: list[_Interface] = []
         while self._at < len(self._data):
             if self._slice(self._at, 4) == _SECTION.to_bytes(4, "big"):
                 order = (
@@ -130,17 +140,26 @@ class CaptureFile:
                 interfaces = []
                 self._learn_names(_options(body[16:], order))
             elif kind == _INTERFACE:
-                self._require_ethernet(struct.unpack_from(order + "H", body)[0])
-                options = dict(_options(body[8:], order))
-                exponent = options.get(_RESOLUTION, b"\x06")[0]
-                ticks = 2 ** (exponent & 127) if exponent & 128 else 10**exponent
-                name = options.get(_INTERFACE_NAME, b"").decode(errors="replace")
-                interfaces.append((name or self.path.stem, ticks))
-            elif kind == _PACKET:
-                interface, high, low, length, _ = struct.unpack_from(order + "5I", body)
-                link, ticks = interfaces[interface]
-                yield Captured((high << 32 | low) * 10**9 // ticks, link, body[20 : 20 + length])
+                interfaces.append(self._interface(body, order))
+            elif kind in _PACKET_HEADS:
+                number, high, low, length, _ = struct.unpack_from(order + _PACKET_HEADS[kind], body)
+                link, ticks, offset, _ = interfaces[number]
+                when = (high << 32 | low) * 10**9 // ticks + offset * 10**9
+                yield Captured(when, link, _whole(body[20:], length))
+            elif kind == _SIMPLE_PACKET:  # It has no time, so it gets that of the frame before.
+                [length], (link, _, _, snap) = struct.unpack_from(order + "I", body), interfaces[0]
+                yield Captured(when, link, _whole(body[4:], min(length, snap or length)))
             self._at += size
+
+    def _interface(self, body: bytes, order: str) -> _Interface:
+        link_type, snap_length = struct.unpack_from(order + "H2xI", body)
+        self._require_ethernet(link_type)
+        options = dict(_options(body[8:], order))
+        exponent = options.get(_RESOLUTION, b"\x06")[0]
+        ticks = 2 ** (exponent & 127) if exponent & 128 else 10**exponent
+        [offset] = struct.unpack(order + "q", options.get(_TIME_OFFSET, bytes(8)))
+        name = options.get(_INTERFACE_NAME, b"").decode(errors="replace")
+        return _Interface(name or self.path.stem, ticks, offset, snap_length)
 
     def _learn_names(self, options: Iterable[tuple[int, bytes]]) -> None:
         # Tools that merge files may join their comments into one.
@@ -151,6 +170,12 @@ class CaptureFile:
                     for name in json.loads(line.partition(NAMES_COMMENT)[2])
                     if isinstance(name, str)
                 ]
+
+
+def _whole(data: bytes, length: int) -> bytes:
+    if length > len(data):
+        raise EOFError
+    return data[:length]
 
 
 def _options(data: bytes, order: str) -> Iterator[tuple[int, bytes]]:

@@ -26,6 +26,8 @@ class ScapyCodec(Codec):
 
     With ``whole_frames`` it sees all, as they are. Otherwise it sees probes and unicast IP, and
     the latter as bare packets for the name of their IP address.
+
+    If it raises, or leaves a frame that cannot be sent, the frame is dropped and ``on_error`` told.
     """
 
     def __init__(
@@ -33,9 +35,10 @@ class ScapyCodec(Codec):
         router: int,
         inspect: Callable[[Ether], bool] | None = None,
         whole_frames: bool = False,
+        on_error: Callable[[BaseException], None] = lambda error: None,
     ) -> None:
         super().__init__(router)
-        self._inspect = inspect
+        self._inspect, self._on_error = inspect, on_error
         self._whole_frames = whole_frames
         self._ether = Ether(self.ethernet)
 
@@ -46,7 +49,7 @@ class ScapyCodec(Codec):
         if not self._inspect:
             return packet
         if self._whole_frames or packet.kind < Kind.ETHERNET:
-            return _inspected(frame, self._inspect)
+            return self._inspected(frame)
         ethertype, start = contents(packet.payload)
         if packet.kind != Kind.ETHERNET or ethertype not in BARE:
             return packet
@@ -54,7 +57,7 @@ class ScapyCodec(Codec):
         inner = packet.payload[start:]
         name = host_name(inner[destination])
         bare = Codec.encode(self, replace(packet, kind=kind, dst=name, payload=inner))
-        edited = _inspected(frame[:ETHERNET_SIZE] + bare[ETHERNET_SIZE:], self._inspect)
+        edited = self._inspected(frame[:ETHERNET_SIZE] + bare[ETHERNET_SIZE:])
         if edited and (edited.kind, edited.dst) == (kind, name):  # Otherwise it was readdressed.
             edited.kind, edited.dst = packet.kind, packet.dst
             edited.payload = packet.payload[:start] + edited.payload
@@ -74,17 +77,21 @@ class ScapyCodec(Codec):
         )
         return bytes(self._ether / header) + packet.payload
 
-
-def _inspected(frame: bytes, inspect: Callable[[Ether], bool]) -> Packet | None:
-    # Scapy does not rebuild every odd inner packet faithfully, so unless the hook made a change,
-    # the payload comes from the bytes that arrived.
-    ether = _dissect(frame)
-    before = bytes(ether)
-    ether[Disco].labels_len = None
-    if not inspect(ether):
-        return None
-    after = bytes(ether)
-    return _read(frame if after == before else after)
+    def _inspected(self, frame: bytes) -> Packet | None:
+        # Scapy does not rebuild every odd inner packet faithfully, so unless the hook made a
+        # change, the payload comes from the bytes that arrived.
+        assert self._inspect
+        ether = _dissect(frame)
+        before = bytes(ether)
+        ether[Disco].labels_len = None
+        try:
+            if not self._inspect(ether):
+                return None
+            after = bytes(ether)
+            return _read(frame if after == before else after)
+        except (Exception, SystemExit) as error:
+            self._on_error(error)
+            return None
 
 
 def _read(frame: bytes) -> Packet:

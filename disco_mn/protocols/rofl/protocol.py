@@ -50,6 +50,7 @@ class RoflSettings(Settings, frozen=True, kw_only=True):
 class Rofl(Protocol):
     settings_type = RoflSettings
     static_model = "disco_mn.static.rofl:Rofl"
+    static_obeys_relations = True
 
     def build(self) -> None:
         context, settings = self.context, self.settings

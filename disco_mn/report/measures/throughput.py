@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import zip_longest
 
+from disco_mn.experiments.conditions import packet_loss
 from disco_mn.experiments.record import Result
 from disco_mn.report import plots
 from disco_mn.report.parts import Estimate, Section, Table
@@ -10,16 +11,14 @@ from disco_mn.report.series import along, curves, numeric_axis, series, summaris
 
 
 def fill(section: Section, runs: list[Result]) -> None:
+    runs = list(map(with_both_losses, runs))
+    shares = loss_columns(runs)
     rows = [
-        [
-            name,
-            str(len(group)),
-            f"{summarised(group, 'mbit_s'):,.2f}",
-            f"{summarised(group, 'loss'):.1%}",
-        ]
+        [name, str(len(group)), f"{summarised(group, 'mbit_s'):,.2f}"]
+        + [f"{summarised(group, key):.1%}" for key in shares]
         for name, group in series(runs).items()
     ]
-    section.tables.append(Table("Throughput", ["", "Runs", "Mbit/s", "Loss"], rows))
+    section.tables.append(Table("Throughput", ["", "Runs", "Mbit/s", *shares.values()], rows))
     if any(run["backend"] == "emulate" and not _has_rates(run) for run in runs):
         section.notes.append("Where no link has a rate, the machine sets the throughput.")
     if demanded := [run for run in runs if run.get("parameters", {}).get("scale")]:
@@ -27,7 +26,7 @@ def fill(section: Section, runs: list[Result]) -> None:
     x = numeric_axis(runs)
     section.figures["throughput"], axes = plots.panels(2)
     for panel, key, y in zip(
-        axes, ("mbit_s", "loss"), ("Throughput, Mbit/s", "Share lost"), strict=True
+        axes, ("mbit_s", "packet_loss"), ("Throughput, Mbit/s", "Share lost"), strict=True
     ):
         if x:
             plots.lines(panel, curves(runs, x, key), x.capitalize(), y)
@@ -51,6 +50,18 @@ def fill(section: Section, runs: list[Result]) -> None:
     plots.cdf(panel, loads_of, unit, "Share of link directions")
     panel.set_xscale("linear")  # Links that carry only hellos would stretch it over many powers.
     panel.set_title(title)
+
+
+def with_both_losses(run: Result) -> Result:
+    """A copy whose summary holds the packets lost and TCP's repeats apart, whatever its release."""
+    again = run["summary"]["loss"] if run["workload"] == "tcp" else None
+    return run | {"summary": run["summary"] | {"packet_loss": packet_loss(run), "again": again}}
+
+
+def loss_columns(runs: Sequence[Result]) -> dict[str, str]:
+    """The keys of such summaries to show, with their titles."""
+    tcp = any(run["workload"] == "tcp" for run in runs)
+    return {"packet_loss": "Loss"} | ({"again": "Sent again"} if tcp else {})
 
 
 def _fill_demands(section: Section, runs: list[Result]) -> None:

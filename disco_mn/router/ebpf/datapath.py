@@ -7,7 +7,6 @@ from typing import Any
 
 from disco_mn.protocols.base import Sighting
 from disco_mn.protocols.forwarding import Rules
-from disco_mn.router.config import Impairment
 from disco_mn.router.datapath import Wiring
 from disco_mn.router.ebpf.libbpf import Map, Object, possible_cpus
 from disco_mn.router.netlink import make_plain_pair
@@ -68,10 +67,8 @@ class KernelDatapath(Offloaded):
 
     def add_port(self, number: int) -> None:
         config, index = self.ports[number].config, self.ports[number].ifindex
-        if config.inbound == Impairment():
+        if not config.read_by_router:
             self._object.attach("host_port" if config.host else "router_port", index)
-        else:
-            self._object.detach(index)  # An earlier router may have left its filter.
         self.open_way(number, index)
 
     def remove_port(self, number: int) -> None:

@@ -8,6 +8,8 @@ from ctypes import POINTER, byref, c_char_p, c_int, c_size_t, c_uint32, c_uint64
 from functools import cache
 from typing import Any
 
+from disco_mn.router.ingress import PRIORITY
+
 _INGRESS, _REPLACE = 1, 1
 
 
@@ -112,14 +114,14 @@ class Object:
         """Run a program at an interface's ingress, in place of any earlier one of ours."""
         hook = _Hook(ctypes.sizeof(_Hook), ifindex, _INGRESS)
         _check(library().bpf_tc_hook_create(byref(hook)), "adding clsact", errno.EEXIST)
-        wanted = _Filter(ctypes.sizeof(_Filter), self.program(name), _REPLACE, 0, 1, 1)
+        wanted = _Filter(ctypes.sizeof(_Filter), self.program(name), _REPLACE, 0, 1, PRIORITY)
         _check(library().bpf_tc_attach(byref(hook), byref(wanted)), "attaching the program")
 
     def detach(self, ifindex: int) -> None:
         """It is no error if the interface has gone."""
         hook, ours = (
             _Hook(ctypes.sizeof(_Hook), ifindex, _INGRESS),
-            _Filter(ctypes.sizeof(_Filter), 0, 0, 0, 1, 1),
+            _Filter(ctypes.sizeof(_Filter), 0, 0, 0, 1, PRIORITY),
         )
         library().bpf_tc_detach(byref(hook), byref(ours))
 

@@ -13,7 +13,7 @@ from collections.abc import Callable
 
 from disco_mn.protocols.base import Protocol
 from disco_mn.protocols.tree import Tree
-from disco_mn.router.edge.listeners import Listeners
+from disco_mn.router.edge.listeners import Listeners, Member
 from disco_mn.router.edge.stations import Stations, host_name, mac_name
 from disco_mn.wire.ethernet import (
     BARE,
@@ -23,6 +23,7 @@ from disco_mn.wire.ethernet import (
     is_link_local,
     is_station,
     read_discovery,
+    vlan_tag,
 )
 from disco_mn.wire.frames import ETHERNET_SIZE, FALLBACK, Kind, Packet
 from disco_mn.wire.igmp import read_multicast
@@ -139,7 +140,7 @@ class Edge:
         if self.tree and from_router:
             self.listeners.on_router(port)
         if self.tree and report:
-            self.listeners.on_report(port, frame[6:12], report)
+            self.listeners.on_report(port, Member(frame[6:12], vlan_tag(frame)), report)
         self._flood(ROUTERS if report is not None else host_name(group) if group else NOBODY, frame)
 
     def _flood(self, group: int, frame: bytes, flags: int = 0) -> None:

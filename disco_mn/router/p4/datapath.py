@@ -7,7 +7,7 @@ from typing import Any
 
 from disco_mn.protocols.base import Sighting
 from disco_mn.protocols.forwarding import Rules
-from disco_mn.router.config import Impairment, PortConfig
+from disco_mn.router.config import PortConfig
 from disco_mn.router.datapath import Wiring
 from disco_mn.router.offload import Config, Offloaded, Table
 from disco_mn.router.p4 import twins
@@ -105,14 +105,13 @@ class P4Datapath(Offloaded):
             self.protocol.context.log(f"BMv2 has no port {number}, so the router serves it")
             return self.plain_sink(number, config)
         self._sinks[number] = self.plain_sink(number, config)
-        held = config.inbound != Impairment()
-        return partial(self._to_switch, (self._twin(number), 0)) if held else None
+        return partial(self._to_switch, (self._twin(number), 0)) if config.read_by_router else None
 
     def add_port(self, number: int) -> None:
         if number in self._sinks:
             config = self.ports[number].config
             self._own["ports"].replace({n: (bool(self.ports[n].config.host),) for n in self._sinks})
-            twins.join(config.interface, self._twin(number), config.inbound == Impairment())
+            twins.join(config.interface, self._twin(number), not config.read_by_router)
             self.open_way(number, number)
 
     def remove_port(self, number: int) -> None:

@@ -4,15 +4,14 @@ BMv2 freezes when an interface that it reads goes down under libpcap 1.10. So it
 opens a real port, only that port's twin, which stays up; tc joins the two.
 """
 
-import errno
 import socket
+from contextlib import closing
 
 from disco_mn.errors import RunError
-from disco_mn.router.netlink import Netlink, make_plain_pair
+from disco_mn.router.ingress import PRIORITY
+from disco_mn.router.netlink import INGRESS_FILTERS, Monitor, Netlink, make_plain_pair
 
-_INGRESS, _CLSACT = 0xFFFF_FFF2, 0xFFFF_FFF1
 _EVERY_PROTOCOL = 3
-_AFTER_EBPF = 2
 _EVERY_FRAME = "0x0/0x0+-4"
 """A key matches only bytes that exist, so this one lies inside the Ethernet header."""
 
@@ -33,31 +32,28 @@ def join(port: str, twin: str, inward: bool) -> None:
     with Netlink() as netlink:
         try:
             _mirror(netlink, twin, port)
-            _mirror(netlink, port, twin if inward else None)
+            if inward:
+                _mirror(netlink, port, twin)
         except OSError as error:
             raise RunError(
                 f"cannot join {port} to BMv2 ({error}); load cls_u32 and act_mirred"
             ) from None
 
 
-def _mirror(netlink: Netlink, source: str, target: str | None) -> None:
+def _mirror(netlink: Netlink, source: str, target: str) -> None:
     index = socket.if_nametoindex(source)
-    try:
-        netlink.tc("del", "clsact", index, parent=_CLSACT)
-    except OSError as error:
-        if error.errno not in (errno.ENOENT, errno.EINVAL):
-            raise
-    if target:
-        action = {"kind": "mirred", "direction": "egress", "action": "mirror"}
-        netlink.tc("add", "clsact", index)
-        netlink.tc(
-            "add-filter",
-            "u32",
-            index,
-            parent=_INGRESS,
-            prio=_AFTER_EBPF,
-            protocol=_EVERY_PROTOCOL,
-            target=0,
-            keys=[_EVERY_FRAME],
-            action=action | {"ifindex": socket.if_nametoindex(target)},
-        )
+    with closing(Monitor()) as monitor:
+        monitor.remove_ingress_filter(index, PRIORITY)
+        monitor.add_ingress_qdisc(index)
+    action = {"kind": "mirred", "direction": "egress", "action": "mirror"}
+    netlink.tc(
+        "add-filter",
+        "u32",
+        index,
+        parent=INGRESS_FILTERS,
+        prio=PRIORITY,
+        protocol=_EVERY_PROTOCOL,
+        target=0,
+        keys=[_EVERY_FRAME],
+        action=action | {"ifindex": socket.if_nametoindex(target)},
+    )

@@ -36,6 +36,8 @@ from disco_mn.topology.costs import METRICS
 _STOCK_CONTROLLERS = {Controller, OVSController}
 """These only make a learning switch, as we do."""
 
+_OPEN_VSWITCH_DATAPATHS = ("user", "kernel")
+
 START_PATIENCE, START_PATIENCE_EACH = 15.0, 0.25
 CHANGE_PATIENCE = 2.0
 """Seconds for which a start, and a change to a link, wait for convergence before they go on."""
@@ -79,6 +81,9 @@ class DiscoSwitch(RouterNode):
         if not isinstance(timeout, int | float) or not timeout > 0:
             raise InputError(f"the timeout {timeout!r} is not a number of seconds above zero")
         node = name if node is None else str(node)
+        if datapath in _OPEN_VSWITCH_DATAPATHS:
+            _ignore_datapath(datapath)
+            datapath = "auto"
         check_datapath(datapath, hook)
         self.wanted_datapath = self.datapath = datapath
         """Once the switch has started, ``datapath`` is the one in use."""
@@ -257,6 +262,11 @@ def _await_first_convergence(fleet: LiveFleet) -> None:
 @cache
 def _ignore_controllers() -> None:
     error("*** A DiscoSwitch does its own routing, and ignores controllers; use controller=None\n")
+
+
+@cache
+def _ignore_datapath(datapath: str) -> None:
+    output(f"*** The datapath {datapath!r} is Open vSwitch's; a DiscoSwitch takes it as 'auto'\n")
 
 
 @cache

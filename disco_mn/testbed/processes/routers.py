@@ -4,7 +4,6 @@ A control socket is one end of a socket pair. It has no name, so nobody else can
 """
 
 import os
-import pickle
 import signal
 import socket
 import subprocess
@@ -17,11 +16,10 @@ from itertools import count
 from threading import Lock
 from typing import Any, ClassVar, Generic, TypeVar, cast
 
-import cloudpickle
-
 from disco_mn.errors import InputError, RunError, UnansweredError
-from disco_mn.router.calls import Call
+from disco_mn.router.calls import Call, Failure
 from disco_mn.router.config import RouterConfig
+from disco_mn.router.copying import Surroundings, dumps, dumps_by_value
 from disco_mn.router.linux import pidfd_open, pidfd_send_signal
 from disco_mn.router.live import LiveRouter
 from disco_mn.testbed.processes import ledger
@@ -71,7 +69,7 @@ class Launcher:
                 [sys.executable, "-u", "-m", "disco_mn.router", *map(str, passed)],
                 pass_fds=passed,
                 stdin=subprocess.DEVNULL,
-                # Hooks and protocols may live in any module that the owner can import.
+                # It must find the same disco_mn as its owner.
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
                 cwd="/",
                 start_new_session=True,  # Ctrl-C at Mininet's prompt is not meant for routers.
@@ -126,7 +124,7 @@ class RouterProcess:
         """``records`` are the owner's record types, which a script may have added to."""
         self.name = config.name
         try:
-            pickled = cloudpickle.dumps((config, records))
+            pickled = dumps_by_value((config, records))
         except Exception as error:
             raise InputError(
                 f"the hook or protocol cannot be copied to a router's process ({error}); "
@@ -141,6 +139,7 @@ class RouterProcess:
         self._control = Control(ours)
         self._awaited_since: float | None = None
         """When a call began to wait that has since given up."""
+        self._send(dumps(Surroundings.here()))
         self._send(pickled)
 
     @property
@@ -153,7 +152,7 @@ class RouterProcess:
     def request(self, asked: Call[LiveRouter, _T]) -> Ticket[_T]:
         """Start a call. :meth:`answer` finishes it, so many routers can work at once."""
         serial = next(_serials)
-        self._send(pickle.dumps((serial, asked)))
+        self._send(dumps((serial, asked)))
         return Ticket(serial)
 
     def request_unless_silent(
@@ -171,7 +170,9 @@ class RouterProcess:
         """
         answers = self._control.answers
         self._wait(lambda: ticket.serial in answers, seconds)
-        return cast("_T", answers.pop(ticket.serial))
+        if isinstance(answer := answers.pop(ticket.serial), Failure):
+            raise RunError(f"the protocol at router {self.name} raised:\n{answer.traceback}")
+        return cast("_T", answer)
 
     def kill(self) -> None:
         """Start the end. A router saves nothing, so there is no gentler way to offer."""

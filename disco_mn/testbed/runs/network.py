@@ -13,7 +13,7 @@ from mininet.util import macColonHex
 
 from disco_mn.errors import InputError, RunError
 from disco_mn.progress import Progress
-from disco_mn.protocols.registry import find_routing
+from disco_mn.protocols.registry import find_routing, pin_in_force
 from disco_mn.router.loop import set_wall_time
 from disco_mn.router.netlink import Netlink
 from disco_mn.testbed.daemons.switch import DaemonSwitch, prepare_node
@@ -105,7 +105,7 @@ def build(
     numbers = {node: number for number, node in enumerate(names, 1)}
 
     def add_switch(node: str) -> Any:
-        pin = topology.nodes[node].landmark
+        pin = pin_in_force(options.get("landmarks"), topology.nodes[node].landmark)
         own: dict[str, Any] = {"landmark": pin} if pin is not None and "landmark" in options else {}
         own |= {"number": numbers[node]} if "daemon" in options else {}
         keywords = {**options, **own, **places.get(node, {})}

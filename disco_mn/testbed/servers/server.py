@@ -12,9 +12,8 @@ from itertools import count
 from multiprocessing.connection import Connection
 from typing import IO, Any, ClassVar, ParamSpec, TypeVar, cast
 
-import cloudpickle
-
 from disco_mn.errors import DiscoError, InputError, RunError
+from disco_mn.router.copying import dumps_by_value
 from disco_mn.testbed.processes import ledger
 from disco_mn.testbed.processes.machine import Machine
 from disco_mn.testbed.readiness.checks import require_essentials
@@ -75,7 +74,7 @@ class Server(Machine):
             self._close()
 
     def run(self, function: Callable[_P, _T], *args: _P.args, **kwargs: _P.kwargs) -> _T:
-        serial, request = next(self._serials), cloudpickle.dumps((function, args, kwargs))
+        serial, request = next(self._serials), dumps_by_value((function, args, kwargs))
         with suppress(EOFError, ConnectionError):
             self._requests.send((serial, request))
             while self._replies.poll(ANSWER_TIMEOUT):

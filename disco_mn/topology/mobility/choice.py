@@ -8,7 +8,7 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
-from disco_mn.errors import InputError, blaming, flag, unknown
+from disco_mn.errors import InputError, blaming, flag, listed, unknown
 from disco_mn.topology.mobility import orbits, radio
 from disco_mn.topology.mobility.movement import Movement
 from disco_mn.topology.mobility.traces import Recording, load_recording, replay
@@ -18,6 +18,7 @@ from disco_mn.topology.walker import Walker, constellation
 
 MEAN_DEGREE = 8
 MAX_GROUND = 1000
+MAX_TRIPS = 2_000_000
 DEFAULTS: dict[str, dict[str, Any]] = {
     "waypoint": {"range": "250 m", "side": None, "speed": "1-3", "pause": "0 s"},
     "steps": {"side": "1 km", "steps": ("50 m", "200 m", "400 m")},
@@ -35,10 +36,13 @@ def is_file(movement: object) -> bool:
 
 def read(movement: str | os.PathLike[str]) -> Recording:
     if not Path(movement).exists():
-        raise InputError(
-            f"{unknown('movement', str(movement), DEFAULTS)} (or give a file)", "movement", movement
-        )
+        raise _unknown(movement)
     return load_recording(movement)
+
+
+def _unknown(movement: object) -> InputError:
+    cause = unknown("movement", str(movement), DEFAULTS)
+    return InputError(f"{cause} (or give a file)", "movement", movement)
 
 
 def choose(
@@ -48,7 +52,10 @@ def choose(
     kind, _, shape = routers.name.partition(":")
     walker = Walker.parse(shape) if kind == "walker" and routers.drawn_by is not None else None
     model = model or ("orbits" if walker else "waypoint")
-    model = read(model) if is_file(model) else model
+    if is_file(model):
+        model = read(model)
+    elif not isinstance(model, str | Recording):
+        raise _unknown(model)
     if isinstance(model, Recording):
         name, defaults = f"{model.name} {model.digest}", {"range": "250 m"} if model.tracks else {}
     else:
@@ -64,8 +71,14 @@ def choose(
         movement = _recorded(routers, model, values, seconds)
     elif model == "waypoint":
         area = len(routers.nodes) * math.pi * values["range"] ** 2 / MEAN_DEGREE
-        values["side"] = values["side"] or round(math.sqrt(area))
+        values["side"] = values["side"] or max(round(math.sqrt(area)), 1)
         how = values["side"], tuple(values["speed"]), values["pause"], seconds
+        if (turns := len(routers.nodes) * radio.expected_trips(*how)) > MAX_TRIPS:
+            raise InputError(
+                f"the routers would make about {turns:,.0f} trips, and the limit is {MAX_TRIPS:,}; "
+                "give a longer side or pause, a lower or narrower speed, or fewer seconds",
+                "side",
+            )
         tracks = [radio.waypoint_track(Random(random.random()), *how) for _ in routers.nodes]
         movement = radio.within_range(routers, tracks, values["range"], seconds)
     elif model == "steps":
@@ -104,10 +117,9 @@ def _metres(text: object) -> float:
 
 
 def _steps(given: object) -> list[float]:
-    listed = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
-    if not listed:
+    if not (distances := listed(given)):
         raise ValueError("list the steps' distances, as in [50 m, 100 m]")
-    return list(map(_metres, listed))
+    return list(map(_metres, distances))
 
 
 def _speeds(text: object) -> list[float]:
@@ -128,9 +140,10 @@ def _ground(given: Any) -> int | list[list[float]]:
     if isinstance(given, str | int):
         if 0 <= (count := whole_number(str(given))) <= MAX_GROUND and count != 1:
             return count
-    elif 2 <= len(given) <= MAX_GROUND and all(isinstance(at, list | tuple) for at in given):
+    elif isinstance(given, Sequence) and all(isinstance(at, list | tuple) for at in given):
         places = [[number(str(degrees)) for degrees in at] for at in given]
-        if all(len(at) == 2 and abs(at[0]) <= 180 and abs(at[1]) <= 90 for at in places):
+        on_earth = all(len(at) == 2 and abs(at[0]) <= 180 and abs(at[1]) <= 90 for at in places)
+        if on_earth and 2 <= len(places) <= MAX_GROUND:
             return places
     raise ValueError(
         f"give 2 to {MAX_GROUND:,} ground hosts, or 0 for none; or list each one's longitude and "

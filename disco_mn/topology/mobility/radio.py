@@ -60,6 +60,13 @@ def waypoint_track(
     return track
 
 
+def expected_trips(side: float, speeds: tuple[float, float], pause: float, seconds: float) -> float:
+    """About how many trips :func:`waypoint_track` makes. On average, one is half a side long."""
+    duration = SETTLING_TRIPS * (side / speeds[0] + pause) + seconds
+    pace = math.log(speeds[1] / speeds[0]) / (speeds[1] - speeds[0]) if speeds[1] > speeds[0] else 0
+    return duration / (side / 2 * (pace or 1 / speeds[0]) + pause)
+
+
 def in_steps(
     routers: Topology, random: Random, side: float, steps: Sequence[float], seconds: float
 ) -> Movement:

@@ -15,6 +15,9 @@ from disco_mn.topology.model import Topology
 from disco_mn.topology.source import Source
 from disco_mn.topology.units import DURATION, number
 
+FARTHEST = 1e12
+"""The most metres of a coordinate, and the most seconds of a waypoint's time."""
+
 _NS2 = re.compile(
     r'(?:\$ns_? at (?P<at>\S+) " ?)?\$node_\((?P<node>\d{1,9})\) '
     r'(?:set (?P<axis>[XYZ])_ (?P<value>[^\s";]+)|setdest (?P<to>[^";]+))"? ?;?(?: ?#.*)?'
@@ -84,12 +87,18 @@ def _link_events(source: Source) -> tuple[Change, ...]:
     return tuple(sorted(changes, key=lambda change: change.at))
 
 
+def _bounded(text: str) -> float:
+    if abs(value := number(text)) > FARTHEST:
+        raise ValueError(f"{text} is out of range; give metres and seconds up to {FARTHEST:g}")
+    return value
+
+
 def _bonnmotion(source: Source) -> tuple[Track, ...]:
     """A line for each node: a time, x and y, over and over. After ``#3D``, also z."""
     size, tracks = 4 if source.has(r"^#3D\b") else 3, []
     with source.lines() as lines:
         for line in lines:
-            values = list(map(number, line.split()))
+            values = list(map(_bounded, line.split()))
             times = values[::size]
             if len(values) % size or times != sorted(times):
                 raise ValueError(
@@ -110,7 +119,7 @@ def _ns2(source: Source) -> tuple[Track, ...]:
                 continue
             if not (match := _NS2.fullmatch(" ".join(line.split()))):
                 raise ValueError("ns-2's movement is 'set X_', 'set Y_', 'set Z_' and 'setdest'")
-            values = list(map(number, (match["value"] or match["to"]).split()))
+            values = list(map(_bounded, (match["value"] or match["to"]).split()))
             if match["to"] and (len(values) != 3 or values[2] < 0):
                 raise ValueError("setdest takes x, y and a speed")
             if match["axis"] and not match["at"]:
