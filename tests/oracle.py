@@ -113,10 +113,10 @@ def ring_id(name, seed):
     return int.from_bytes(sha256(key).digest()[:8], "big")
 
 
-def check_ring(fleet, nodes):
+def check_ring(fleet, nodes, settings=None):
     """The names at these routers form one ring, each joined to the two on either side."""
     tables = fleet.call(dict.fromkeys(nodes, call(Router.tables)))
-    settings = fleet.routers[next(iter(nodes))].protocol.settings
+    settings = settings or fleet.routers[next(iter(nodes))].protocol.settings
     members = [table["name"] for table in tables.values()]
     if not getattr(settings, "ephemeral", False):
         members += [name for table in tables.values() for name in table["residents"]]
@@ -126,6 +126,31 @@ def check_ring(fleet, nodes):
         for at, member in enumerate(order)
     }
     assert {m: near for t in tables.values() for m, near in t["ring"].items()} == expected
+
+
+def check_greedy(fleet, graph, protocol, seed=0):
+    """Every hop between every pair is the one that greedy routing takes on the routers' tables.
+
+    The tables depend on the order of joins, but given the tables, the paths do not.
+    """
+    tables, pairs = fleet.ask_all(Router.tables), all_pairs(graph)
+    distance = dict(nx.all_pairs_dijkstra_path_length(graph))
+    node_of = {router_name(node): node for node in graph}
+    for (_, name, target), trace in zip(pairs, fleet.trace([p[:2] for p in pairs]), strict=True):
+        assert (trace.delivered, trace.path[-1]) == (True, target)
+        goal, aims = ring_id(name, seed) if protocol == "rofl" else name, []
+        for here, there in pairwise(trace.path):
+            table = tables[here]
+            if protocol == "vrr":
+                near = min(
+                    table["routes"], key=lambda n: min((n - goal) % 2**64, (goal - n) % 2**64)
+                )
+                assert node_of[table["routes"][near]["via"]] == there
+            else:  # Toward the closest ID so far that is not past the goal, by a shortest path.
+                aims += [*table["pointers"], *table["cache"]]
+                aim = node_of[min(aims, key=lambda seat: (goal - seat[0]) % 2**64)[1]]
+                step = graph[here][there].get("weight", 1)
+                assert step + distance[there][aim] == distance[here][aim]
 
 
 def stretches(fleet, graph, flows):

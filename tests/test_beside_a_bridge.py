@@ -69,22 +69,24 @@ def test_a_real_querier_goes_on_querying(kind):
 
 
 @pytest.mark.parametrize("kind", BOTH)
-@pytest.mark.parametrize("device", ["h2-eth0", "br0"])
-def test_groups_that_were_joined_before_the_start_arrive(kind, device):
-    groups = {socket.AF_INET: "239.1.2.3", socket.AF_INET6: "ff05::123"}
+@pytest.mark.parametrize("name", ["h2", "behind"])
+def test_groups_that_were_joined_before_the_start_arrive(kind, name):
+    groups, device = {socket.AF_INET: "239.1.2.3", socket.AF_INET6: "ff05::123"}, f"{name}-eth0"
     with line(kind) as net:
-        if device == "br0":
-            sh(net["h2"], "ip link add br0 up type bridge; ip link set h2-eth0 master br0")
-        sh(net["h2"], f"ip addr add 10.0.0.9/8 dev {device}")
-        for name in ("force_igmp_version=2", "igmpv2_unsolicited_report_interval=1"):
-            sh(net["h2"], f"sysctl -w net.ipv4.conf.{device}.{name}")
-        sh(net["h2"], f"sysctl -w net.ipv6.conf.{device}.mldv2_unsolicited_report_interval=1")
+        if name == "behind":  # A bridge inside h2.
+            net.addLink(net.addHost(name), "h2")
+            sh(net["h2"], "ip link add br0 up type bridge mcast_snooping 0")
+            sh(net["h2"], "ip link set h2-eth0 master br0; ip link set h2-eth1 master br0")
+        member = net[name]
+        for setting in ("force_igmp_version=2", "igmpv2_unsolicited_report_interval=1"):
+            sh(member, f"sysctl -w net.ipv4.conf.{device}.{setting}")
+        sh(member, f"sysctl -w net.ipv6.conf.{device}.mldv2_unsolicited_report_interval=1")
         for host in net.hosts:
             until(lambda host=host: not run(host, "ip", "-6", "addr", "show", "tentative"))
-        with inside_namespace(net["h2"].pid):
+        with inside_namespace(member.pid):
             v4, v6 = (socket.socket(family, socket.SOCK_DGRAM) for family in groups)
             index = struct.pack("=I", socket.if_nametoindex(device))
-        with v4, v6, Sniffer(net["h2"], "h2-eth0", outgoing=False, mark=b"") as sniffer:
+        with v4, v6, Sniffer(member, device, outgoing=False, mark=b"") as sniffer:
             wanted = [socket.inet_pton(*item) for item in groups.items()]
             v4.setsockopt(socket.SOL_IP, socket.IP_ADD_MEMBERSHIP, wanted[0] + bytes(4) + index)
             v6.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, wanted[1] + index)

@@ -6,12 +6,15 @@ import networkx as nx
 import pytest
 from hypothesis import Phase, given, settings, strategies as st
 
+from disco_mn.protocols.base import Status
+from disco_mn.protocols.disco.records import Release
 from disco_mn.router.calls import Router
+from disco_mn.router.convergence import Convergence
 from disco_mn.wire.names import router_name
-from tests.oracle import simulate
+from tests.oracle import as_graph, simulate
 from tests.test_one_answer import random_graph, with_uneven_delays
 
-KEPT = ("n", "role", "landmarks", "vicinity", "address", "routes", "group_bits", "taken_on")
+KEPT = ("n", "role", "landmarks", "vicinity", "address", "routes", "group_bits", "taken_on", "ring")
 
 
 def parts(net):
@@ -80,9 +83,40 @@ def check_nothing_changes(protocol, n, seed):
 @pytest.mark.slow
 @settings(max_examples=30, phases=[Phase.generate])
 @given(
-    st.sampled_from(["disco", "disco", "disco", "nddisco", "s4", "path-vector"]),
+    st.sampled_from(["disco", "disco", "disco", "nddisco", "s4", "path-vector", "rofl", "vrr"]),
     st.sampled_from([5, 16, 17, 18, 33]),
     st.integers(0, 10**6),
 )
 def test_nothing_changes_for_a_minute_after_convergence(protocol, n, seed):
     check_nothing_changes(protocol, n, seed)
+
+
+def test_a_router_that_has_yet_to_report_to_a_new_root_has_not_converged():
+    net = simulate(as_graph("grid:4x4"))
+    net.add_router("dead")
+    net.set_router("dead", "killed")
+    net.converge()
+    net.set_router(min(net.running(), key=router_name), "stopped")
+    net.add_link("0", "dead", 1)  # It waits some seconds for an answer before it counts.
+    net.converge()
+    assert {table["n"] for table in net.ask_all(Router.tables).values()} == {15}
+
+
+def test_what_was_excused_is_awaited_again_when_its_landmark_is_back():
+    net = simulate(as_graph("line:9"))
+    net.converge()
+    router = next(r.protocol for r in net.routers.values() if not r.protocol.landmarks.role)
+    terms, waits = router._terms, []
+    router.courier.post(min(terms), 7, Release(7))
+    for known in ({}, terms):
+        router.leases.locate(known, router.address)
+        waits.append(len(router.courier.pending()))
+    assert waits == [0, 1]
+
+
+def test_it_takes_two_idle_surveys_with_nothing_sent_between_them():
+    test, verdicts = Convergence(), []
+    for status in ([], 1), ([], 2), ([], 2), (["a route"], 2), ([], 2), ([], 2):
+        test.add_survey({"a": {}}, {"a": Status(*status, [])})
+        verdicts.append(test.converged)
+    assert verdicts == [False, False, True, False, False, True]

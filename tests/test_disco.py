@@ -10,9 +10,12 @@ from hypothesis import Phase, given, settings, strategies as st
 from disco_mn import InputError, RunError, measure_stretch
 from disco_mn.experiments import setup
 from disco_mn.protocols.disco import sizes
+from disco_mn.protocols.disco.database import LIFETIME, REFRESH
+from disco_mn.protocols.disco.flows import EXPIRE_AFTER, RENEW_AFTER
+from disco_mn.protocols.disco.group import BINDING_LIFETIME
 from disco_mn.protocols.vector import Vector
 from disco_mn.router.calls import Router
-from disco_mn.wire.frames import Kind, Packet
+from disco_mn.wire.frames import FALLBACK, Kind, Mode, Packet
 from disco_mn.wire.labels import Route
 from disco_mn.wire.names import host_name, router_name
 from tests.oracle import (
@@ -255,11 +258,83 @@ def test_hop_limit_ends_a_frame():
 
 
 def test_soft_state_lasts_and_an_idle_network_stays_converged():
-    network, graph = converged("grid:5x6")
+    network, graph = converged("grid:5x6", hello=100)
     before = network.ask_all(Router.status)
-    network.wait(1500)
+    network.wait(2 * BINDING_LIFETIME)
     assert network.ask_all(Router.status) == before
     check_names(check_tables(network, graph))
+
+
+def test_a_dead_routers_name_lapses_from_the_database_and_then_from_its_group():
+    network, _ = converged("ring:20", hello=100)
+    tables = network.ask_all(Router.tables)
+    dead = next(node for node, table in tables.items() if table["role"] == "ordinary")
+    network.set_router(dead, "stopped")
+    held = []
+    for seconds in (1, LIFETIME + REFRESH, BINDING_LIFETIME):
+        network.wait(seconds)
+        tables = network.ask_all(Router.tables).values()
+        held.append(
+            [any(router_name(dead) in t[key] for t in tables) for key in ("database", "group")]
+        )
+    assert held == [[True, True], [False, True], [False, False]]
+
+
+def test_a_flow_in_use_finds_a_better_route_and_an_idle_one_lapses():
+    network, _ = converged("line:40", shortcut="path-knowledge")
+    network.add_link("2", "6", 1)  # It takes its labels now, so that the flow's stay valid.
+    network.set_link("2", "6", "down")
+    network.converge()
+    routes = network.ask("0", Router.tables)["routes"]
+    target = next(n for n in map(str, range(39, 0, -1)) if router_name(n) not in routes)
+
+    def hops():
+        [trace] = network.trace([("0", router_name(target))])
+        network.converge()
+        return len(trace.path) - 1
+
+    assert hops() >= hops() == int(target)
+    network.set_link("2", "6", "up")
+    network.wait(RENEW_AFTER + 1)
+    assert hops() == int(target) > hops() == int(target) - 3
+    network.wait(2 * EXPIRE_AFTER + 1)
+    assert network.ask("0", Router.tables)["flows"] == 0
+
+
+def test_more_fingers_bring_bindings_in_fewer_hops():
+    results = (measure_stretch("gnm:100", backend="simulate", fingers=n, pairs=1) for n in (1, 3))
+    one, three = (result["summary"]["overlay_hops"]["mean"] for result in results)
+    assert three < one < 50 / 3 / 2  # Successors alone take a third of a group of 50.
+
+
+def test_many_hosts_make_more_landmarks():
+    network, _ = converged("gnm:12", "nddisco")
+    drawn = []
+    for names in (range(0), range(1, 2000)):
+        network.routers["0"].hosts.update(dict.fromkeys(names, print))
+        network.routers["0"].announce_hosts()
+        network.converge()
+        drawn.append(sum(t["role"] == "drawn" for t in network.ask_all(Router.tables).values()))
+    assert drawn[0] < drawn[1] == 12
+
+
+def test_a_landmark_whose_labels_do_not_fit_a_header_does_not_count(monkeypatch):
+    monkeypatch.setattr("disco_mn.protocols.disco.landmarks.MAX_ROUTE_BITS", 2)
+    network, _ = converged("line:30", landmarks="pinned")
+    assert {router.protocol.address.route.length for router in network.routers.values()} == {
+        0,
+        1,
+        2,
+    }
+
+
+def test_a_packet_is_salvaged_only_once():
+    network, _ = converged("ring:60")
+    source = network.routers["0"].protocol
+    for flags in (0, FALLBACK):
+        lost = Packet(Kind.IPV4, router_name("30"), 1, b"", 99, Mode.EXPLICIT, flags)
+        source.forward(lost)
+    assert (source.counters["fallbacks"], source.counters["drop.stale-address"]) == (1, 1)
 
 
 def test_a_network_that_cannot_converge_says_what_is_missing():

@@ -12,6 +12,7 @@ from scapy.utils import rdpcap
 
 from disco_mn import measure_stretch
 from disco_mn.experiments import outcome
+from disco_mn.experiments.setup import converged, prepare
 from disco_mn.router.calls import Router
 from disco_mn.testbed.processes.programs import running
 from disco_mn.wire.codec import source_mac
@@ -19,6 +20,7 @@ from disco_mn.wire.frames import Mode
 from disco_mn.wire.layers import Disco, DiscoProbe
 from disco_mn.wire.names import router_name
 from tests.emulation import until
+from tests.oracle import as_graph, check_greedy, check_ring
 
 pytestmark = pytest.mark.emulation
 
@@ -42,16 +44,23 @@ def test_geant_keeps_the_bounds_and_agrees_with_the_simulator(cli):
 
 
 @pytest.mark.filterwarnings("ignore:using the python datapath")
-@pytest.mark.parametrize("protocol", ["rofl", "vrr", "mtree"])
-def test_the_rivals_deliver_on_geant_and_agree_with_the_simulator(protocol):
+@pytest.mark.parametrize("options", [{"protocol": "rofl", "cache": 0}, {"protocol": "mtree"}])
+def test_rivals_whose_tables_are_unique_take_the_simulators_paths(options):
     emulated, simulated = (
-        measure_stretch("zoo:Geant2012", protocol=protocol, backend=backend, pairs="all")["summary"]
+        measure_stretch("zoo:Geant2012", backend=backend, pairs="all", **options)
         for backend in ("emulate", "simulate")
     )
-    assert emulated["delivered"] == 1
-    # What a ring router holds depends on the order of joins, and so on timing.
-    assert emulated["later"]["mean"] == pytest.approx(simulated["later"]["mean"], rel=0.3)
-    assert (emulated["later"]["max"] == 1) == (protocol == "mtree")
+    assert emulated["summary"]["delivered"] == 1
+    assert emulated["pairs"] == simulated["pairs"]
+
+
+@pytest.mark.filterwarnings("ignore:using the python datapath")
+@pytest.mark.parametrize("protocol", ["rofl", "vrr"])
+def test_the_ring_rivals_form_the_ring_and_route_greedily(protocol):
+    setup, graph = prepare("zoo:Geant2012", protocol=protocol), as_graph("zoo:Geant2012")
+    with converged(setup) as (fleet, _):
+        check_ring(fleet, graph, setup.settings)
+        check_greedy(fleet, graph, protocol)
 
 
 def test_cogent_keeps_the_bounds(cli, shared):
@@ -133,7 +142,12 @@ def test_throughput_of_several_udp_flows(cli):
     done = cli("throughput", "line:3", *flows, "--udp", "2Mbit/s", "--seconds", "2", "--json")
     result = json.loads(done.stdout)
     assert [(flow["src"], flow["dst"]) for flow in result["flows"]] == [("0", "2"), ("1", "2")]
-    assert result["summary"] == {"mbit_s": pytest.approx(4, rel=0.2), "loss": 0, "lost": 0}
+    assert result["summary"] == {
+        "mbit_s": pytest.approx(4, rel=0.2),
+        "loss": 0,
+        "lost": 0,
+        "packet_loss": 0,
+    }
 
 
 def test_up_gives_a_prompt_with_the_files_hosts(cli, tmp_path):

@@ -136,3 +136,14 @@ def test_word_of_a_change_ends_the_cold_start_wherever_a_new_count_arrives(chang
     change(net)
     net.converge()
     assert not any(net.routers[node].protocol.census.cold for node in net.running())
+
+
+def test_a_count_that_was_a_little_too_high_is_corrected_however_late():
+    net = simulate(nx.star_graph(map(str, range(40))))
+    net.converge()
+    census = net.routers["0"].protocol.census
+    link, tally = next(iter(census._tallies.items()))
+    for routers in (2, 1):  # As if a router had been counted under two parents.
+        census._on_tally(link, tally._replace(routers=routers, names=routers))
+        net.wait(600)
+        assert {table["n"] for table in net.ask_all(Router.tables).values()} == {39 + routers}

@@ -67,7 +67,8 @@ def test_a_hop_limit_that_cuts_paths_is_reported():
 
     registry.register_protocol("short", Short)
     with pytest.warns(UserWarning, match="4 probes ran out of hops.*hop_limit is too low"):
-        measure_stretch("line:4", protocol="short", backend="simulate", pairs="all")
+        result = measure_stretch("line:4", protocol="short", backend="simulate", pairs="all")
+    assert result["summary"]["delivered"] == 20 / 24
 
 
 @pytest.mark.parametrize(

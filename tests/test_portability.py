@@ -17,7 +17,7 @@ from tests.conftest import ROOT
 MAIN = "\nfrom disco_mn.cli import main\nmain()"
 LIKE_WINDOWS = """
 import asyncio, mmap, multiprocessing.pool, os, select, signal, socket, sys
-import matplotlib.figure, numba, rich.console, scapy.all, scipy.stats, typer  # They port themselves.
+import matplotlib.figure, numba, rich.console, scapy.all, scipy.stats, typer  # Portable already
 for name in ("fcntl", "pwd", "resource", "termios", "pty", "readline", "mininet", "pyroute2"):
     sys.modules[name] = None
 del mmap.PROT_READ, os.geteuid, os.chown, os.fork, select.epoll, select.poll, socket.AF_PACKET

@@ -9,6 +9,7 @@ from mininet.topo import Topo
 
 from disco_mn import measure_throughput
 from disco_mn.protocols.fifo import Fifo
+from disco_mn.router.calls import Router
 from disco_mn.wire.frames import Kind, Packet
 from disco_mn.wire.names import router_name
 from tests.emulation import network, round_trips
@@ -45,6 +46,14 @@ def test_intermediates_are_drawn_evenly_from_within_k_hops(k, expected_k):
     traces = fleet.trace([("1", router_name("14"))] * 50)
     assert all(trace.delivered for trace in traces)
     assert len({tuple(trace.path) for trace in traces}) > 1
+
+
+def test_the_default_k_is_the_mean_distance_with_the_routers_own():
+    fleet = simulate(graph := as_graph("nsfnet"), "rdvrp")
+    fleet.converge()
+    means = {node: sum(own.values()) // 14 for node, own in nx.shortest_path_length(graph)}
+    assert {node: table["k"] for node, table in fleet.ask_all(Router.tables).items()} == means
+    assert set(means.values()) == {1, 2}
 
 
 def test_per_flow_keeps_a_flow_on_one_path_and_spreads_flows():

@@ -11,6 +11,7 @@ from hypothesis import given, strategies as st
 from disco_mn import measure_faults, register_protocol
 from disco_mn.experiments.membership import NO_HELLOS
 from disco_mn.experiments.setup import converged, prepare
+from disco_mn.protocols.announcements import Announce
 from disco_mn.protocols.channel import Channel, Inbox, Medium, RoundTrip
 from disco_mn.protocols.clock import Clock
 from disco_mn.protocols.context import Context
@@ -18,6 +19,8 @@ from disco_mn.protocols.disco.protocol import Disco
 from disco_mn.protocols.disco.records import Count
 from disco_mn.protocols.registry import BUILT_IN
 from disco_mn.router.calls import Router
+from disco_mn.simulator.wire import Wire
+from disco_mn.topology.shaping import Shaping
 from disco_mn.wire.names import router_name
 from tests.oracle import as_graph, check_tables, simulate
 
@@ -232,11 +235,34 @@ def test_loss_alone_costs_no_neighbour():
 
 
 def test_a_change_of_way_to_a_distant_landmark_is_no_news():
-    net = simulate(nx.relabel_nodes(nx.grid_2d_graph(8, 8), str), "nddisco")
-    for router in net.routers.values():
-        vector = router.protocol.vector
-        for landmark in vector.landmarks.values():
-            assert bool(landmark.route.length) == (landmark.cost <= vector.radius.cost)
+    """Two ways of one length lead from 21 to 19, and on to the landmark at 0."""
+    graph = nx.path_graph(map(str, range(30)))
+    nx.add_path(graph, ["19", "bypass", "21"])
+    graph.nodes["0"]["landmark"] = True
+    net, landmark = simulate(graph, "nddisco", landmarks="pinned"), router_name("0")
+    net.converge()
+
+    def way():
+        via = net.ask("21", Router.tables)["routes"][landmark]["via"]
+        return next(node for node in ("20", "bypass") if router_name(node) == via)
+
+    net.set_link(old := way(), "21", "down")
+    heard, beyond = [], net.routers["22"].protocol
+    beyond.links.handle(Announce, lambda *a: (heard.append(a[1]), beyond.vector._on_announce(*a)))
+    net.converge()
+    assert way() != old
+    assert heard
+    assert landmark not in [announce.origin for announce in heard]
+
+
+def test_control_frames_pass_a_full_queue():
+    clock, arrived, counters = Clock(), [], Counter()
+    wire = Wire(clock, random.Random(), Shaping(rate=8000, queue=3000))
+    wire.receiver = arrived.append
+    for frame in [bytes(1000)] * 9 + [b"hello"]:
+        wire.send(frame, frame == b"hello", counters)
+    clock.run_until(100)
+    assert (arrived[0], len(arrived), counters["drop.queue-full"]) == (b"hello", 5, 5)
 
 
 def test_periodic_timers_have_fixed_names_so_renaming_a_method_moves_none(monkeypatch):

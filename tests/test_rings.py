@@ -1,5 +1,7 @@
 """ROFL within a domain and VRR, and the ring arithmetic that they share."""
 
+from collections import Counter
+
 import networkx as nx
 import pytest
 from hypothesis import Phase, given, settings, strategies as st
@@ -14,6 +16,7 @@ from disco_mn.wire.names import host_name, router_name
 from tests.oracle import (
     all_pairs,
     as_graph,
+    check_greedy,
     check_ring,
     connected_graphs,
     ring_id,
@@ -89,6 +92,36 @@ def test_a_name_that_nobody_has_is_dropped_not_looped(name):
     net, _ = with_hosts("grid:4x4", 5, name)
     [trace] = net.trace([("0", host_name("10.9.9.9"))])
     assert trace.hops[-1].cause == "drop.unknown-name"
+
+
+@BOTH
+def test_every_hop_is_the_greedy_one(name):
+    net = simulate(graph := as_graph("geometric:40"), name)
+    net.converge()
+    check_greedy(net, graph, name)
+
+
+def test_a_cache_lets_go_of_hosts_that_leave_and_routers_that_stop():
+    net, _ = with_hosts("line:7", 30)
+
+    def cached():
+        net.converge()
+        return Counter(seat for t in net.ask_all(Router.tables).values() for seat in t["cache"])
+
+    seats = {name: (ring_id(h.name, 0), router_name(h.router)) for name, h in net.hosts.items()}
+    before = cached()
+    host = max(seats, key=lambda name: before[seats[name]])
+    net.remove_host(host)
+    assert cached()[seats[host]] < before[seats[host]]
+    assert any(router == router_name("0") for _, router in cached())
+    net.set_router("0", "stopped")
+    assert not any(router == router_name("0") for _, router in cached())
+
+
+def test_membership_counts_a_probe_that_is_lost(monkeypatch):
+    monkeypatch.setattr(protocol.Rofl, "launch", lambda _, packet: setattr(packet, "hop_limit", 0))
+    result = plan_membership("line:3", protocol="rofl", hosts=3, pairs=5, samples=1)()
+    assert result["summary"]["delivered"] == 0
 
 
 def test_running_vrr_is_like_the_static_model():

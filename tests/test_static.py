@@ -13,6 +13,7 @@ from disco_mn.experiments.papers import disco as paper
 from disco_mn.progress import Progress
 from disco_mn.protocols.disco.shortcuts import SHORTCUTS
 from disco_mn.report.build import build
+from disco_mn.static.model import ShortestPaths
 from tests.oracle import as_graph, connected_graphs, with_unlucky_names
 
 
@@ -149,12 +150,27 @@ def test_bytes_addresses_and_congestion_on_a_line(tmp_path):
 
 
 def test_running_routers_deliver_despite_a_wrong_n():
-    assert (
-        measure_stretch("gnm:100", backend="simulate", n_error=0.6, pairs=500)["summary"][
-            "delivered"
-        ]
-        == 1
-    )
+    result = measure_stretch("gnm:100", backend="simulate", n_error=0.6, pairs=500)
+    sizes = [len(node["vicinity"]) for node in result["map"]["nodes"]]
+    assert min(sizes) < 20 < 30 < max(sizes)  # The right n gives 26.
+    assert result["summary"]["delivered"] == 1
+
+
+@pytest.mark.parametrize("spoil", [lambda p: p[:-1], lambda p: p[1:], lambda p: [p[0], p[-1]]])
+def test_a_models_path_is_delivered_only_if_it_leads_there(monkeypatch, spoil):
+    route = ShortestPaths.route
+
+    def spoilt(model, pairs):
+        return [p._replace(later=spoil(p.later)) if p.later[2:] else p for p in route(model, pairs)]
+
+    monkeypatch.setattr(ShortestPaths, "route", spoilt)
+    result = measure_stretch("line:3", backend="static", protocol="dv", pairs="all")
+    assert result["summary"]["delivered"] == 10 / 12
+
+
+def test_first_packets_that_go_by_the_database_are_counted():
+    result = agree("ring:40", protocol="nddisco")
+    assert result["summary"]["fallbacks"] == sum(pair["fallback"] for pair in result["pairs"]) > 0
 
 
 def test_a_protocol_that_a_backend_lacks():

@@ -1,6 +1,7 @@
 """What a stretch run found, in the same form from running routers and from the static model."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,9 +80,12 @@ def compute(setup: Setup, pairs: Sequence[Pair]) -> Outcome:
     numbered = [(graph.number[source], graph.number[target]) for source, target in pairs]
     order = [graph.number[node] for node in setup.topology.nodes]
 
-    def trace(path: list[int], fallback: bool) -> Trace:
+    def trace(pair: tuple[int, int], path: list[int], fallback: bool) -> Trace:
+        """A model's path counts as delivered only if links lead along it to the target."""
+        whole = (path[0], path[-1]) == pair and all(graph.joins(*hop) for hop in pairwise(path))
+        end = "delivered" if whole else "drop.no-route"
         return Trace(
-            [*(Hop(ids[node], "") for node in path[:-1]), Hop(ids[path[-1]], "delivered")], fallback
+            [*(Hop(ids[node], "") for node in path[:-1]), Hop(ids[path[-1]], end)], fallback
         )
 
     # As in the paper's Fig. 7: a route is a name and a next hop; an address, two names and labels.
@@ -105,7 +109,10 @@ def compute(setup: Setup, pairs: Sequence[Pair]) -> Outcome:
         {name: column[order].tolist() for name, column in model.tables.items()},
         {ids[node] for node in np.flatnonzero(model.is_landmark)},
         vicinities,
-        [(trace(p.first, p.fallback), trace(p.later, False)) for p in model.route(numbered)],
+        [
+            (trace(pair, p.first, p.fallback), trace(pair, p.later, False))
+            for pair, p in zip(numbered, model.route(numbered), strict=True)
+        ],
         graph.distances(numbered),
         {"counters": {}},
         summary | model.summary,

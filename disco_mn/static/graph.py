@@ -122,6 +122,11 @@ class Graph:
             map(int, self.arrays.targets[self.arrays.starts[node] : self.arrays.starts[node + 1]])
         )
 
+    def joins(self, a: int, b: int) -> bool:
+        """Whether there is a link between two nodes."""
+        targets = self.arrays.targets[self.arrays.starts[a] : self.arrays.starts[a + 1]]
+        return bool((at := targets.searchsorted(b)) < len(targets) and targets[at] == b)
+
     def link_cost(self, a: int, b: int) -> int:
         start, end = self.arrays.starts[a : a + 2]
         return int(self.arrays.costs[start + self.arrays.targets[start:end].searchsorted(b)])

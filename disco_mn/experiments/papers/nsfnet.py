@@ -30,7 +30,7 @@ def experiments(full: bool, backend: str = "emulate") -> list[Experiment]:
     trio: list[str | Mapping[str, Any]] = ["dv", "rdvrp", ADAPTIVE]
     loads = {"1 ms": [1, 4, 7, 14], "10 ms": [14]}
     if full:
-        loads = dict.fromkeys(loads, [1, 2, 4, 7, 10, 12, 14])  # noqa: RUF024
+        loads = dict.fromkeys(loads, [1, 2, 4, 7, 8, 10, 12, 14])  # noqa: RUF024
     found = [
         sweep(f"{name}, {interval}", trio, interval=interval, connections=counts, **ends)
         for interval, counts in loads.items()
