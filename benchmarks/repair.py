@@ -116,7 +116,7 @@ def main():
         )
     if sys.argv[1:]:
         plot(found, sys.argv[1])
-    for fault, most in (("link", 0.5), ("router", 1)):
+    for fault, most in (("link", 0.15), ("router", 1)):
         if 256 in ratios:
             target(f"gnm:256, {fault}: against flooding", ratios[256][fault], most=most)
         if {256, 1024} <= ratios.keys():

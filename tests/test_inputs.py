@@ -111,6 +111,11 @@ def test_a_point_that_cannot_run_is_refused_before_any_runs(tmp_path):
     assert not (tmp_path / "runs").exists()
 
 
+def test_a_flow_that_may_send_nothing_runs_with_a_warning():
+    with pytest.warns(UserWarning, match="may send no datagram in 1 s; change the udp"):
+        measure_throughput("ring:4", backend="simulate", udp="10 kbit/s", seconds=1)
+
+
 @pytest.mark.filterwarnings("ignore:failed")
 @pytest.mark.parametrize("error", [InputError, RunError, ZeroDivisionError])
 def test_a_point_that_fails_on_its_way_does_not_end_the_sweep(load_plugin, tmp_path, error):

@@ -180,7 +180,8 @@ def test_codecs_agree_on_segments(items, label, numbers):
 @given(any_record, st.data())
 def test_a_record_cut_short_or_padded_is_malformed(item, data):
     encoded = records.encode_record(item)
-    body = data.draw(st.sampled_from([encoded[3:] + b"\0", encoded[3:-1], b""]))
+    bodies = [encoded[3:] + b"\0", encoded[3:-1], b""]
+    body = data.draw(st.sampled_from([body for body in bodies if body != encoded[3:]]))
     for payload in (encoded[:-1], encoded[:1] + len(body).to_bytes(2, "big") + body):
         with pytest.raises(MalformedError):
             FAST.records(payload)

@@ -64,8 +64,9 @@ def packet_loss(result: Result) -> float | None:
     """
     if result["workload"] != "tcp":
         return float(result["summary"]["loss"])
-    audit = result.get("audit")
-    return max(0.0, 1 - audit["received"] / audit["sent"]) if audit and audit["sent"] else None
+    audit = result.get("audit") or {}
+    sent, received = audit.get("sent"), audit.get("received")
+    return max(0.0, 1 - received / sent) if sent and received is not None else None
 
 
 def fidelity_warnings(result: Result) -> list[str]:

@@ -13,6 +13,7 @@ from disco_mn.topology.model import Topology
 from disco_mn.topology.units import number
 
 MAX_DEMANDS = 10_000
+TOO_SMALL = "the demands are too small to fill one datagram; raise the scale"
 
 
 class TrafficMatrix(NamedTuple):
@@ -66,5 +67,5 @@ def describe_demands(result: Result, rates: Sequence[float]) -> None:
     rated = all(link["utilisation"] is not None for link in result["link_load"])
     busiest = max(result["link_load"], key=lambda link: link["utilisation" if rated else "mbit_s"])
     if not any(row["sent"] for row in result["flows"]):
-        raise InputError("the demands are too small to fill one datagram; raise the scale", "scale")
+        raise InputError(TOO_SMALL, "scale")
     result["summary"] |= {"delivered": 1 - result["summary"]["loss"], "busiest": busiest}

@@ -42,6 +42,8 @@ class _Fidelity(Struct):
 
 class _Audit(Struct):
     failures: list[str]
+    sent: int | UnsetType = UNSET
+    received: int | UnsetType = UNSET
 
 
 class _Result(Struct, tag_field="kind", tag=str.lower, kw_only=True):
@@ -126,11 +128,13 @@ class _Load(Struct):
 class _ThroughputSummary(Struct):
     mbit_s: float
     loss: float
+    packet_loss: float | UnsetType | None = UNSET
     delivered: float | UnsetType = UNSET
     busiest: _Load | UnsetType = UNSET
 
 
 class Throughput(_Result, kw_only=True):
+    workload: str
     seconds: Positive
     sample_seconds: Positive
     offered_mbit_s: float | None

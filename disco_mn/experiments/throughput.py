@@ -10,7 +10,7 @@ from disco_mn.errors import InputError, blaming, listed
 from disco_mn.experiments.attempts import attempt
 from disco_mn.experiments.audit import Audit
 from disco_mn.experiments.conditions import packet_loss
-from disco_mn.experiments.demands import TrafficMatrix, describe_demands
+from disco_mn.experiments.demands import TOO_SMALL, TrafficMatrix, describe_demands
 from disco_mn.experiments.fidelity import Fidelity
 from disco_mn.experiments.flows import Flow, check_flows, draw_flows, place_hosts
 from disco_mn.experiments.record import Result, as_built, growth, header, total
@@ -27,6 +27,9 @@ from disco_mn.topology.units import DURATION, RATE, number
 MAX_SECONDS = 86400
 MAX_FLOWS = 1000
 MIN_INTERVAL = 1e-5
+MIN_DATAGRAMS = 0.01
+"""Demands that are due to send fewer are refused before they run. Others may send one by chance."""
+
 MAX_SLOWDOWN = 1000
 MAX_SIMULATED_DATAGRAMS = 5_000_000
 CONGESTION_CONTROL = "cubic"
@@ -104,15 +107,17 @@ def plan_throughput(
     if matrix:
         loads = [Load(udp=rate) for rate in matrix.rates.values()]
         parameters["udp"] = None
-    if sum(length / each.gap for each in loads if each.gap) < 1 and not load.congestion_control:
-        key = "scale" if matrix else "udp" if udp else "interval"
-        cause = f"the load is too small to fill one datagram in {length} s"
-        raise InputError(f"{cause}; change the {key}", key, scale)
+    key = "scale" if matrix else "udp" if udp else "interval"
+    datagrams = sum(length / each.gap for each in loads if each.gap)
+    if matrix and datagrams < MIN_DATAGRAMS:
+        raise InputError(TOO_SMALL, key, scale)
+    if load.gap and not matrix and datagrams < len(loads):
+        setup.progress.notice(f"a flow may send no datagram in {length} s; change the {key}")
     if setup.backend == "emulate":
         setup, parameters["slowdown"] = replace(setup, slowdown=factor), factor
         _check_emulated(load)
     else:
-        _check_simulated(setup, loads, length, "scale" if matrix else "udp" if udp else "interval")
+        _check_simulated(setup, loads, length, key)
     return partial(attempt, setup, partial(_run, setup, loads, chosen, length, parameters))
 
 

@@ -92,6 +92,8 @@ class Panel:
             self._protocol.links.set_rate(number, config.rate, config.queue)
         if port.can_retune(config):
             port.retune(config)
+            if config.filtered:
+                self._ingress.prepare(port.ifindex, for_filter=False)
             return
         self._close(number)
         if not self._open(number, config):

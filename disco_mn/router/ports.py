@@ -102,6 +102,8 @@ class Port:
         self._sockets: list[socket.socket] = []
         self._inward, self._outward = (DelayLine(loop, counters, random) for _ in range(2))
         self.retune(config)
+        self._follows_filters = sink is not None and not config.host
+        """A socket for our own EtherType gets whatever the filters of the ingress pass."""
         sink = sink and _behind(self._inward, sink)
         try:
             if outlet:
@@ -122,7 +124,7 @@ class Port:
         """Not if a delay line or a filter would come or go, which changes who reads the port."""
         lines = (self._inward, config.inbound), (self._outward, config.outbound)
         same_lines = all(any(line.impairment) == any(impairment) for line, impairment in lines)
-        return same_lines and config.filtered == self.config.filtered
+        return same_lines and (self._follows_filters or config.filtered == self.config.filtered)
 
     def retune(self, config: PortConfig) -> None:
         self.config = config
