@@ -28,6 +28,7 @@ from disco_mn.router.linux import die_with_parent, pidfd_open, set_up
 
 THRIFT_PORT = 9090
 ANSWER_TIMEOUT = 60.0
+REMOVAL_PAUSE = 0.02
 QUEUE_DEPTH = 1 << 14
 """By default a port queues 64 frames, and a burst to the CPU port loses the rest."""
 
@@ -83,6 +84,12 @@ class Switch:
         self._call("bm_dev_mgr_add_port", interface, number, "")
 
     def remove_port(self, number: int) -> None:
+        """Close a port, after a pause that lets BMv2's reading thread fall idle.
+
+        BMv2 1.15 deadlocks if that thread is busy, as it is just after another port was closed.
+        It gives no sign of being idle, so this makes the deadlock rare and not impossible.
+        """
+        time.sleep(REMOVAL_PAUSE)
         self._call("bm_dev_mgr_remove_port", number)
 
     def mirror(self, session: int, port: int) -> None:
