@@ -167,7 +167,8 @@ def _run(setup: Setup, movement: Movement, traffic: _Traffic, parameters: dict[s
     ]
     schedule: list[Sample | Change | Round] = [*ends, *movement.changes, *sending]
     schedule.sort(key=lambda item: item.at)
-    with started(setup, homes, absent=dict.fromkeys(movement.absent, absent)) as network:
+    at_first = dict.fromkeys(movement.absent, absent)
+    with started(setup, homes, absent=at_first, often_silenced=absent == "silent") as network:
         if traffic.warm_up is None:
             setup.progress.stage("Converging", len(setup.topology.nodes))
             network.converge(setup.timeout, setup.progress.reach)

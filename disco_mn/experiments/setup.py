@@ -253,8 +253,9 @@ def started(
     hosts: Mapping[str, str],
     flood: bool = False,
     absent: Mapping[tuple[str, str], str] | None = None,
+    often_silenced: bool = False,
 ) -> Iterator[Any]:
-    """``absent`` links start in the state given.
+    """``absent`` links start in the state given. ``often_silenced`` makes silencing quick.
 
     Measurements do not ``flood``, so that all they count is the routing protocol's own doing.
     """
@@ -278,6 +279,7 @@ def started(
         options |= {"datapath": setup.datapath, "hello": setup.settings.hello * setup.slowdown}
     options |= {"protocol": setup.protocol, "capture": setup.capture}
     built = (setup.topology.slowed(setup.slowdown), setup.costs, hosts, options)
-    with emulate(*built, setup.progress, setup.servers, setup.slowdown, absent) as emulation:
+    how = (setup.progress, setup.servers, setup.slowdown, absent, often_silenced)
+    with emulate(*built, *how) as emulation:
         yield emulation
     setup.capture_gaps[:] = [g._asdict() for s in emulation.net.switches for g in s.capture_gaps]

@@ -16,7 +16,7 @@ _libc = ctypes.CDLL(None, use_errno=True)
 _CLONE_NEWNET = 0x40000000
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
-_SIOCGIFADDR = 0x8915
+_SIOCGIFADDR, _SIOCGIFINDEX = 0x8915, 0x8933
 _SIOCSARP, _ARPHRD_ETHER, _ATF_PERM = 0x8955, 1, 4
 _SO_ATTACH_FILTER = 26
 _IFREQ_SIZE = 40
@@ -80,9 +80,18 @@ def set_patient(patient: bool) -> None:
     os.sched_setscheduler(0, os.SCHED_BATCH if patient else os.SCHED_OTHER, os.sched_param(0))
 
 
-def _flags(sock: socket.socket, interface: str) -> int:
+def _ask(sock: socket.socket, question: int, interface: str) -> bytes:
+    """Ask about an interface in the socket's namespace. Returns what follows its name."""
     request = struct.pack(f"16s{_IFREQ_SIZE - 16}x", interface.encode())
-    return int(struct.unpack_from("16sH", fcntl.ioctl(sock, _SIOCGIFFLAGS, request))[1])
+    return fcntl.ioctl(sock, question, request)[16:]
+
+
+def _flags(sock: socket.socket, interface: str) -> int:
+    return int(struct.unpack_from("H", _ask(sock, _SIOCGIFFLAGS, interface))[0])
+
+
+def index_of(sock: socket.socket, interface: str) -> int:
+    return int(struct.unpack_from("i", _ask(sock, _SIOCGIFINDEX, interface))[0])
 
 
 def is_up(sock: socket.socket, interface: str) -> bool:
@@ -105,16 +114,16 @@ def _flags_if_any(sock: socket.socket, interface: str) -> int | None:
 def set_up(sock: socket.socket, interface: str, up: bool) -> bool:
     """Bring an interface in the socket's namespace up or down. Returns whether it was up."""
     flags = _flags(sock, interface)
-    request = struct.pack("16sH", interface.encode(), flags & ~_IFF_UP | up)
-    fcntl.ioctl(sock, _SIOCSIFFLAGS, request.ljust(_IFREQ_SIZE, b"\0"))
+    if flags & _IFF_UP != up:  # Setting waits for a lock that all namespaces share.
+        request = struct.pack("16sH", interface.encode(), flags & ~_IFF_UP | up)
+        fcntl.ioctl(sock, _SIOCSIFFLAGS, request.ljust(_IFREQ_SIZE, b"\0"))
     return bool(flags & _IFF_UP)
 
 
 def address_of(sock: socket.socket, interface: str) -> str | None:
     """The first IPv4 address of an interface in the socket's namespace."""
-    request = struct.pack(f"16s{_IFREQ_SIZE - 16}x", interface.encode())
     try:
-        return socket.inet_ntoa(fcntl.ioctl(sock, _SIOCGIFADDR, request)[20:24])
+        return socket.inet_ntoa(_ask(sock, _SIOCGIFADDR, interface)[4:8])
     except OSError as error:
         if error.errno not in (errno.EADDRNOTAVAIL, errno.ENODEV):
             raise

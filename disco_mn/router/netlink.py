@@ -19,6 +19,7 @@ from pyroute2.netlink import (
     NLM_F_CREATE,
     NLM_F_DUMP,
     NLM_F_EXCL,
+    NLM_F_REPLACE,
     NLM_F_REQUEST,
     NLMSG_DONE,
     NLMSG_ERROR,
@@ -29,7 +30,7 @@ from pyroute2.netlink.rtnl.marshal import MarshalRtnl
 from pyroute2.netlink.rtnl.tcmsg import plugins, sched_pfifo
 
 from disco_mn.router.ethtool import disable_offloads
-from disco_mn.router.linux import exists, set_up
+from disco_mn.router.linux import exists, index_of, set_up
 
 _BUFFER = 1 << 16
 _T = TypeVar("_T")
@@ -40,8 +41,8 @@ _LINK, _ADDRESS, _TC = map(struct.Struct, ("=20xiI4x", "=16xB3xI", "=20xiIII"))
 _ATTRIBUTE = struct.Struct("=HH")
 _IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_MTU, _IFLA_QDISC, _IFLA_IFALIAS = 1, 3, 4, 6, 20
 _IFLA_LINK, _IFLA_MASTER, _IFLA_LINK_NETNSID = 5, 10, 37
-_IFA_ADDRESS, _IFA_LOCAL, _TCA_KIND = 1, 2, 1
-_INGRESS_HANDLE, _INGRESS_QDISC = 0xFFFF_0000, 0xFFFF_FFF1
+_IFA_ADDRESS, _IFA_LOCAL, _TCA_KIND, _TCA_OPTIONS = 1, 2, 1, 2
+_INGRESS_HANDLE, _INGRESS_QDISC, _FIFO_HANDLE = 0xFFFF_0000, 0xFFFF_FFF1, 0xF1F0_0000
 INGRESS_FILTERS, _EGRESS_FILTERS = 0xFFFF_FFF2, 0xFFFF_FFF3
 _FILTER_EVENTS = (rtnl.RTM_NEWTFILTER, rtnl.RTM_DELTFILTER, rtnl.RTM_DELQDISC)
 
@@ -64,11 +65,13 @@ class Interface(NamedTuple):
 
 
 class Events(NamedTuple):
-    """What the events that were read say of tc filters. All else is simply read again."""
+    """What the events that were read say of tc. All else is simply read again."""
 
     filters_changed: bool
     egress_filters: set[int]
     """The interfaces that were given one."""
+    only_fifos: bool
+    """Whether there were events, and all were the work of :func:`set_fifo`."""
 
 
 class Queue(NamedTuple):
@@ -94,22 +97,26 @@ class Monitor:
         self._marshal = MarshalRtnl()
 
     def drain(self) -> Events:
-        changed, egress = False, set[int]()
+        changed, egress, of_fifo = False, set[int](), set[bool]()
         while True:
             try:
                 data = self.events.recv(_BUFFER)
             except BlockingIOError:
-                return Events(changed, egress)
+                return Events(changed, egress, of_fifo == {True})
             except OSError as error:
                 if error.errno != errno.ENOBUFS:  # Lost events do no harm: we read it all again.
                     raise
                 changed = True
+                of_fifo.add(False)
                 continue
             for kind, message in _messages(data):
-                changed |= kind in _FILTER_EVENTS
-                if kind == rtnl.RTM_NEWTFILTER:
+                of_qdisc = kind in (rtnl.RTM_NEWQDISC, rtnl.RTM_DELQDISC)
+                of_fifo.add(of_qdisc and _TC.unpack_from(message)[1] == _FIFO_HANDLE)
+                if kind in _FILTER_EVENTS:
                     ifindex, _, parent, _ = _TC.unpack_from(message)
-                    egress |= {ifindex} if parent == _EGRESS_FILTERS else set()
+                    changed |= parent != rtnl.TC_H_ROOT  # That qdisc holds no ingress filters.
+                    if (kind, parent) == (rtnl.RTM_NEWTFILTER, _EGRESS_FILTERS):
+                        egress.add(ifindex)
 
     def interfaces(self) -> dict[str, Interface]:
         return dict(map(_interface, self._dump(rtnl.RTM_GETLINK, _LINK)))
@@ -146,7 +153,7 @@ class Monitor:
 
     def add_ingress_qdisc(self, ifindex: int) -> bool:
         """Returns whether it was added, which it is not where there is one already."""
-        kind = _ATTRIBUTE.pack(_ATTRIBUTE.size + 8, _TCA_KIND) + b"ingress\0"
+        kind = _attribute(_TCA_KIND, b"ingress\0")
         request = _TC.pack(ifindex, _INGRESS_HANDLE, _INGRESS_QDISC, 0) + kind
         return self._change(rtnl.RTM_NEWQDISC, NLM_F_CREATE | NLM_F_EXCL, request)
 
@@ -167,17 +174,11 @@ class Monitor:
         self.events.close()
         self._requests.close()
 
-    def _send(self, kind: int, flags: int, message: bytes) -> None:
-        """``message`` starts with room for its header."""
-        header = _HEADER.pack(len(message), kind, NLM_F_REQUEST | flags)
-        self._requests.send(header + message[_HEADER.size :])
-
     def _change(self, kind: int, flags: int, message: bytes) -> bool:
-        self._send(kind, NLM_F_ACK | flags, message)
-        return not _ERROR.unpack_from(self._requests.recv(_BUFFER))[0]
+        return not _request(self._requests, kind, flags, message)
 
     def _dump(self, kind: int, start: struct.Struct, *fields: int) -> Iterator[bytes]:
-        self._send(kind, NLM_F_DUMP, start.pack(*fields) if fields else bytes(start.size))
+        _send(self._requests, kind, NLM_F_DUMP, start.pack(*fields) if fields else bytes(start.size))
         while True:
             for kind, message in _messages(self._requests.recv(_BUFFER)):
                 if kind == NLMSG_DONE:
@@ -186,6 +187,35 @@ class Monitor:
                     error = -_ERROR.unpack_from(message)[0]
                     raise OSError(error, f"netlink refused a dump: {os.strerror(error)}")
                 yield message
+
+
+def set_fifo(sock: socket.socket, interface: str, frames: int | None) -> None:
+    """Replace an interface's qdiscs by a FIFO of this length, or by none. One of 0 drops all.
+
+    ``sock`` is a netlink socket in its namespace. pyroute2 would take milliseconds, and a moving
+    network makes hundreds of these changes at one moment.
+    """
+    ifindex = index_of(sock, interface)
+    if frames is None:
+        error = _request(sock, rtnl.RTM_DELQDISC, 0, _TC.pack(ifindex, 0, rtnl.TC_H_ROOT, 0))
+    else:
+        request = _TC.pack(ifindex, _FIFO_HANDLE, rtnl.TC_H_ROOT, 0)
+        request += _attribute(_TCA_KIND, b"pfifo\0")
+        request += _attribute(_TCA_OPTIONS, struct.pack("=I", frames))
+        error = _request(sock, rtnl.RTM_NEWQDISC, NLM_F_CREATE | NLM_F_REPLACE, request)
+    if error and (frames, error) != (None, errno.ENOENT):
+        raise OSError(error, f"{os.strerror(error)}, by netlink")
+
+
+def _send(sock: socket.socket, kind: int, flags: int, message: bytes) -> None:
+    """Send a message that starts with room for its header."""
+    sock.send(_HEADER.pack(len(message), kind, NLM_F_REQUEST | flags) + message[_HEADER.size :])
+
+
+def _request(sock: socket.socket, kind: int, flags: int, message: bytes) -> int:
+    """Ask the kernel for a change. Returns its error number, which is 0 if it agreed."""
+    _send(sock, kind, NLM_F_ACK | flags, message)
+    return -int(_ERROR.unpack_from(sock.recv(_BUFFER))[0])
 
 
 def total_queues(qdiscs: Iterable[tuple[int, int, Queue]]) -> dict[int, Queue]:
@@ -236,6 +266,11 @@ def _attributes(message: bytes, at: int) -> dict[int, bytes]:
         found[kind] = message[at + _ATTRIBUTE.size : at + length]
         at += _aligned(length)
     return found
+
+
+def _attribute(kind: int, value: bytes) -> bytes:
+    padded = value.ljust(_aligned(len(value)), b"\0")
+    return _ATTRIBUTE.pack(_ATTRIBUTE.size + len(value), kind) + padded
 
 
 def _aligned(length: int) -> int:

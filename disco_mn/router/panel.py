@@ -8,12 +8,15 @@ from disco_mn.router.config import UNSEEN, Offloads, PortConfig
 from disco_mn.router.datapath import Datapath, Wiring
 from disco_mn.router.hosts import HostWatch
 from disco_mn.router.ingress import Ingress, set_outlet
-from disco_mn.router.netlink import Interface, Monitor
+from disco_mn.router.netlink import Events, Interface, Monitor
 from disco_mn.router.ports import LINK_MTU, Port
 from disco_mn.router.recorder import Gap, Recorder
 from disco_mn.wire.frames import MAX_OVERHEAD
 
 MAX_MTU = 0xFFFF
+AFTER_SILENCING = 0.5
+"""Seconds until the interfaces are read after a link was silenced or restored. Reading takes a lock
+that all namespaces share, so routers that read at once would hold up the next such change."""
 
 
 class Panel:
@@ -28,7 +31,8 @@ class Panel:
         self._gaps: list[Gap] = []
         self.monitor = Monitor()
         self._ingress = Ingress(self.monitor)
-        self._loop.watch(self.monitor.events, self._check)
+        self._later = self._protocol.context.timer(self._check)
+        self._loop.watch(self.monitor.events, self._on_events)
 
     def set_ports(self, wanted: dict[int, PortConfig]) -> None:
         self._check()
@@ -153,8 +157,17 @@ class Panel:
                 touched = True
         return touched
 
+    def _on_events(self) -> None:
+        if (events := self.monitor.drain()).only_fifos:
+            self._later.within(AFTER_SILENCING)
+        else:
+            self._follow(events)
+
     def _check(self, filters: bool = False) -> None:
-        events = self.monitor.drain()
+        self._follow(self.monitor.drain(), filters)
+
+    def _follow(self, events: Events, filters: bool = False) -> None:
+        """Bring the ports in line with the interfaces as they are now."""
         interfaces = {found.ifindex: found for found in self.monitor.interfaces().values()}
         narrow = set()
         for number, port in list(self._ports.items()):

@@ -6,7 +6,6 @@ netem 2: (delay and loss; where the kernel has it)
    └─ 1:20 data, in a byte-limited FIFO
 """
 
-import errno
 import socket
 
 from disco_mn.router.config import CONTROL_CLASS
@@ -45,30 +44,9 @@ def change_delay(pid: int, interface: str, shaping: Shaping) -> None:
             _impair(netlink, "change", socket.if_nametoindex(interface), shaping)
 
 
-def block(pid: int, interface: str) -> None:
-    """Drop all that leaves an interface, in a queue with no room."""
-    _clear(pid, interface)
-    with inside_namespace(pid), Netlink() as netlink:
-        netlink.tc("add", "pfifo", socket.if_nametoindex(interface), _HTB, limit=0)
-
-
-def unblock(pid: int, interface: str, shaping: Shaping) -> None:
-    _clear(pid, interface)
-    shape(pid, interface, shaping)
-
-
 def _impair(netlink: Netlink, command: str, index: int, shaping: Shaping) -> None:
     delay, loss = round(shaping.delay * 1e6), shaping.loss * 100
     netlink.tc(command, "netem", index, _NETEM, delay=delay, loss=loss, limit=_NETEM_LIMIT)
-
-
-def _clear(pid: int, interface: str) -> None:
-    with inside_namespace(pid), Netlink() as netlink:
-        try:
-            netlink.tc("del", None, socket.if_nametoindex(interface), parent=_ROOT)
-        except OSError as error:
-            if error.errno != errno.ENOENT:
-                raise
 
 
 def _limit_rate(netlink: Netlink, index: int, parent: int, shaping: Shaping) -> None:

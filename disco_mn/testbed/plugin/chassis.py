@@ -13,7 +13,7 @@ from disco_mn.errors import InputError
 from disco_mn.router.fleet import LinkEnd, carries_frames
 from disco_mn.router.recorder import Gap
 from disco_mn.testbed.links.link import DiscoIntf, on_interface, requested
-from disco_mn.testbed.links.qdiscs import unblock
+from disco_mn.testbed.links.qdiscs import shape
 from disco_mn.testbed.plugin.capture import Capture
 from disco_mn.testbed.plugin.ports import ends, loose
 from disco_mn.testbed.processes import ledger
@@ -82,7 +82,8 @@ class Chassis(Switch):
         intf.node, _whereabouts[intf] = self, (machine, self.pid)
         intf.params.pop("detached", None)
         self.set_port(intf.name, True)
-        on_interface(intf, unblock, requested(intf))
+        self.set_fifo(intf.name, None)
+        on_interface(intf, shape, requested(intf))
         self._catch_up()
 
     def delIntf(self, intf: Any) -> None:
@@ -167,6 +168,10 @@ class Chassis(Switch):
             self._ports_lowered.add(interface)
         else:
             self._ports_lowered.discard(interface)
+
+    def set_fifo(self, interface: str, frames: int | None) -> None:
+        """Replace a port's qdiscs by a FIFO of this length, or by none. One of 0 drops all."""
+        self._namespace.set_fifo(interface, frames)
 
     def _own(self, intf: Any) -> Any:
         if isinstance(intf, str) and intf not in self.nameToIntf:

@@ -4,29 +4,55 @@ from typing import Any
 
 from disco_mn.errors import InputError
 from disco_mn.testbed.links.link import interface_name, on_interface, other_end, requested
-from disco_mn.testbed.links.qdiscs import block, change_delay, unblock
+from disco_mn.testbed.links.qdiscs import change_delay, shape
 from disco_mn.testbed.plugin.chassis import Chassis
-from disco_mn.testbed.processes.machine import machine_of, move_interface, set_interface
+from disco_mn.testbed.processes.machine import (
+    machine_of,
+    move_interface,
+    set_interface,
+    set_interface_fifo,
+)
 
 LINK_STATES = ("up", "down", "silent")
+_OPEN_FIFO = 1000
 
 
 def set_link(a: Any, b: Any, state: str) -> None:
     """Make every link between two nodes ``up``, ``down`` or ``silent``: up, but dropping all."""
+    change_link(a, b, state, keep_fifo=False)
+
+
+def change_link(a: Any, b: Any, state: str, keep_fifo: bool) -> None:
+    """Do as :func:`set_link`, which silences a link by a FIFO that has no room.
+
+    With ``keep_fifo``, an unshaped link is restored by giving that FIFO room. To add or remove one,
+    Linux waits for every process inside the network stack, which under load takes up to 0.1 s.
+    """
     if state not in LINK_STATES:
         raise InputError(f"a link is up, down or silent; not {state!r}")
     if not (connections := a.connectionsTo(b)):
         raise InputError(f"no link joins {a} and {b}; 'net' at the prompt lists the links")
     for intf in (end for ends in connections for end in ends):
-        if state == "silent" and not intf.params.get("silent"):
-            on_interface(intf, block)
-        elif state != "silent" and intf.params.get("silent"):
-            on_interface(intf, unblock, requested(intf))
-        intf.params["silent"] = state == "silent"
+        _set_silent(intf, state == "silent", keep_fifo)
         if isinstance(intf.node, Chassis):
             intf.node.set_port(intf.name, state != "down")
         else:
             on_interface(intf, set_interface, state != "down")
+
+
+def _set_silent(intf: Any, silent: bool, keep_fifo: bool) -> None:
+    if silent == bool(intf.params.get("silent")):
+        return
+    shaping = requested(intf)
+    shaped = shaping.rate or shaping.delay or shaping.loss
+    frames = 0 if silent else _OPEN_FIFO if keep_fifo and not shaped else None
+    if isinstance(intf.node, Chassis):
+        intf.node.set_fifo(intf.name, frames)
+    else:
+        on_interface(intf, set_interface_fifo, frames)
+    if shaped and not silent:
+        on_interface(intf, shape, shaping)
+    intf.params["silent"] = silent
 
 
 def set_delay(a: Chassis, b: Chassis, seconds: float) -> None:

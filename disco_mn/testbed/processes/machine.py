@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from disco_mn.router.linux import exists, inside_namespace, is_up, set_up
-from disco_mn.router.netlink import Netlink
+from disco_mn.router.netlink import Netlink, set_fifo
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -48,6 +48,11 @@ def set_interface(pid: int, interface: str, up: bool) -> None:
         set_up(sock, interface, up)
 
 
+def set_interface_fifo(pid: int, interface: str, frames: int | None) -> None:
+    with socket_in(pid, socket.SOCK_RAW, socket.AF_NETLINK) as sock:
+        set_fifo(sock, interface, frames)
+
+
 def move_interface(pid: int | None, interface: str, to_pid: int | None, name: str) -> None:
     """None stands for this process. The interface arrives down, and without its qdiscs."""
     with (
@@ -66,7 +71,7 @@ class RouterNamespace:
         # IPv6 autoconfiguration on router ports would only fill captures.
         with inside_namespace(pid), suppress(FileNotFoundError):
             Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
-        self._socket = socket_in(pid)
+        self._socket = socket_in(pid, socket.SOCK_RAW, socket.AF_NETLINK)
 
     def has(self, interface: str) -> bool:
         return exists(self._socket, interface)
@@ -77,6 +82,9 @@ class RouterNamespace:
     def set_up(self, interface: str, up: bool) -> bool:
         """Returns whether it was up."""
         return set_up(self._socket, interface, up)
+
+    def set_fifo(self, interface: str, frames: int | None) -> None:
+        set_fifo(self._socket, interface, frames)
 
     def close(self) -> None:
         self._socket.close()

@@ -38,6 +38,8 @@ class Emulation(LiveFleet, Network):
     """With a ``slowdown``, each of its seconds takes that many real ones."""
 
     hosts_here: LiveHosts
+    keep_fifos = False
+    """Whether unshaped links keep the FIFO that silences them, so that they change quickly."""
 
     def __init__(self, net: Mininet, options: Mapping[str, Any], slowdown: float = 1.0) -> None:
         super().__init__(net.switches)
@@ -141,7 +143,7 @@ class Emulation(LiveFleet, Network):
         if state != "up" and self._audited:
             self._write_off(end for link in near.connectionsTo(far) for end in link)
         with self._keeping_drops(near, far):
-            dynamics.set_link(near, far, state)
+            dynamics.change_link(near, far, state, keep_fifo=self.keep_fifos)
 
     def set_delay(self, a: str, b: str, seconds: float) -> None:
         dynamics.set_delay(self.switches[a], self.switches[b], seconds)

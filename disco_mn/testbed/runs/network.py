@@ -18,7 +18,7 @@ from disco_mn.router.loop import set_wall_time
 from disco_mn.router.netlink import Netlink
 from disco_mn.testbed.daemons.switch import DaemonSwitch, prepare_node
 from disco_mn.testbed.links.link import DiscoLink
-from disco_mn.testbed.plugin.dynamics import set_link
+from disco_mn.testbed.plugin.dynamics import change_link, set_link
 from disco_mn.testbed.plugin.switch import DiscoSwitch
 from disco_mn.testbed.readiness.capacity import make_room_for_neighbours, require_room
 from disco_mn.testbed.readiness.checks import rate_limiter, require, require_essentials
@@ -41,10 +41,11 @@ def emulate(
     servers: Sequence[str] = (),
     slowdown: float = 1.0,
     absent: Mapping[tuple[str, str], str] | None = None,
+    keep_fifos: bool = False,
 ) -> Iterator[Emulation]:
     """Boot a network, with each of ``hosts`` at its node. ``options`` go to every switch.
 
-    ``absent`` links start in the state given.
+    ``absent`` links start in the state given. ``keep_fifos`` is as in :class:`Emulation`.
     """
     options = {"wait": False, **options}  # The caller does, with a progress bar.
     kind = DaemonSwitch if "daemon" in options else DiscoSwitch
@@ -71,19 +72,25 @@ def emulate(
     try:
         build(net, topology, costs, hosts, options, progress, places)
         switches = {switch.node: switch for switch in net.switches}
+        for link in topology.links if keep_fifos else ():
+            for state in ("silent", "up"):
+                change_link(switches[link.a], switches[link.b], state, keep_fifo=True)
         for (a, b), state in (absent or {}).items():
             set_link(switches[a], switches[b], state)
         progress.stage("Starting routers")
+        emulation: Emulation
         if kind is DaemonSwitch:
             make_room_for_neighbours(len(net.links))
             net.build()
-            with closing(DaemonEmulation(net, options)) as emulation:
-                net.start()
-                yield emulation
+            emulation = DaemonEmulation(net, options)
         else:
             net.start()
-            with closing(Emulation(net, options, slowdown)) as emulation:
-                yield emulation
+            emulation = Emulation(net, options, slowdown)
+        with closing(emulation):
+            emulation.keep_fifos = keep_fifos
+            if kind is DaemonSwitch:
+                net.start()
+            yield emulation
     finally:
         progress.stage("Cleaning up")
         tear_down(net)
