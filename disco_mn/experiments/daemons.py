@@ -1,4 +1,4 @@
-"""What a real daemon cannot be asked to do, said before any run begins."""
+"""What a real daemon cannot be asked to do, and what its results must say of it."""
 
 from collections.abc import Sequence
 from heapq import nlargest
@@ -27,13 +27,39 @@ def check_daemon(
             "metric",
         )
     checks.require_essentials()
-    checks.require(checks.daemon(name))
 
 
-def daemon_options(daemon: type[Daemon], topology: Topology, costs: Costs) -> dict[str, Any]:
-    """For its switches."""
+def describe_daemon(daemon: type[Daemon], settings: Any) -> dict[str, Any]:
+    """Find the daemon's program, and return the fields of a result that follow from it."""
+    from disco_mn.testbed.readiness.builds import find_build
+
+    build, notices = find_build(daemon, settings.program), []
+    known = daemon.knows(build.version)
+    if build.version and (fault := daemon.known_fault(build.version)):
+        notices.append(f"{build} {fault}. For a newer one, run 'sudo scripts/setup --daemons'")
+    if not known:
+        notices.append(
+            f"{build} has not been tested with disco-mn; check what it does by a capture"
+        )
+    timed = known and not settings.has_own_lines()
+    return {
+        "daemon": str(build),
+        "daemon_notices": notices,
+        "detection_seconds": round(daemon.detection_time(settings, build.version), 6)
+        if timed
+        else None,
+    }
+
+
+def daemon_options(
+    daemon: type[Daemon], settings: Any, topology: Topology, costs: Costs
+) -> dict[str, Any]:
+    """Return the keywords for the daemon's switches."""
+    from disco_mn.testbed.readiness.builds import find_build
+
     check_links(daemon, topology)
-    return {"daemon": daemon, "longest": _longest(topology, costs)}
+    build, longest = find_build(daemon, settings.program), _longest(topology, costs)
+    return {"daemon": daemon, "settings": settings, "build": build, "longest": longest}
 
 
 def check_links(daemon: type[Daemon], topology: Topology, remedy: str | None = None) -> None:

@@ -50,7 +50,7 @@ def observe(setup: Setup, pairs: Sequence[Pair], idle: float | None) -> Outcome:
         traces = probe_pairs(fleet, setup, pairs)
         fields = {"convergence": convergence, "counters": total(fleet.ask_all(Router.counts))}
         if not fleet.ours:
-            fields["daemon"] = fleet.as_built()["daemon"]
+            fields["daemon_setup"] = fleet.as_built()["daemon_setup"]
     node_of = {router_name(node): node for node in nodes}
     vicinities = {
         n: [node_of[name] for name in view.get("vicinity", ())] for n, view in views.items()

@@ -23,7 +23,7 @@ from disco_mn.experiments.stretch import plan_stretch
 from disco_mn.experiments.throughput import plan_throughput
 from disco_mn.files import slug
 from disco_mn.progress import Progress
-from disco_mn.protocols.registry import make_settings, option_names
+from disco_mn.protocols.registry import make_settings, option_names, option_values
 from disco_mn.topology.demands import load_demands
 from disco_mn.topology.graph import largest_component
 from disco_mn.topology.load import TopologyLike, is_generator, load_topology
@@ -160,7 +160,7 @@ def _variant(entry: str | Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
     if "protocol" not in options:
         raise InputError("name the protocol, as in {protocol: rdvrp, k: 2}", "protocols")
     own = {key: value for key, value in options.items() if key != "protocol"}
-    make_settings(options["protocol"], own)
+    option_values(options["protocol"], own)
     return label or " ".join([options["protocol"], *(f"{k}={v}" for k, v in own.items())]), options
 
 

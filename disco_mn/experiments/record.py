@@ -12,9 +12,12 @@ from typing import Any
 
 import msgspec
 
+from disco_mn.experiments.daemons import describe_daemon
 from disco_mn.experiments.digest import protocol_digest, texts_of
 from disco_mn.experiments.setup import SHAPING_OPTIONS, Setup, default_timeout, impairment_method
 from disco_mn.files import slug, unused_path, write_text
+from disco_mn.protocols.links import detection_time
+from disco_mn.protocols.registry import find_daemon
 from disco_mn.version import __version__
 
 FORMAT = 1
@@ -39,6 +42,7 @@ def header(kind: str, setup: Setup, parameters: Mapping[str, Any]) -> Result:
         "seed": setup.settings.seed,
         "metric": setup.costs.metric,
         "settings": msgspec.structs.asdict(setup.settings),
+        **_routing(setup),
         "parameters": {
             **parameters,
             **{key: setup.overrides.get(key) for key in SHAPING_OPTIONS},
@@ -68,6 +72,16 @@ def header(kind: str, setup: Setup, parameters: Mapping[str, Any]) -> Result:
             "disco-mn": __version__,
             **{package: version(package) for package in ("mininet", "scapy", "networkx")},
         },
+    }
+
+
+def _routing(setup: Setup) -> Result:
+    """Say how soon the routers notice a silent link; and for a daemon, which one it is."""
+    if daemon := find_daemon(setup.protocol):
+        return describe_daemon(daemon, setup.settings)
+    running = setup.backend != "static"
+    return {
+        "detection_seconds": round(detection_time(setup.settings.hello), 6) if running else None
     }
 
 

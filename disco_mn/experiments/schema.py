@@ -63,6 +63,8 @@ class _Result(Struct, tag_field="kind", tag=str.lower, kw_only=True):
     audit: _Audit | None = None
     offloads: list[str] = []
     kernels: list[str] = []
+    daemon_notices: list[str] = []
+    detection_seconds: float | None = None
 
 
 class _Pair(Struct):

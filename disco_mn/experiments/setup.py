@@ -12,7 +12,7 @@ from typing import Any
 import msgspec
 
 from disco_mn.errors import InputError, blaming, flag, listed, unknown
-from disco_mn.experiments.daemons import check_daemon, daemon_options
+from disco_mn.experiments.daemons import check_daemon, daemon_options, describe_daemon
 from disco_mn.progress import Progress
 from disco_mn.protocols.base import Settings
 from disco_mn.protocols.registry import (
@@ -164,6 +164,8 @@ def prepare(
         progress.notice(f"{graph.name}: {notice}")
     if daemon:
         check_daemon(daemon, graph, costs, datapath, machines)
+        for notice in describe_daemon(daemon, settings)["daemon_notices"]:
+            progress.notice(notice)
     return Setup(
         graph,
         costs,
@@ -269,17 +271,25 @@ def started(
 
     options: dict[str, Any]
     if daemon := find_daemon(setup.protocol):
-        options = daemon_options(daemon, setup.topology, setup.costs)
+        options = daemon_options(daemon, setup.settings, setup.topology, setup.costs)
         plain = setup.capture or any(k.rate or k.delay or k.loss for k in setup.topology.links)
-        offload = not plain if setup.offload is None else setup.offload
-        options |= {"settings": setup.settings, "offload": offload}
+        options["offload"] = not plain if setup.offload is None else setup.offload
     else:
         options = {"offload": setup.offload, "flood": flood}
         options |= msgspec.structs.asdict(setup.settings)
         options |= {"datapath": setup.datapath, "hello": setup.settings.hello * setup.slowdown}
     options |= {"protocol": setup.protocol, "capture": setup.capture}
-    built = (setup.topology.slowed(setup.slowdown), setup.costs, hosts, options)
-    how = (setup.progress, setup.servers, setup.slowdown, absent, often_silenced)
-    with emulate(*built, *how) as emulation:
+    graph, slowdown = setup.topology.slowed(setup.slowdown), setup.slowdown
+    with emulate(
+        graph,
+        setup.costs,
+        hosts,
+        options,
+        setup.progress,
+        setup.servers,
+        slowdown,
+        absent,
+        often_silenced,
+    ) as emulation:
         yield emulation
     setup.capture_gaps[:] = [g._asdict() for s in emulation.net.switches for g in s.capture_gaps]

@@ -57,6 +57,8 @@ def _run_row(name: str, result: Result) -> dict[str, Any]:
         "version": result["environment"]["disco-mn"],
         "protocol_digest": result.get("protocol_digest"),
         "daemon": result.get("daemon"),
+        "daemon_notices": "; ".join(result.get("daemon_notices", ())),
+        "detection_seconds": result.get("detection_seconds"),
         "graph": topology.get("digest"),
         "kernel": kernel(result),
         "offloads": _text(result.get("offloads")),

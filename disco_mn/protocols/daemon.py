@@ -18,9 +18,21 @@ CONFIGURATION = "/run/daemon.conf"
 Talk = Callable[[str, str], str]
 """Sends a request to the daemon's socket, and returns the reply once a pattern matches it."""
 
+Version = tuple[int, ...]
+
 
 class DaemonSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The options that every daemon takes. A daemon with more subclasses this."""
+
     seed: int = 0
+    program: str | None = None
+    """The user's own build: a path, or a name on the PATH."""
+    config: str = ""
+    """The user's own lines, which are added to each router's configuration."""
+
+    def has_own_lines(self) -> bool:
+        """Say whether the user has added lines, which may set the timers without our knowing."""
+        return bool(self.config)
 
 
 class Site(NamedTuple):
@@ -32,6 +44,8 @@ class Site(NamedTuple):
     """The cost of each interface that leads to another daemon."""
     longest: int
     """No shortest path costs more, so costs can be scaled to fit a small field."""
+    lossy: frozenset[str] = frozenset()
+    """The interfaces whose links lose frames at random."""
 
 
 class Report(NamedTuple):
@@ -45,10 +59,16 @@ class Report(NamedTuple):
     """The sizes of those that it forwards by, outside the kernel."""
     fingerprint: Hashable = None
     """Changes when they do."""
+    unseen: float = 0.0
+    """The seconds after such a change in which it may go on changing what it does not show."""
 
 
 class Daemon(ABC):
+    """How to configure, start and question one router's daemon."""
+
     program: ClassVar[str]
+    known_series: ClassVar[tuple[Version, ...]]
+    """The starts of the versions whose configuration and answers we follow."""
     version_flag: ClassVar[str]
     socket: ClassVar[str]
     settings_type: ClassVar[type[DaemonSettings]] = DaemonSettings
@@ -69,17 +89,31 @@ class Daemon(ABC):
     def table_size(n: int) -> int:
         return n
 
+    @classmethod
+    def knows(cls, version: Version) -> bool:
+        return any(version[: len(series)] == series for series in cls.known_series)
+
+    @staticmethod
+    def known_fault(version: Version) -> str | None:
+        """Say why a comparison with this version would be unfair to the protocol, if it would."""
+        return None
+
+    @staticmethod
+    @abstractmethod
+    def detection_time(settings: Any, version: Version) -> float:
+        """Return the seconds from a neighbour's last frame until it is given up for lost."""
+
     @property
     def address(self) -> str:
         return self.site.address
 
     @abstractmethod
     def configuration(self) -> str:
-        """It is written to CONFIGURATION."""
+        """Return the text that is written to CONFIGURATION."""
 
     @abstractmethod
-    def command(self) -> list[str]:
-        """It must stay in the foreground."""
+    def arguments(self) -> list[str]:
+        """Return the program's arguments, which must keep it in the foreground."""
 
     @abstractmethod
     def report(self, talk: Talk) -> Report: ...

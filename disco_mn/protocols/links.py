@@ -41,6 +41,15 @@ _NUDGE = Fragment(False, b"")
 _R = TypeVar("_R", bound=Record)
 
 
+def detection_time(hello: float) -> float:
+    """Return the seconds from a neighbour's last frame until it is lost, on a short steady link."""
+    return min(OVERDUE * hello + PRODS * _prod_gap(hello), (MISSED_HELLOS + 0.5) * hello)
+
+
+def _prod_gap(hello: float) -> float:
+    return max(PROD_GAP * hello, 2 * ACK_DELAY)
+
+
 @dataclass(slots=True, eq=False)
 class Link:
     """One port that leads to another router."""
@@ -357,7 +366,7 @@ class Links:
         else:
             self.pass_on(link.port, _NUDGE)
         round_trip = link.channel.round_trip.at(now)
-        link.watchdog.restart(max(PROD_GAP * self._hello, 2 * ACK_DELAY, round_trip))
+        link.watchdog.restart(max(_prod_gap(self._hello), round_trip))
 
     def _keep_alive(self) -> None:
         for link in self.by_port.values():

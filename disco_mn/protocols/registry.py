@@ -126,14 +126,20 @@ def option_names(protocol: str) -> tuple[str, ...]:
 def make_settings(protocol: str, options: Mapping[str, Any]) -> Settings:
     """Check a protocol's options. Values may be text, as they are on mn's command line."""
     settings_type: type[Settings] = find_routing(protocol).settings_type
-    types = {field.name: field.type for field in msgspec.structs.fields(settings_type)}
+    return settings_type(**option_values(protocol, options))
+
+
+def option_values(protocol: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Check and convert each option by itself, without asking whether they fit together."""
+    fields = msgspec.structs.fields(find_routing(protocol).settings_type)
+    types = {field.name: field.type for field in fields}
     values = {}
     for key, value in options.items():
         with blaming(key, value):
             if key not in types:
                 raise ValueError(unknown(f"option of {protocol}", key, types))
             values[key] = _convert(key, value, types[key])
-    return settings_type(**values)
+    return values
 
 
 def _convert(key: str, value: Any, kind: Any) -> Any:

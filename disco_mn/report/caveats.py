@@ -38,6 +38,8 @@ def caveats(runs: Sequence[Result]) -> list[str]:
         notes.append(
             Alarm(f"In {len(suspect)} of {len(runs)} runs the machine may be the limit: {seen}.")
         )
+    doubts = dict.fromkeys(text for run in runs for text in run.get("daemon_notices", ()))
+    notes += [Alarm(f"{text}.") for text in doubts]
     stated = (
         text
         for key in _STATED

@@ -178,7 +178,9 @@ class Monitor:
         return not _request(self._requests, kind, flags, message)
 
     def _dump(self, kind: int, start: struct.Struct, *fields: int) -> Iterator[bytes]:
-        _send(self._requests, kind, NLM_F_DUMP, start.pack(*fields) if fields else bytes(start.size))
+        _send(
+            self._requests, kind, NLM_F_DUMP, start.pack(*fields) if fields else bytes(start.size)
+        )
         while True:
             for kind, message in _messages(self._requests.recv(_BUFFER)):
                 if kind == NLMSG_DONE:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
+from disco_mn.errors import InputError
 from disco_mn.protocols.daemon import (
     CONFIGURATION,
     HOSTS,
@@ -13,10 +14,14 @@ from disco_mn.protocols.daemon import (
     DaemonSettings,
     Report,
     Talk,
+    Version,
 )
 
 WIRED_COST = 96
 INFINITY = 0xFFFF
+_HELLO = 4.0
+_HELLOS_TO_DETECT = 3.5
+"""A second hello counts as missed after 2.7 intervals, and babeld looks about every 1.5."""
 _NEIGHBOUR = re.compile(r"^add neighbour .* if (\S+) .* cost (\d+)$", re.MULTILINE)
 _ROUTE = re.compile(
     r"^add route \S+ prefix (\S+) .*?installed (\w+) .*? metric (\d+)", re.MULTILINE
@@ -25,36 +30,65 @@ _DONE = r"^ok\n(?s:.*)^(ok|no|bad)\b.*\n"  # The first ends its greeting.
 
 
 class BabelSettings(DaemonSettings, frozen=True, kw_only=True):
+    """The options of babeld. Times are in seconds, and None leaves one at babeld's default."""
+
     hello: Annotated[float, Meta(ge=0.01, le=160)] | None = None
-    """By default its own, 4 s. If given, it is also told to watch for carrier."""
+    """If this is given, babeld is also told to watch for carrier."""
+    update: Annotated[float, Meta(ge=0.01, le=655)] | None = None
+    """The time between the announcements of all routes; by default, four hellos."""
     smoothing: Annotated[int, Meta(ge=0, le=3600)] = 4
-    """The half-life, in seconds, by which it hesitates to change routes. This is its default."""
+    """The half-life by which it hesitates to change routes. This is its default."""
+
+    def __post_init__(self) -> None:
+        if self.update and self.update < (hello := self.hello or _HELLO):
+            raise InputError(
+                f"babeld holds its messages for up to half a hello, of {hello:g} s, so it cannot "
+                f"keep to update={self.update:g}; make update at least {hello:g}, or lower hello",
+                "update",
+            )
 
 
 class Babeld(Daemon):
+    """Juliusz Chroboczek's babeld, routing IPv4."""
+
     program, version_flag, socket = "babeld", "-V", "/run/babeld.sock"
+    known_series = ((1, 12), (1, 13))
     settings_type = BabelSettings
     quiet = 3.0
 
-    def configuration(self) -> str:
-        hello = self.settings.hello
-        return "\n".join(
-            [
-                f"local-path-readwrite {self.socket}",
-                "random-id true",
-                f"smoothing-half-life {self.settings.smoothing}",
-                "kernel-priority 10",  # Behind a host's own route, when it moves here.
-                *([f"default hello-interval {hello:.2f}", "link-detect true"] if hello else []),
-                f"redistribute local ip {ROUTERS} allow",
-                "redistribute local deny",
-                f"redistribute ip {HOSTS} allow",
-                *self._interfaces(),
-                "",
-            ]
+    @staticmethod
+    def known_fault(version: Version) -> str | None:
+        if version >= (1, 12, 2):
+            return None
+        return (
+            "waits for the next update before it routes to a host that has moved away from it, "
+            "and so loses more than Babel need; 1.12.2 mends that"
         )
 
-    def command(self) -> list[str]:
-        return [self.program, "-c", CONFIGURATION, "-I", "", "-S", ""]
+    @staticmethod
+    def detection_time(settings: BabelSettings, version: Version) -> float:
+        return _HELLOS_TO_DETECT * (settings.hello or _HELLO)
+
+    def configuration(self) -> str:
+        hello, update = self.settings.hello, self.settings.update
+        lines = [
+            f"local-path-readwrite {self.socket}",
+            "random-id true",
+            f"smoothing-half-life {self.settings.smoothing}",
+            "kernel-priority 10",  # Behind a host's own route, when it moves here.
+            "default type wired",  # Each link is a cable, so babeld may use split horizon.
+            *([f"default hello-interval {hello:.2f}", "link-detect true"] if hello else []),
+            f"default update-interval {update:.2f}" if update else "",
+            self.settings.config,  # The last of two options counts, and the first of two filters.
+            f"redistribute local ip {ROUTERS} allow",
+            "redistribute local deny",
+            f"redistribute ip {HOSTS} allow",
+            *self._interfaces(),
+        ]
+        return "".join(f"{line}\n" for line in lines if line)
+
+    def arguments(self) -> list[str]:
+        return ["-c", CONFIGURATION, "-I", "", "-S", ""]
 
     def report(self, talk: Talk) -> Report:
         dump = talk("dump\n", _DONE)
@@ -75,4 +109,9 @@ class Babeld(Daemon):
     def _interfaces(self) -> list[str]:
         unit = min(WIRED_COST, self.most_cost // self.site.longest)
         ports = self.site.ports or {"to-come": 1}  # It will not start with none.
-        return [f"interface {name} rxcost {unit * cost}" for name, cost in ports.items()]
+        # On a lossy link, the rule for cables would drop a neighbour after any two lost hellos.
+        estimated = dict.fromkeys(self.site.lossy, " link-quality true")
+        return [
+            f"interface {name} rxcost {unit * cost}{estimated.get(name, '')}"
+            for name, cost in ports.items()
+        ]

@@ -1,6 +1,7 @@
-"""Yggdrasil 0.4: flat names too. A name is a public key, found on a ring and reached by a tree.
+"""Yggdrasil, which has flat names too: a name is a public key, and is reached by a spanning tree.
 
-It finds its neighbours by link-local multicast, and has no hello interval to set.
+Version 0.5 finds a key by Bloom filters along the tree, and 0.4 on a ring. Both find their
+neighbours by link-local multicast, and neither has a timer that can be set.
 """
 
 import json
@@ -12,15 +13,29 @@ from typing import Any
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from disco_mn.protocols.daemon import CONFIGURATION, Daemon, Report, Talk
+from disco_mn.protocols.daemon import CONFIGURATION, Daemon, DaemonSettings, Report, Talk, Version
 
 _KEY_BITS = 256
 
 
 class Yggdrasil(Daemon):
+    """The reference implementation of Yggdrasil, in Go."""
+
     program, version_flag, socket = "yggdrasil", "-version", "/run/yggdrasil/yggdrasil.sock"
     hops_only = overlay = True
+    known_series = ((0, 4), (0, 5))
     quiet = 5.0
+
+    @staticmethod
+    def known_fault(version: Version) -> str | None:
+        if version >= (0, 5):
+            return None
+        return "has a way of routing that its authors replaced in 0.5, which is what people run"
+
+    @staticmethod
+    def detection_time(settings: DaemonSettings, version: Version) -> float:
+        """0.5 sends nothing on an idle link, so its time runs from the first unanswered packet."""
+        return 3.0 if version >= (0, 5) else 6.0
 
     @cached_property
     def _keys(self) -> tuple[bytes, bytes]:
@@ -37,18 +52,44 @@ class Yggdrasil(Daemon):
         return str(IPv6Address((2 << 8 | zeros) << 112 | rest))
 
     def configuration(self) -> str:
+        """Write it as HJSON, in which a line needs no comma. Only 0.4 reads the public key."""
         secret, public = self._keys
-        keys = {"PrivateKey": (secret + public).hex(), "PublicKey": public.hex()}
-        return json.dumps(keys | {"AdminListen": f"unix://{self.socket}"})
+        lines = [
+            f'PrivateKey: "{(secret + public).hex()}"',
+            f'PublicKey: "{public.hex()}"',
+            f'AdminListen: "unix://{self.socket}"',
+            self.settings.config,
+        ]
+        return "".join(f"{line}\n" for line in ("{", *lines, "}") if line)
 
-    def command(self) -> list[str]:
-        return [self.program, "-useconffile", CONFIGURATION]
+    def arguments(self) -> list[str]:
+        return ["-useconffile", CONFIGURATION]
 
     def report(self, talk: Talk) -> Report:
+        """Go by what the daemon answers, since a build need not know its version."""
+
         def ask(request: str) -> Any:
             return json.loads(talk(json.dumps({"request": request}), r"^\}\n"))["response"]
 
-        peers, ring = ask("getPeers")["peers"], ask("getDHT")["dht"]
-        addresses = re.findall(r"fe80:[0-9a-f:]+", " ".join(peer["remote"] for peer in peers))
-        fingerprint = tuple(ask("getSelf")["coords"]), frozenset(entry["key"] for entry in ring)
-        return Report(set(addresses), [], {"peers": len(peers), "ring": len(ring)}, fingerprint)
+        # 0.5 also lists the peers that it is trying to reach.
+        peers = [peer for peer in ask("getPeers")["peers"] if peer.get("up", True)]
+        remotes = " ".join(peer["remote"] for peer in peers)
+        neighbours, own = set(re.findall(r"fe80:[0-9a-f:]+", remotes)), ask("getSelf")
+        if "coords" in own:
+            ring = frozenset(entry["key"] for entry in ask("getDHT")["dht"])
+            tables = {"peers": len(peers), "ring": len(ring)}
+            return Report(neighbours, [], tables, (tuple(own["coords"]), ring))
+        parents = {entry["key"]: entry["parent"] for entry in ask("getTree")["tree"]}
+        # A Bloom filter moves one hop a second: up to the root, and down again.
+        unseen = 2.0 * _depth(own["key"], parents)
+        tables = {"peers": len(peers), "tree": len(parents)}
+        return Report(neighbours, [], tables, frozenset(parents.items()), unseen)
+
+
+def _depth(key: str, parents: dict[str, str]) -> int:
+    """Count the hops to the root, which is its own parent. A forming tree may have a loop."""
+    seen = set()
+    while key in parents and key not in seen:
+        seen.add(key)
+        key = parents[key]
+    return max(0, len(seen) - 1)

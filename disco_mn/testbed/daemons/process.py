@@ -5,14 +5,14 @@ import socket
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from disco_mn.errors import RunError
-from disco_mn.protocols.daemon import CONFIGURATION, Daemon, Site
-from disco_mn.testbed.processes.programs import run_briefly, running
+from disco_mn.protocols.daemon import CONFIGURATION, Daemon, Report, Site
+from disco_mn.testbed.processes.programs import running
 from disco_mn.testbed.processes.routers import unanswered
+from disco_mn.testbed.readiness.builds import Build
 
 ANSWER_TIMEOUT = 60.0
 LOG = "/run/daemon.log"
@@ -20,8 +20,10 @@ LINES_SHOWN = 5
 
 
 class DaemonProcess:
-    def __init__(self, node: Any, daemon: Daemon) -> None:
-        self.daemon = daemon
+    """Starts a daemon in a node, asks it questions, and says why if it fails."""
+
+    def __init__(self, node: Any, daemon: Daemon, build: Build) -> None:
+        self.daemon, self._build = daemon, build
         self._patience = ANSWER_TIMEOUT
         self._root = Path(f"/proc/{node.pid}/root")
         self._path(daemon.socket).parent.mkdir(exist_ok=True)
@@ -29,7 +31,7 @@ class DaemonProcess:
         self._path(CONFIGURATION).write_text(daemon.configuration())
         self._stack = ExitStack()
         with self._path(LOG).open("a") as log:
-            program = running(node, daemon.command(), stdout=log, stderr=log)
+            program = running(node, [build.path, *daemon.arguments()], stdout=log, stderr=log)
             self._process = self._stack.enter_context(program)
         self.pid = self._process.pid
 
@@ -47,8 +49,20 @@ class DaemonProcess:
             said = "; ".join(self.log_lines()[-LINES_SHOWN:]) or "nothing"
             raise RunError(
                 f"{daemon.program} at {daemon.site.name} {how}, and last said: {said}. "
-                "docs/rivals.md lists the versions that are known to work"
+                + "Check the lines that you added to its configuration. "
+                * daemon.settings.has_own_lines()
+                + self._which_build()
             )
+
+    def report(self) -> Report:
+        """Ask the daemon about its neighbours and its tables."""
+        try:
+            return self.daemon.report(self.talk)
+        except (LookupError, TypeError, ValueError, AttributeError) as error:
+            raise RunError(
+                f"{self.daemon.program} at {self.daemon.site.name} gave an answer that we cannot "
+                f"read ({error!r}). {self._which_build()}"
+            ) from None
 
     def log_lines(self) -> list[str]:
         return self._path(LOG).read_text(errors="replace").splitlines()
@@ -86,17 +100,9 @@ class DaemonProcess:
         who = f"{self.daemon.program} at {self.daemon.site.name}"
         raise unanswered(who, self.pid, self._patience)
 
+    def _which_build(self) -> str:
+        known = " and ".join(".".join(map(str, series)) for series in self.daemon.known_series)
+        return f"{self._build.path} is {self._build}; the versions known to work are {known}"
+
     def _path(self, inside: str) -> Path:
         return self._root / inside.lstrip("/")
-
-
-@cache
-def version_of(daemon: type[Daemon]) -> str:
-    """Debian's Yggdrasil does not know its own, so the package is asked too."""
-    program = daemon.program
-    for command in ([program, daemon.version_flag], ["dpkg-query", "--show", program]):
-        with suppress(OSError):
-            done = run_briefly(command)
-            if found := re.search(r"\d+(\.\d+)+", done.stdout + done.stderr):
-                return f"{program} {found[0]}"
-    return f"{program} of unknown version"

@@ -13,14 +13,15 @@ from disco_mn.router.loop import wall_time
 from disco_mn.testbed.daemons.process import DaemonProcess
 from disco_mn.testbed.links.link import is_router
 from disco_mn.testbed.plugin.ports import ends
+from disco_mn.testbed.readiness.builds import Build
 
 _REJECTS = 0x200
 _OURS = tuple(prefix.partition(".0")[0] + "." for prefix in (HOSTS, ROUTERS))
 
 
 class DaemonRouter(DaemonProcess, Router):
-    def __init__(self, switch: Any, daemon: Daemon) -> None:
-        super().__init__(switch, daemon)
+    def __init__(self, switch: Any, daemon: Daemon, build: Build) -> None:
+        super().__init__(switch, daemon, build)
         self._switch = switch
         self.reachable: set[str] = set()
         """The addresses that its kernel should have routes to. The fleet says."""
@@ -42,7 +43,7 @@ class DaemonRouter(DaemonProcess, Router):
 
     def status(self) -> Status:
         self.check()
-        routes, report = self.routes(), self.daemon.report(self.talk)
+        routes, report = self.routes(), self.report()
         seen = frozenset(routes.items()), frozenset(report.neighbours), report.fingerprint
         if seen != self._seen:
             self._seen, self.changed, self._activity = seen, wall_time(), self._activity + 1
@@ -50,8 +51,8 @@ class DaemonRouter(DaemonProcess, Router):
         if not self.daemon.overlay:
             pending += [f"a route to {to}" for to in self.reachable - routes.keys()][:3]
             pending += [f"its route to {to} to lapse" for to in routes.keys() - self.reachable][:3]
-        if wall_time() < self.changed + self.daemon.quiet:
-            pending.append(f"{self.daemon.quiet:g} s without a change")
+        if wall_time() < self.changed + (quiet := self.daemon.quiet + report.unseen):
+            pending.append(f"{quiet:g} s without a change")
         adjacent = [
             port
             for port, near, far in ends(self._switch)
@@ -64,7 +65,7 @@ class DaemonRouter(DaemonProcess, Router):
 
     def state(self) -> dict[str, int]:
         if self.daemon.overlay:
-            return self.daemon.report(self.talk).tables
+            return self.report().tables
         routes = self.routes()
         hosts = sum(address.startswith(_OURS[0]) for address in routes)
         return {"routes": len(routes) - hosts, "hosts": hosts}

@@ -17,13 +17,14 @@ from disco_mn.router.ethtool import disable_offloads
 from disco_mn.router.linux import inside_namespace
 from disco_mn.testbed.daemons.process import DaemonProcess
 from disco_mn.testbed.daemons.router import DaemonRouter
-from disco_mn.testbed.links.link import is_router, other_end
+from disco_mn.testbed.links.link import is_router, other_end, requested
 from disco_mn.testbed.plugin.capture import Capture
 from disco_mn.testbed.plugin.chassis import Chassis
 from disco_mn.testbed.plugin.ports import ends, link_cost
 from disco_mn.testbed.processes import ledger
 from disco_mn.testbed.processes.machine import socket_in
 from disco_mn.testbed.processes.programs import run_briefly
+from disco_mn.testbed.readiness.builds import Build
 
 PORTS = ip_network("172.17.0.0/16")
 GATEWAY = "169.254.1.1"
@@ -53,6 +54,7 @@ class DaemonSwitch(Chassis):
         *,
         node: str,
         daemon: type[Daemon],
+        build: Build,
         settings: Any,
         number: int,
         longest: int,
@@ -61,7 +63,7 @@ class DaemonSwitch(Chassis):
         **params: Any,
     ) -> None:
         """``number`` gives it its addresses. ``longest`` is as in a :class:`Site`."""
-        self.protocol, self.settings = daemon, settings
+        self.protocol, self.settings, self._build = daemon, settings, build
         self.fleet: Callable[[], Any]
         """The emulation supplies this."""
         self._number, self._longest, self._offload = number, longest, offload
@@ -71,7 +73,7 @@ class DaemonSwitch(Chassis):
         self.name = name
         super().__init__(name, node, Capture(self, capture) if capture else None, **params)
         prepare_node(self, ipv6=daemon.needs_ipv6, forwarding=not daemon.overlay)
-        self.address = daemon(settings, self._site()).address
+        self.address = self.daemon().address
         own = [f"address add {self.address}/32 dev lo"] * (not daemon.overlay)
         _ip(self, ["link set lo up", *own])
 
@@ -80,7 +82,11 @@ class DaemonSwitch(Chassis):
             self.kill()
             self.power_on()
             self.number_ports()
-            self.router = DaemonRouter(self, self.protocol(self.settings, self._site()))
+            self.router = DaemonRouter(self, self.daemon(), self._build)
+
+    def daemon(self) -> Daemon:
+        """Describe the daemon for the ports that the switch has now, whether or not it runs."""
+        return self.protocol(self.settings, self._site())
 
     def kill(self) -> None:
         """As a crash of the whole router would, it takes the kernel's routes too."""
@@ -139,7 +145,8 @@ class DaemonSwitch(Chassis):
     def _site(self) -> Site:
         links = [(near, far) for _, near, far in ends(self) if is_router(far.node)]
         ports = {near.name: link_cost(near, far) for near, far in links}
-        return Site(self.node, str(ip_network(ROUTERS)[self._number]), ports, self._longest)
+        lossy = frozenset(a.name for a, b in links if requested(a).loss or requested(b).loss)
+        return Site(self.node, str(ip_network(ROUTERS)[self._number]), ports, self._longest, lossy)
 
     def number_ports(self) -> bool:
         """Returns whether any was new."""
@@ -179,7 +186,9 @@ def prepare_node(node: Any, ipv6: bool, forwarding: bool) -> None:
     _run(node, ["mount", "-n", "-t", "tmpfs", "tmpfs", "/run"])
 
 
-def connect_host(host: Any, daemon: type[Daemon], settings: Any) -> DaemonProcess | None:
+def connect_host(
+    host: Any, daemon: type[Daemon], settings: Any, build: Build
+) -> DaemonProcess | None:
     """Send all its packets to its router; or under an overlay, start its own daemon."""
     ledger.note(host.pid, "host")
     intf = host.intf()
@@ -190,7 +199,7 @@ def connect_host(host: Any, daemon: type[Daemon], settings: Any) -> DaemonProces
     own = daemon(settings, Site(f"host {host.name}", "", {intf.name: 1}, 1))
     _ip(host, [f"address del {intf.IP()}/{intf.prefixLen} dev {intf.name}"])
     intf.ip = own.address
-    return DaemonProcess(host, own)
+    return DaemonProcess(host, own, build)
 
 
 def _ip(node: Any, lines: list[str]) -> None:

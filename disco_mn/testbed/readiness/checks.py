@@ -8,9 +8,11 @@ from functools import cache
 from typing import NamedTuple
 
 from disco_mn.errors import InputError
+from disco_mn.protocols.daemon import Daemon
 from disco_mn.protocols.registry import DAEMONS, find_daemon
 from disco_mn.router.linux import inside_namespace
 from disco_mn.testbed.processes import ledger
+from disco_mn.testbed.readiness.builds import find_build, usual_path
 
 _PACKAGES = {"mnexec": "mininet", "ifconfig": "net-tools", "ip": "iproute2"}
 _NO_ROOT = "run it with sudo, or use --backend simulate"
@@ -27,9 +29,14 @@ def program(name: str) -> Check:
     return Check(f"the program {name}", shutil.which(name) is not None, remedy)
 
 
-def daemon(name: str) -> Check:
+def daemon(kind: type[Daemon]) -> Check:
+    """Check that a daemon is there, in a version with no known fault."""
     remedy = "run 'sudo scripts/setup --daemons'"
-    return Check(f"the daemon {name}", shutil.which(name) is not None, remedy)
+    if not usual_path(kind.program):
+        return Check(f"the daemon {kind.program}", False, remedy)
+    build = find_build(kind, None)
+    fault = build.version and kind.known_fault(build.version)
+    return Check(f"the daemon {build}", not fault, f"it {fault}; {remedy}")
 
 
 def essentials() -> list[Check]:
@@ -51,7 +58,7 @@ def extras() -> list[Check]:
         rate_limiter(),
         Check("the netem qdisc", has_qdisc("netem"), "none: routers apply delay and loss instead"),
         program("tcpdump"),
-        *(daemon(found.program) for name in DAEMONS if (found := find_daemon(name))),
+        *(daemon(found) for name in DAEMONS if (found := find_daemon(name))),
         Check("no leftovers", not leftovers, f"run 'disco-mn clean' to end {leftovers} processes"),
     ]
 

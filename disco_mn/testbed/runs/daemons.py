@@ -17,7 +17,6 @@ from disco_mn.router.fleet import (
     new_probes,
 )
 from disco_mn.testbed.daemons import probes
-from disco_mn.testbed.daemons.process import version_of
 from disco_mn.testbed.daemons.recording import Recording
 from disco_mn.testbed.daemons.switch import MOST_HOPS, DaemonSwitch, connect_host
 from disco_mn.testbed.runs.emulation import Emulation
@@ -33,8 +32,8 @@ class DaemonEmulation(Emulation):
 
     def __init__(self, net: Mininet, options: Mapping[str, Any]) -> None:
         """Before the switches start."""
-        self._daemon = daemon = options["daemon"]
-        started = (connect_host(host, daemon, options["settings"]) for host in net.hosts)
+        daemon, settings, build = options["daemon"], options["settings"], options["build"]
+        started = (connect_host(host, daemon, settings, build) for host in net.hosts)
         self._at_hosts = [process for process in started if process]
         super().__init__(net, options)
         for switch in self.switches.values():  # Now, so that the daemons can start together.
@@ -62,7 +61,14 @@ class DaemonEmulation(Emulation):
     # Asking.
 
     def as_built(self) -> dict[str, Any]:
-        return super().as_built() | {"datapath": None, "daemon": version_of(self._daemon)}
+        daemons = {node: switch.daemon() for node, switch in self.switches.items()}
+        at_hosts = [process.daemon for process in self._at_hosts]
+        setup = {
+            "command": [self._options["build"].path, *next(iter(daemons.values())).arguments()],
+            "routers": {node: daemon.configuration() for node, daemon in daemons.items()},
+            "hosts": {d.site.name.removeprefix("host "): d.configuration() for d in at_hosts},
+        }
+        return super().as_built() | {"datapath": None, "daemon_setup": setup}
 
     def call(self, calls: Mapping[str, Call[Any, _T]]) -> dict[str, _T]:
         return {node: asked.on(self.running_router(node)) for node, asked in calls.items()}
