@@ -1,28 +1,23 @@
-"""Cold start and repair on grid:7x7, beside babeld. Needs Debian's package babeld."""
+"""Cold start and repair on grid:7x7, beside babeld."""
 
-import subprocess
 import time
-from contextlib import ExitStack, closing, contextmanager
-from pathlib import Path
+from contextlib import contextmanager
+from functools import partial
 from random import Random
 from statistics import median
 
 from common import finish, table, target
-from mininet.net import Mininet
 
-from disco_mn import Settings, load_topology
-from disco_mn.experiments.setup import converged, prepare
+from disco_mn import load_topology
+from disco_mn.experiments.papers.mesh import BABELD
+from disco_mn.experiments.record import header
+from disco_mn.experiments.setup import converged, prepare, started
 from disco_mn.experiments.traffic import WatchedStream
 from disco_mn.progress import Progress
-from disco_mn.testbed.links.link import DiscoLink
-from disco_mn.testbed.plugin.dynamics import set_link
-from disco_mn.testbed.processes.programs import running
-from disco_mn.testbed.readiness.checks import program, require
-from disco_mn.testbed.runs.emulation import Emulation
-from disco_mn.testbed.runs.network import tear_down
 
 GRID, STARTS, FAULTS = load_topology("grid:7x7"), 3, 5
-PATIENCE = 90
+HOSTS = {"a": "0", "b": "48"}
+PATIENCE = 180
 
 
 class Stopwatch(Progress):
@@ -32,49 +27,22 @@ class Stopwatch(Progress):
 
 
 @contextmanager
-def disco():
-    """Timed to full convergence, which comes after all pairs are reachable."""
-    watch = Stopwatch()
-    with converged(prepare(GRID, progress=watch), {"a": "0", "b": "48"}) as (emulation, _):
-        yield emulation, time.monotonic() - watch.started
+def disco(setup):
+    """Time it to full convergence, which comes after all pairs are reachable."""
+    with converged(setup, HOSTS) as (network, _):
+        yield network, time.monotonic() - setup.progress.started
 
 
 @contextmanager
-def babel(hello, dad=0):
-    """Timed until every kernel has every route. With ``dad``, babeld meets tentative addresses."""
-    net = Mininet(controller=None, link=DiscoLink)
-    names = {node: {"0": "a", "48": "b"}.get(node, f"r{node}") for node in GRID.nodes}
-    with ExitStack() as stack:
-        stack.callback(tear_down, net)
-        for name in names.values():
-            net.addHost(name).cmd(f"sysctl -w net.ipv6.conf.default.accept_dad={dad}")
-        for link in GRID.links:
-            net.addLink(names[link.a], names[link.b])
-        for number, host in enumerate(net.hosts, 1):
-            for intf in host.intfList():
-                intf.setIP(f"10.0.0.{number}/32")
-        started = time.monotonic()
-        for host in net.hosts:
-            command = ["babeld", "-c", "/dev/null", "-I", "", "-S", "", "-r", "-H", f"{hello:g}"]
-            command += ["-C", "default type wired", *host.intfNames()]
-            stack.enter_context(running(host, command, stderr=subprocess.DEVNULL))
-        while any(len(routes(host)) < len(net.hosts) - 1 for host in net.hosts):
-            assert time.monotonic() < started + PATIENCE, "babeld did not converge"
-            time.sleep(0.05)
-        seconds = time.monotonic() - started
-        assert "1 received" in net["a"].cmd("ping -c1 -W1", net["b"].IP())
-        yield stack.enter_context(closing(Emulation(net, {}))), seconds
-
-
-def routes(host):
-    rows = Path(f"/proc/{host.pid}/net/route").read_text().splitlines()[1:]
-    return {row.split()[1] for row in rows if not row.startswith("*")}
-
-
-def frames_sent(intf):
-    rows = Path(f"/proc/{intf.node.pid}/net/dev").read_text().splitlines()
-    fields = next(row for row in rows if f"{intf.name}:" in row).split(":")[1].split()
-    return int(fields[1]) + int(fields[9])
+def babeld(setup):
+    """Time it from the first daemon's start until every kernel has a route to every router."""
+    with started(setup, HOSTS) as network:
+        routers = [switch.router for switch in network.switches.values()]
+        start = min(router.started for router in routers)
+        while any(router.state()["routes"] < len(routers) - 1 for router in routers):
+            assert time.monotonic() < start + PATIENCE, "babeld did not converge"
+            network.wait(0.05)
+        yield network, time.monotonic() - start
 
 
 def outage(emulation, stream, fault):
@@ -87,52 +55,56 @@ def outage(emulation, stream, fault):
     return seconds
 
 
-def outages(emulation, movable):
-    """Cut a link that the flow is using; then, if we can, move its destination."""
-    stream, random = WatchedStream(emulation.hosts_here, ("a", "b"), 0.002), Random(1)
-    stream.begin(emulation.now(), Random(2))
-    links, cuts = emulation.net.links[: len(GRID.links)], []
+def busy_links(network):
+    """Find the links that the flow is using, by what they carry in half a second."""
+    before = network.carried()
+    network.wait(0.5)
+    return [
+        ends for ends, now in network.carried().items() if now.bytes - before[ends].bytes > 8000
+    ]
+
+
+def outages(network):
+    """Cut links that the flow is using, and then move its destination. Returns both medians."""
+    network.converge(PATIENCE)
+    stream, random = WatchedStream(network.hosts_here, tuple(HOSTS), 0.002), Random(1)
+    stream.begin(network.now(), Random(2))
+    cuts, moves = [], []
     for _ in range(FAULTS):
-        emulation.wait(2)
-        before = [frames_sent(link.intf1) for link in links]
-        emulation.wait(0.5)
-        used = [k for k, old in zip(links, before, strict=True) if frames_sent(k.intf1) - old > 150]
-        link = random.choice(used)
-        ends = link.intf1.node, link.intf2.node
-        cuts.append(outage(emulation, stream, lambda ends=ends: set_link(*ends, "down")))
-        set_link(*ends, "up")
-    homes = random.sample(list(GRID.nodes)[1:48], FAULTS) if movable else []
-    moves = [outage(emulation, stream, lambda n=n: emulation.move_host("b", n)) for n in homes]
-    return median(cuts), median(moves) if moves else None
+        network.wait(2)
+        ends = random.choice(busy_links(network))
+        cuts.append(outage(network, stream, partial(network.set_link, *ends, "down")))
+        network.set_link(*ends, "up")
+    for home in random.sample(list(GRID.nodes)[1:48], FAULTS):
+        moves.append(outage(network, stream, partial(network.move_host, "b", home)))
+    return median(cuts), median(moves)
 
 
 def main():
-    require(program("babeld"))
-    ours = Settings().hello
     contenders = {
-        "Disco": disco,
-        "babeld, hello 4 s (its default)": lambda: babel(4),
-        f"babeld, hello {ours:g} s (ours)": lambda: babel(ours),
-        "babeld, hello 4 s, addresses still tentative": lambda: babel(4, dad=1),
+        "Disco": (disco, prepare(GRID, progress=Stopwatch())),
+        "its defaults": (babeld, prepare(GRID, protocol="babeld")),
+        "tuned": (babeld, prepare(GRID, **BABELD)),
     }
     starts, repairs = {name: [] for name in contenders}, {}
     for _ in range(STARTS):
-        for name, boot in contenders.items():
-            with boot() as (emulation, seconds):
+        for name, (boot, setup) in contenders.items():
+            with boot(setup) as (network, seconds):
                 starts[name].append(seconds)
-                repairs[name] = repairs.get(name) or outages(emulation, name == "Disco")
-    rows = [
-        (
-            name,
-            f"{median(starts[name]):.2f}",
-            *("-" if s is None else f"{1000 * s:,.0f}" for s in repairs[name]),
+                repairs[name] = repairs.get(name) or outages(network)
+    rows = []
+    for name, (_, setup) in contenders.items():
+        about = header("faults", setup, {})
+        label = ", ".join(filter(None, (about.get("daemon"), name)))
+        times = (f"{1000 * seconds:,.0f}" for seconds in repairs[name])
+        rows.append(
+            (label, f"{about['detection_seconds']:g}", f"{median(starts[name]):.2f}", *times)
         )
-        for name in contenders
-    ]
-    table("grid:7x7, medians", ("", "Cold start, s", "Carrier loss, ms", "Host move, ms"), rows)
-    own, default, tuned, _ = map(median, starts.values())
+    columns = ("", "Detection, s", "Cold start, s", "Carrier loss, ms", "Host move, ms")
+    table("grid:7x7, medians", columns, rows)
+    own, default, tuned = map(median, starts.values())
     target("cold start, against babeld's default", own / default, most=1.25)
-    target("cold start, against babeld at our hello", own / tuned, most=1.25)
+    target("cold start, against babeld at our detection time", own / tuned, most=1.25)
     target("outage after carrier loss, ms", 1000 * repairs["Disco"][0], most=100)
     target("outage after a host move, ms", 1000 * repairs["Disco"][1], most=500)
     finish()

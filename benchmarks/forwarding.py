@@ -1,12 +1,11 @@
 """Four routers in a row: each datapath beside kernel IP forwarding, bridges and Yggdrasil.
 
 The MTU is 1,500 throughout. Offloads are off, except where a row says that they are on.
-Yggdrasil (Debian's package) also encrypts.
+Yggdrasil also encrypts.
 """
 
 import json
 import re
-import shutil
 import subprocess
 import tempfile
 import time
@@ -19,10 +18,12 @@ from common import finish, table, target
 from mininet.net import Mininet
 
 from disco_mn.experiments.setup import converged, prepare
+from disco_mn.protocols.daemons.yggdrasil import Yggdrasil
 from disco_mn.router.ethtool import disable_offloads
 from disco_mn.testbed.links.link import DiscoLink
 from disco_mn.testbed.processes.machine import socket_in
 from disco_mn.testbed.processes.programs import await_listener, running
+from disco_mn.testbed.readiness.builds import find_build, usual_path
 from disco_mn.testbed.readiness.datapaths import why_not_p4
 from disco_mn.testbed.runs.network import tear_down
 
@@ -83,16 +84,16 @@ def disco(datapath, offload=False):
 
 
 @contextmanager
-def yggdrasil():
+def yggdrasil(program):
     """Its first and last routers are the hosts too, so its path has two links fewer."""
     with chain(4) as nodes, tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         for at, node in enumerate(nodes):
-            config = json.loads(subprocess.check_output(["yggdrasil", "-genconf", "-json"]))
+            config = json.loads(subprocess.check_output([program, "-genconf", "-json"]))
             config |= {"AdminListen": "none", "MulticastInterfaces": [], "IfMTU": 1500}
             config["Listen"] = [f"tcp://10.0.{at}.1:9000"] * (node is not nodes[-1])
             config["Peers"] = [f"tcp://10.0.{at - 1}.1:9000"] * (at > 0)
             (path := Path(folder, node.name)).write_text(json.dumps(config))
-            command = ["yggdrasil", "-useconffile", str(path)]
+            command = [program, "-useconffile", str(path)]
             stack.enter_context(running(node, command, stdout=subprocess.DEVNULL))
             assert node is nodes[-1] or await_listener(node, 9000, 10)
         address = subprocess.check_output([*command, "-address"], text=True).strip()
@@ -134,8 +135,9 @@ def main():
         print(f"Leaving out p4: {obstacle}")
     else:
         chains["p4"] = disco("p4")
-    if shutil.which("yggdrasil"):
-        chains["Yggdrasil"] = yggdrasil()
+    if usual_path(Yggdrasil.program):
+        build = find_build(Yggdrasil, None)
+        chains[str(build)] = yggdrasil(build.path)
     else:
         print("Leaving out Yggdrasil, which is not installed")
     with ExitStack() as stack:

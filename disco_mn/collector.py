@@ -21,3 +21,14 @@ def collect_fully_less_often() -> None:
     """For a process that must answer soon. A pass over a large network halts it for seconds."""
     young, middle, _ = gc.get_threshold()
     gc.set_threshold(young, middle, 10_000)
+
+
+@contextmanager
+def full_collections_rare() -> Iterator[None]:
+    """Do as :func:`collect_fully_less_often`, but only in a block that must keep time."""
+    thresholds = gc.get_threshold()
+    collect_fully_less_often()
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)

@@ -1,21 +1,38 @@
 """Real daemons, under the same commands, measured on the links."""
 
 import os
+import shlex
 import signal
 import struct
 from collections import defaultdict
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
 import networkx as nx
 import pytest
 
-from disco_mn import InputError, RunError, connect_lab, measure_mobility, measure_stretch
+from disco_mn import (
+    Experiment,
+    InputError,
+    RunError,
+    connect_lab,
+    measure_mobility,
+    measure_stretch,
+    run_experiment,
+)
+from disco_mn.experiments.faults import plan_faults
+from disco_mn.experiments.plan import plan
 from disco_mn.experiments.setup import prepare, started
+from disco_mn.progress import Progress
+from disco_mn.protocols.daemon import Site
 from disco_mn.protocols.daemons.babeld import Babeld
-from disco_mn.protocols.daemons.ospf import Ospf
+from disco_mn.protocols.registry import make_settings
+from disco_mn.report.caveats import caveats
 from disco_mn.testbed.daemons.probes import LARGE, PORT
+from disco_mn.testbed.daemons.process import DaemonProcess
 from disco_mn.testbed.readiness import checks
+from disco_mn.testbed.readiness.builds import UNPACKED, usual_path
 from disco_mn.wire.pcap import CaptureFile
 from tests.emulation import is_alive, pings, until
 
@@ -45,6 +62,8 @@ def test_shortest_paths_on_geant_as_captured(daemon, tmp_path):
     assert summary["control_state"]["mean"] >= 36
     assert (result["datapath"], result["counters"]) == (None, {})
     assert result["daemon"].startswith(("babeld 1.", "bird 2."))
+    assert result["daemon_notices"] == []
+    assert len(result["daemon_setup"]["routers"]) == 37
     assert min(summary["idle"][key] for key in ("control_bytes_s", "megabytes")) > 0
     probes, control = defaultdict(list), 0
     for link, frame in captured(tmp_path):
@@ -60,6 +79,7 @@ def test_shortest_paths_on_geant_as_captured(daemon, tmp_path):
 def test_yggdrasil_delivers_on_geant_by_the_paths_captured(tmp_path):
     """It encrypts, so a capture shows only how many bytes crossed each link."""
     result = measure_stretch("zoo:Geant2012", protocol="yggdrasil", pairs=60, capture=tmp_path)
+    assert result["daemon"].startswith("yggdrasil 0.5.")
     assert result["summary"]["delivered"] == 1
     assert "control_state" not in result["summary"]
     assert "unseen" not in result["summary"]
@@ -73,6 +93,54 @@ def test_yggdrasil_delivers_on_geant_by_the_paths_captured(tmp_path):
     assert {link: size for link, size in carried.items() if size} == pytest.approx(
         dict(reported), rel=0.12
     )
+
+
+def test_yggdrasil_0_4_still_runs_and_takes_the_users_lines():
+    """Debian's build of it cannot tell its version, so it also stands for an unknown one."""
+    own = {"program": str(UNPACKED / "bookworm/yggdrasil"), "config": "IfMTU: 9000 # mine"}
+    with pytest.warns(UserWarning, match="yggdrasil of unknown version has not been tested"):
+        result = measure_stretch("line:3", protocol="yggdrasil", pairs="all", **own)
+    assert (result["summary"]["delivered"], result["summary"]["later"]["max"]) == (1, 1)
+    assert {"peers", "ring"} <= result["routers"][0].keys()
+    assert result["daemon_setup"]["command"][0] == own["program"]
+    assert own["config"] in result["daemon_setup"]["routers"]["0"]
+    assert result["detection_seconds"] is None
+
+
+@pytest.mark.parametrize(
+    ("timers", "detection", "least", "most"),
+    [({}, 3, 1.9, 6), ({"bfd": True}, 0.5, 0.3, 3)],
+    ids=["dead", "bfd"],
+)
+def test_ospf_notices_a_silent_cut_as_its_timers_say(timers, detection, least, most):
+    cut = {"events": [{"at": "0 s", "link_silent": [0, 1]}], "flows": [("0", "1")]}
+    result = plan_faults("ring:3", protocol="ospf", hello=1, dead=3, **timers, **cut)()
+    assert result["detection_seconds"] == detection
+    assert least < result["faults"][0]["outage_seconds"] < most
+    assert set(result["daemon_setup"]["routers"]) == {"0", "1", "2"}
+
+
+def test_the_daemons_obey_the_users_lines_and_the_record_is_what_they_read():
+    lines = {
+        "config": "protocol static mine { ipv4; } # at the end",
+        "protocol_config": "tick 2; # in the protocol",
+        "interface_config": "priority 7; # at each interface",
+    }
+    with started(prepare("line:2", protocol="ospf", retransmit=2, **lines), {}) as network:
+        bird = network.switches["0"].router
+        asked = ("show protocols", "show ospf", "show ospf interface")
+        said = "".join(bird.talk(f"{question}\n", r"^0000 ") for question in asked)
+        read = Path(f"/proc/{bird.pid}/root/run/daemon.conf").read_text()
+        assert network.as_built()["daemon_setup"]["routers"]["0"] == read
+    for words in ("mine ", "RT scheduler tick: 2", "Priority: 7", "Retransmit timer: 2"):
+        assert words in said
+    filtered = "redistribute local ip 172.16.0.1/32 deny"
+    setup = prepare("line:2", protocol="babeld", update=2, config=filtered, **QUICK["babeld"])
+    with started(setup, {}) as network:
+        first, second = (switch.router for switch in network.switches.values())
+        until(first.routes)
+        assert "172.16.0.1/32" not in first.talk("dump\n", r"^add xroute|^add route(?s:.*)^ok")
+        assert not second.routes()
 
 
 @pytest.mark.parametrize("daemon", QUICK)
@@ -141,12 +209,66 @@ def test_a_missing_or_dying_daemon_is_named(cli, monkeypatch):
         os.kill(network.switches["1"].router.pid, signal.SIGKILL)
         with pytest.raises(RunError, match="bird at 1 was ended by signal 9"):
             network.converge()
-    monkeypatch.setattr(Ospf, "configuration", lambda _: "nonsense")
-    with pytest.raises(RunError, match=r"bird at \d exited with 1, and last said: .*syntax error"):
-        measure_stretch("line:2", protocol="ospf")
+    with pytest.raises(RunError, match=r"bird at \d exited with 1, .*syntax error.*lines that you"):
+        measure_stretch("line:2", protocol="ospf", config="nonsense")
     monkeypatch.setattr(Babeld, "program", "no-such-babeld")
     with pytest.raises(InputError, match=r"needs the daemon no-such-babeld.*setup --daemons"):
         prepare("line:2", protocol="babeld")
+
+
+def claiming(version, program, folder):
+    """A program that claims this version, and otherwise is the one given."""
+    script = folder / "my build"
+    run = f'exec {shlex.quote(usual_path(program))} "$@"'
+    script.write_text(f"#!/bin/sh\ncase $1 in -V|-version) echo {version};; *) {run};; esac\n")
+    script.chmod(0o755)
+    return str(script)
+
+
+@pytest.mark.parametrize(
+    ("daemon", "version", "notice"),
+    [
+        ("babeld", "1.12.1", "1.12.2 mends that"),
+        ("babeld", "2.0", "has not been tested"),
+        ("yggdrasil", "0.4.7", "replaced in 0.5"),
+    ],
+)
+def test_a_doubtful_version_is_tried_and_its_result_says_so(daemon, version, notice, tmp_path):
+    own = {"protocol": daemon, "program": claiming(version, daemon, tmp_path)}
+    briefly = {"movement": "still", "warm_up": 0, "seconds": 1, "pairs": 1}
+    with pytest.warns(UserWarning, match=notice):
+        [result] = run_experiment(
+            Experiment("", ["line:2"], [own], briefly, [0], "mobility"), tmp_path
+        )
+    assert result["daemon"] == f"{daemon} {version}"
+    assert notice in result["daemon_notices"][0]
+    assert notice in (tmp_path / "runs.csv").read_text()
+    assert any(notice in note for note in caveats([result]))
+
+
+def test_an_unknown_version_fails_in_words(tmp_path, monkeypatch):
+    monkeypatch.setattr(DaemonProcess, "talk", lambda *_: '{"response": {"neighbours": []}}')
+    program = claiming("0.9", "yggdrasil", tmp_path)
+    words = r"answer that we cannot read.*my build is yggdrasil 0.9; .* work are 0.4 and 0.5"
+    with pytest.warns(UserWarning, match="not been tested"), pytest.raises(RunError, match=words):
+        measure_stretch("line:2", protocol="yggdrasil", program=program)
+
+
+def test_babeld_is_told_which_links_are_cables_and_which_lose_frames():
+    site = Site("a", "172.16.0.1", {"sound": 1, "lossy": 2}, 3, frozenset({"lossy"}))
+    lines = Babeld(make_settings("babeld", {}), site).configuration().splitlines()
+    assert "default type wired" in lines
+    assert lines[-2:] == [
+        "interface sound rxcost 96",
+        "interface lossy rxcost 192 link-quality true",
+    ]
+
+
+def test_timers_are_checked_together_only_once_a_sweep_has_given_them_all():
+    experiment = Experiment("", ["line:2"], [{"protocol": "ospf", "dead": 3}], {"hello": [1, 2]})
+    assert len(plan(experiment, Progress())) == 2
+    with pytest.raises(InputError, match="set hello below 3"):
+        plan(replace(experiment, parameters={"hello": [1, 3]}), Progress())
 
 
 @pytest.mark.parametrize(
@@ -157,6 +279,15 @@ def test_a_missing_or_dying_daemon_is_named(cli, monkeypatch):
         ("line:2", {"datapath": "ebpf"}, "datapath of its own"),
         ("line:2", {"damping": 0}, "unknown option of ospf"),
         ("line:2", {"hello": 0.5}, "no value for hello"),
+        ("line:2", {"dead": 3}, "hellos 10 s apart and dead=3"),
+        ("line:2", {"hello": 3, "dead": 3}, "set hello below 3"),
+        ("line:2", {"bfd_interval": 0.1}, "add bfd=true"),
+        ("line:2", {"bfd_multiplier": 3}, "add bfd=true"),
+        ("line:2", {"bfd": "on", "bfd_interval": 1, "hello": 1}, "BFD would take 5 s"),
+        ("line:2", {"protocol": "babeld", "update": 1}, "make update at least 4"),
+        ("line:2", {"program": "/no/bird"}, "'/no/bird' is no program"),
+        ("line:2", {"program": ""}, "'' is no program"),
+        ("line:2", {"program": __file__}, "is no program"),
         ("geometric:20", {}, "counts to 65,534"),
         ("line:2", {"delay": "1 ms"}, "no netem"),
     ],
@@ -164,4 +295,4 @@ def test_a_missing_or_dying_daemon_is_named(cli, monkeypatch):
 def test_what_a_daemon_cannot_do_is_refused(topology, options, message, monkeypatch):
     monkeypatch.setattr(checks, "has_qdisc", lambda _: False)
     with pytest.raises(InputError, match=message):
-        measure_stretch(topology, protocol="ospf", **options)
+        measure_stretch(topology, **{"protocol": "ospf"} | options)

@@ -11,6 +11,7 @@ from math import ceil
 from random import Random
 from typing import Any
 
+from disco_mn.collector import full_collections_rare
 from disco_mn.errors import InputError, RunError, blaming, flag, unknown
 from disco_mn.experiments.daemons import check_links
 from disco_mn.experiments.fates import Round, Sample, judge
@@ -42,7 +43,7 @@ MAX_PROBES = 2_000_000
 MOST_A_SECOND = 2000
 """Of probes. A router's queue of sightings holds that many, and is read once a second at most."""
 LONGEST_UNREAD = 10
-"""Seconds. Reading waits for every router, and so holds up the movement."""
+"""Seconds. Reading costs every router some time, so it is done no more often than need be."""
 MOST_LAG = 10.0
 """Seconds. Movement that runs late is slower than was asked for, and so flatters a protocol."""
 _REMEDY = "Use fewer routers or slower movement, or simulate"
@@ -183,7 +184,7 @@ def _run(setup: Setup, movement: Movement, traffic: _Traffic, parameters: dict[s
         samples, zero = [Sample(0.0, link_bytes(network))], network.now()
         each_second = traffic.pairs * ceil(1 / traffic.interval)
         reading = min(max(MOST_A_SECOND // each_second, 1), LONGEST_UNREAD)
-        with first_in_line(setup):
+        with first_in_line(setup), full_collections_rare():
             for item in schedule:
                 network.wait(max(0, zero + item.at - network.now()))
                 lag.most_late = max(lag.most_late, network.now() - zero - item.at)
@@ -195,9 +196,10 @@ def _run(setup: Setup, movement: Movement, traffic: _Traffic, parameters: dict[s
                 if isinstance(item, Round):
                     flows = [(homes.get(a, a), names[b]) for a, b in item.pairs]
                     item.probes.extend(network.launch(flows, first=False))
+                    seen += network.sightings_so_far(ask=False)
                 elif isinstance(item, Sample):
                     samples.append(Sample(network.now() - zero, link_bytes(network)))
-                    seen += [] if item.at % reading else network.sightings()
+                    seen += network.sightings_so_far(ask=not item.at % reading)
                     setup.progress.reach(item.at)
                 else:
                     apply(item, network, absent)

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 from disco_mn.experiments.papers.mesh import SETTLED_SECONDS, STEP_SECONDS
 from disco_mn.experiments.record import Result, label_of
-from disco_mn.report import plots
+from disco_mn.report import equal_cost, plots
 from disco_mn.report.measures import mobility
 from disco_mn.report.parts import Estimate, Section, Table, grouped
-from disco_mn.report.series import summarised
+from disco_mn.report.series import detection, series, summarised
 
-AXES = ("idle", "backend", "datapath", "daemon", "kernel", "offloads")
+AXES = ("idle", "warm_up", "backend", "datapath", "daemon", "kernel", "offloads")
 """These differ between protocols here, never between the runs of one."""
 
 Runs = dict[str, list[Result]]
@@ -22,6 +22,8 @@ def is_ours(result: Result) -> bool:
 def sections(results: Sequence[Result]) -> list[Section]:
     parts = grouped(results, lambda run: run["experiment"]["name"].removeprefix("Mesh, "))
     found = []
+    if "at equal cost" in parts:
+        found.append(equal_cost.section(_named(parts["at equal cost"])))
     if "at rest" in parts:
         found.append(_side_by_side(_named(parts["at rest"]), _named(parts.get("mobility", ()))))
     if "convergence" in parts:
@@ -38,7 +40,12 @@ def sections(results: Sequence[Result]) -> list[Section]:
 def _named(runs: Sequence[Result]) -> Runs:
     """Ours come first, in whatever order the runs were made."""
     ordered = sorted(runs, key=lambda r: (r["backend"], r.get("daemon", ""), label_of(r)))
-    return grouped(ordered, lambda r: label_of(r) + " (simulated)" * (r["backend"] != "emulate"))
+    return {
+        # A sweep that was resumed with another build of a daemon has two series for one label.
+        name + " (simulated)" * (own[0]["backend"] != "emulate"): own
+        for same in grouped(ordered, lambda run: (run["backend"], label_of(run))).values()
+        for name, own in series(same).items()
+    }
 
 
 def _side_by_side(still: Runs, moving: Runs) -> Section:
@@ -55,12 +62,22 @@ def _side_by_side(still: Runs, moving: Runs) -> Section:
     settled = {name: Estimate.of(map(_settled, runs)) for name, runs in moving.items()}
     nothing = Estimate.of(())
     rows = [
-        [name, *(f"{summarised(runs, *path):{form}}" for path, form in columns.values())]
+        [
+            name,
+            detection(runs),
+            *(f"{summarised(runs, *path):{form}}" for path, form in columns.values()),
+        ]
         + [f"{shares.get(name, nothing):.1%}" for shares in (overall, settled)]
         for name, runs in still.items()
     ]
     section = Section("Mesh, side by side")
-    heads = ["", *columns, "While moving", f"{STEP_SECONDS - SETTLED_SECONDS} s after a step"]
+    heads = [
+        "",
+        "Detection, s",
+        *columns,
+        "While moving",
+        f"{STEP_SECONDS - SETTLED_SECONDS} s after a step",
+    ]
     section.tables.append(Table("For one router at rest; and delivery", heads, rows))
     panels = {
         "Entries a router": {n: summarised(runs, "state", "mean") for n, runs in still.items()},
@@ -101,10 +118,13 @@ def _convergence(runs: Sequence[Result]) -> Section:
         }
         plots.lines(panel, curves, f"Seconds after the start, on {graph}", "Share delivered")
     rows = [
-        [name, *(f"{Estimate.of(map(_whole_from, g.get(name, ()))):.0f}" for g in graphs.values())]
-        for name in _named(runs)
+        [name, detection(own)]
+        + [f"{Estimate.of(map(_whole_from, g.get(name, ()))):.0f}" for g in graphs.values()]
+        for name, own in {n: own for named in graphs.values() for n, own in named.items()}.items()
     ]
-    section.tables.append(Table("Seconds until no more probes are lost", ["", *graphs], rows))
+    section.tables.append(
+        Table("Seconds until no more probes are lost", ["", "Detection, s", *graphs], rows)
+    )
     section.notes.append("A dash means that some were still lost in the run's last second.")
     return section
 
@@ -117,21 +137,19 @@ def _whole_from(run: Result) -> float | None:
 def _scalability(runs: Sequence[Result]) -> Section:
     keys = ((("delivered",), ".0%"), (("state", "mean"), ",.0f"), (("link_bytes_s",), ",.0f"))
     rows = [
-        [graph, name, *(f"{summarised(own, *path):{form}}" for path, form in keys)]
+        [graph, name, detection(own), *(f"{summarised(own, *path):{form}}" for path, form in keys)]
         for graph, named in _by_graph(runs)
         for name, own in named.items()
     ]
-    columns = ["", "", "Delivered", "Entries", "On the links, B/s"]
+    columns = ["", "", "Detection, s", "Delivered", "Entries", "On the links, B/s"]
     section = Section("Mesh, scalability", tables=[Table("For one router", columns, rows, 2)])
     shapes = grouped(runs, lambda run: str(run["topology"]["name"]).partition(":")[0])
     section.figures["scalability"], axes = plots.panels(len(shapes))
     for panel, (shape, same) in zip(axes, shapes.items(), strict=True):
-        curves = {
-            name: {
-                float(size): summarised(sized, "link_bytes_s")
-                for size, sized in grouped(own, lambda run: int(run["topology"]["nodes"])).items()
-            }
-            for name, own in _named(same).items()
-        }
+        curves: dict[str, dict[float, Estimate]] = {}
+        for _, named in _by_graph(same):
+            for name, own in named.items():
+                size = float(own[0]["topology"]["nodes"])
+                curves.setdefault(name, {})[size] = summarised(own, "link_bytes_s")
         plots.lines(panel, curves, f"Routers in a {shape}", "Bytes a second a router")
     return section

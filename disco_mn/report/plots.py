@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import cycle
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes as Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from disco_mn.report.parts import Estimate
 
@@ -95,6 +95,40 @@ def scatter(axes: Axes, points: Mapping[str, tuple[float, float]], x: str, y: st
         axes.plot(*point, mark, markersize=7, color=colour, markerfacecolor="none", label=label)
     _spread_out(axes)
     axes.set(xlabel=x, ylabel=y)
+    legend(axes)
+
+
+class Point(NamedTuple):
+    """One point of a trade-off, with a confidence interval in each direction."""
+
+    x: Estimate
+    y: Estimate
+    ringed: bool = False
+    at_most: bool = False
+    """Whether x is only an upper bound."""
+
+
+def trade_off(axes: Axes, curves: Mapping[str, Sequence[Point]], x: str, y: str) -> None:
+    """Join each curve's points in the order given. ``x`` is logarithmic, and ``y`` a share."""
+    for (label, points), style, mark in zip(
+        curves.items(), styles(), cycle("osD^vP"), strict=False
+    ):
+        xs, ys = np.array([(point.x.mean, point.y.mean) for point in points]).T
+        across, up = np.array([(p.x.margin or 0, p.y.margin or 0) for p in points]).T
+        axes.plot(xs, ys, marker=mark, label=label, **style)
+        faint = {"color": style["color"], "alpha": 0.45, "lw": 0.8}
+        axes.hlines(ys, np.maximum(xs - across, xs / 10), xs + across, **faint)
+        axes.vlines(xs, np.maximum(ys - up, 0), np.minimum(ys + up, 1), **faint)
+        for point, at in zip(points, zip(xs, ys, strict=True), strict=True):
+            if point.ringed:
+                axes.scatter(*at, s=110, facecolors="none", edgecolors=style["color"])
+            if point.at_most:
+                arrow = {"arrowstyle": "<-", "color": style["color"]}
+                axes.annotate("", at, (-26, 0), textcoords="offset points", arrowprops=arrow)
+    axes.set(xlabel=x, ylabel=y, xscale="log", ylim=(None, 1.01))
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    axes.xaxis.set_major_formatter("{x:,g}")
+    axes.xaxis.set_minor_formatter("")
     legend(axes)
 
 

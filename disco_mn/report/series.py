@@ -87,6 +87,15 @@ def summarised(runs: Sequence[Result], *path: str, unit: float = 1) -> Estimate:
     return Estimate.of(None if value is None else value / unit for value in values)
 
 
+def detection(runs: Sequence[Result]) -> str:
+    """Write the seconds that these runs' routers take to notice a silent link, or else a dash."""
+    seconds = dict.fromkeys(run.get("detection_seconds") for run in runs)
+    return " or ".join(
+        "-" if value is None else f"{value:.2g}" if value < 10 else f"{value:,.0f}"
+        for value in seconds
+    )
+
+
 def stretches(runs: Sequence[Result], which: str) -> list[float]:
     key = f"{which}_stretch"
     return [

@@ -204,6 +204,13 @@ class Fleet(ABC):
             silent |= calls.keys() - answers.keys()
         return [(router, sighting) for router, own in answers.items() for sighting in own]
 
+    def sightings_so_far(self, ask: bool) -> Journey:
+        """Return the sightings that can be had without waiting for a busy router.
+
+        Routers hand theirs over only after a call with ``ask``. :meth:`sightings` gets the rest.
+        """
+        return self.sightings() if ask else []
+
     def probe_bytes(self, route: Route) -> int:
         """The size of a probe's frame."""
         return ETHERNET_SIZE + HEADER_SIZE + packed_size(route.length) + 8

@@ -1,7 +1,7 @@
 """Disco beside real daemons, in the scenarios of Moritz Warning's meshnet-lab, and in orbit.
 
 The scenarios follow the descriptions of its tests convergence1, scalability1 and mobility2.
-docs/mobility.md says how ours differ.
+docs/mobility.md says how ours differ. A last sweep compares the protocols at equal cost.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,9 +13,13 @@ from disco_mn.protocols.registry import BUILT_IN
 
 HELLO = int(Settings().hello)
 OURS = ["disco", "path-vector"]
-TUNED = [
-    {"protocol": name, "hello": HELLO, "label": f"{name}, tuned"} for name in ("babeld", "ospf")
-]
+BABELD = {"protocol": "babeld", "hello": 0.8, "smoothing": 0}
+OSPF = {"protocol": "ospf", "hello": 1, "dead": 3, "retransmit": 2}
+"""These two notice a silent link in about 3 s, as ours do, and wait no longer than they must."""
+RARE_UPDATES = {"update": 60}
+"""babeld's manual advises this where little is lost. It saves most of babeld's traffic."""
+TUNED = [own | {"label": f"{own['protocol']}, tuned"} for own in (BABELD, OSPF)]
+SPARING = BABELD | RARE_UPDATES | {"label": "babeld, tuned, update 60 s"}
 DEFAULTS = ["babeld", "ospf"]
 STEP_SECONDS, SETTLED_SECONDS = 17, 2
 """meshnet-lab waits 15 s after each step, and pings for 2 s."""
@@ -32,7 +36,7 @@ def experiments(full: bool) -> list[Experiment]:
     def shapes(side: int) -> list[str]:
         return [f"line:{side**2}", f"grid:{side}x{side}", f"tree:{side**2}"]
 
-    everyone: Protocols = [*OURS, *TUNED, *DEFAULTS, "yggdrasil"]
+    everyone: Protocols = [*OURS, *TUNED, SPARING, *DEFAULTS, "yggdrasil"]
     some: Protocols = everyone if full else [*OURS, *TUNED, "yggdrasil"]
     others = [name for name in BUILT_IN if name not in OURS]
     pings = {"fresh": True, "pairs": 10, "interval": "100 ms"}  # 200 in 2 s, between random pairs.
@@ -50,11 +54,8 @@ def experiments(full: bool) -> list[Experiment]:
     # An emulation of this size would otherwise space out its hellos.
     disco, vector = ({"protocol": name, "hello": HELLO, "label": name} for name in OURS)
     # babeld would hesitate for many minutes on its way to the same tables.
-    unhesitating: Protocols = [
-        {"protocol": "babeld", "smoothing": 0, "label": "babeld"},
-        {**TUNED[0], "smoothing": 0},
-    ]
-    resting: Protocols = [vector, *unhesitating, "ospf", TUNED[1], "yggdrasil"]
+    unhesitating = {"protocol": "babeld", "smoothing": 0, "label": "babeld"}
+    resting: Protocols = [vector, unhesitating, *TUNED, "yggdrasil"]
     return [
         sweep(
             "convergence",
@@ -78,6 +79,7 @@ def experiments(full: bool) -> list[Experiment]:
         # Each is left idle for whole rounds of its own periodic messages.
         sweep("at rest", graph, [disco], "stretch", idle=120, **side_by_side),
         sweep("at rest", graph, resting, "stretch", idle=32, **side_by_side),
+        sweep("at rest", graph, [SPARING, "ospf"], "stretch", idle=60, **side_by_side),
         sweep("at rest", graph, others, "stretch", idle=120, backend="simulate", **side_by_side),
         sweep(
             "mobility",
@@ -86,4 +88,32 @@ def experiments(full: bool) -> list[Experiment]:
             backend="simulate",
             **jumps,
         ),
+        *_at_equal_cost(full),
+    ]
+
+
+def _at_equal_cost(full: bool) -> list[Experiment]:
+    """Sweep each protocol's detection time under the same movement. A bare name is its defaults."""
+
+    def point(base: Mapping[str, Any], **timers: float) -> dict[str, Any]:
+        words = ", ".join(f"{key} {value:g} s".replace("_", " ") for key, value in timers.items())
+        return {**base, **timers, "label": f"{base['protocol']}, {words}"}
+
+    with_bfd = OSPF | {"bfd": True, "bfd_multiplier": 3}
+    converging: Protocols = [
+        *OURS,
+        *(point({"protocol": "disco"}, hello=hello) for hello in (4, 0.6, 0.15)),
+        *(point({"protocol": "path-vector"}, hello=hello) for hello in (0.6, 0.15)),
+        *(point(BABELD | RARE_UPDATES, hello=hello) for hello in (2, 0.8, 0.3, 0.1)),
+        "ospf",
+        *(point(OSPF, hello=hello, dead=dead) for hello, dead in ((2, 6), (1, 2))),
+        *(point(with_bfd, bfd_interval=interval) for interval in (0.3, 0.1)),
+        "yggdrasil",
+    ]
+    moving = {"changes": "silent", "seconds": 300 if full else 30}
+    name, graph, seeds = "Mesh, at equal cost", ["line:50"], range(1, 11 if full else 4)
+    return [
+        Experiment(name, graph, converging, moving, seeds, "mobility"),
+        # With its defaults, babeld has every route long before it has settled on the shortest.
+        Experiment(name, graph, ["babeld"], moving | {"warm_up": 20}, seeds, "mobility"),
     ]

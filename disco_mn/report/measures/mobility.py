@@ -6,7 +6,7 @@ from typing import Any
 from disco_mn.experiments.record import Result
 from disco_mn.report import plots
 from disco_mn.report.parts import Estimate, Section, Table
-from disco_mn.report.series import series, summarised
+from disco_mn.report.series import detection, series, summarised
 
 COLUMNS = {
     "Delivered": (("delivered",), ".2%"),
@@ -34,10 +34,16 @@ def fill(
 ) -> None:
     groups = named or series(runs)
     rows = [
-        [name, *(f"{summarised(group, *path):{form}}" for path, form in COLUMNS.values())]
+        [
+            name,
+            detection(group),
+            *(f"{summarised(group, *path):{form}}" for path, form in COLUMNS.values()),
+        ]
         for name, group in groups.items()
     ]
-    section.tables.append(Table("Among the pairs that were connected", ["", *COLUMNS], rows))
+    section.tables.append(
+        Table("Among the pairs that were connected", ["", "Detection, s", *COLUMNS], rows)
+    )
     section.notes.append("Costs are for one router. A dash is what could not be measured.")
     curves = {
         title: {name: over_time(group, read) for name, group in groups.items()}

@@ -33,7 +33,7 @@ class DaemonProcess:
         with self._path(LOG).open("a") as log:
             program = running(node, [build.path, *daemon.arguments()], stdout=log, stderr=log)
             self._process = self._stack.enter_context(program)
-        self.pid = self._process.pid
+        self.pid, self.started = self._process.pid, time.monotonic()
 
     @property
     def running(self) -> bool:

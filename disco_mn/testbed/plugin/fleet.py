@@ -7,13 +7,14 @@ from contextlib import suppress
 from typing import TypeVar
 
 from disco_mn.errors import InputError, RunError, UnansweredError
+from disco_mn.protocols.base import Sighting
 from disco_mn.router.calls import Call, Router, call
 from disco_mn.router.convergence import Waits, not_converged, routers_named
-from disco_mn.router.fleet import SURVEY_PATIENCE, Fleet
+from disco_mn.router.fleet import SURVEY_PATIENCE, Fleet, Journey
 from disco_mn.router.live import LiveRouter
 from disco_mn.testbed.plugin.node import RouterNode
 from disco_mn.testbed.plugin.offloads import plan_offloads
-from disco_mn.testbed.processes.routers import RouterProcess
+from disco_mn.testbed.processes.routers import RouterProcess, Ticket
 
 _T = TypeVar("_T")
 NAMES_PATIENCE = 5.0
@@ -30,6 +31,8 @@ class LiveFleet(Fleet):
             if (twin := self.switches.setdefault(switch.node, switch)) is not switch:
                 raise InputError(f"{twin} and {switch} are both node {switch.node!r}; rename one")
         self.poll_interval = max(0.02, len(self.switches) / 1000)
+        self._unread: dict[Ticket[list[Sighting]], RouterProcess] = {}
+        """The requests for sightings whose answers have yet to be fetched."""
 
     def running(self) -> list[str]:
         return [name for name, switch in self.switches.items() if switch.router]
@@ -67,7 +70,20 @@ class LiveFleet(Fleet):
 
     def tell(self, calls: Mapping[str, Call[LiveRouter, None]]) -> None:
         for name, asked in calls.items():
-            self.running_router(name).request(asked)
+            self.running_router(name).tell(asked)
+
+    def sightings_so_far(self, ask: bool) -> Journey:
+        for name in self.running() if ask else ():
+            router = self.running_router(name)
+            self._unread[router.request(call(Router.sightings))] = router
+        return self._read([t for t, router in self._unread.items() if router.has_answered(t)])
+
+    def sightings(self, silent: set[str] | None = None) -> Journey:
+        return self._read(list(self._unread)) + super().sightings(silent)
+
+    def _read(self, tickets: Iterable[Ticket[list[Sighting]]]) -> Journey:
+        routers = {ticket: self._unread.pop(ticket) for ticket in tickets}
+        return [(r.name, seen) for ticket, r in routers.items() for seen in r.answer(ticket)]
 
     def running_router(self, name: str) -> RouterProcess:
         if (router := self.switches[name].router) is None:

@@ -28,6 +28,8 @@ class Control:
     def __init__(self, sock: socket.socket) -> None:
         sock.setblocking(False)
         self.answers: dict[int, Any] = {}
+        self.unwanted: set[int] = set()
+        """The calls whose answers are thrown away, so that they push out no other."""
         self.heard = 0.0
         """When the last answer was read, by the monotonic clock."""
         self._socket = sock
@@ -82,6 +84,10 @@ class Control:
             message = unread[_LENGTH.size : end]
             del unread[:end]
             serial, answer = pickle.loads(message)
-            answers[serial], self.heard = answer, time.monotonic()
+            self.heard = time.monotonic()
+            if serial in self.unwanted:
+                self.unwanted.remove(serial)
+                continue
+            answers[serial] = answer
             if len(answers) > MAX_UNCLAIMED:
                 del answers[next(iter(answers))]

@@ -155,6 +155,16 @@ class RouterProcess:
         self._send(dumps((serial, asked)))
         return Ticket(serial)
 
+    def tell(self, asked: Call[LiveRouter, None]) -> None:
+        """Start a call whose answer nobody will wait for."""
+        self._control.unwanted.add(serial := next(_serials))
+        self._send(dumps((serial, asked)))
+
+    def has_answered(self, ticket: Ticket[Any]) -> bool:
+        """Say, without waiting, whether :meth:`answer` would return at once."""
+        self._exchange(0)
+        return ticket.serial in self._control.answers
+
     def request_unless_silent(
         self, asked: Call[LiveRouter, _T], seconds: float
     ) -> Ticket[_T] | None:

@@ -142,6 +142,9 @@ class DaemonEmulation(Emulation):
         self._probes.catch_up()
         return self._probes.take()
 
+    def sightings_so_far(self, ask: bool) -> Journey:
+        return self.sightings() if ask else []
+
     def probe_bytes(self, route: Route) -> int:
         return probes.FRAME_BYTES
 
