@@ -40,12 +40,10 @@ pytestmark = pytest.mark.emulation(patient=True)
 QUICK = {"babeld": {"hello": 0.25, "smoothing": 0}, "ospf": {"hello": 1}, "yggdrasil": {}}
 
 
-def captured(folder, after=0):
-    """Each frame from so many seconds on, in time order, with the two routers of its link."""
-    frames = sorted(frame for path in folder.iterdir() for frame in CaptureFile(path))
-    for nanoseconds, link, data in frames:
-        if nanoseconds >= frames[0].nanoseconds + 1e9 * after:
-            yield frozenset(end[1:].partition("-")[0] for end in link.split("<->")), data
+def captured(folder):
+    """Each frame in time order, with its nanoseconds and the two routers of its link."""
+    for when, link, data in sorted(f for path in folder.iterdir() for f in CaptureFile(path)):
+        yield when, frozenset(end[1:].partition("-")[0] for end in link.split("<->")), data
 
 
 def links_of(paths):
@@ -66,7 +64,7 @@ def test_shortest_paths_on_geant_as_captured(daemon, tmp_path):
     assert len(result["daemon_setup"]["routers"]) == 37
     assert min(summary["idle"][key] for key in ("control_bytes_s", "megabytes")) > 0
     probes, control = defaultdict(list), 0
-    for link, frame in captured(tmp_path):
+    for _, link, frame in captured(tmp_path):
         if frame[23] == 17 and frame[36:38] == struct.pack("!H", PORT):
             probes[int.from_bytes(frame[42:], "big")].append(link)
         elif not probes:
@@ -84,8 +82,11 @@ def test_yggdrasil_delivers_on_geant_by_the_paths_captured(tmp_path):
     assert "control_state" not in result["summary"]
     assert "unseen" not in result["summary"]
     carried, reported = defaultdict(int), defaultdict(int)
-    for link, frame in captured(tmp_path, after=result["convergence"]["seconds"] + 2):
-        carried[link] += len(frame) * (len(frame) > 1000)
+    large = [(when, link, len(data)) for when, link, data in captured(tmp_path) if len(data) > 1000]
+    # Bloom filters are large too. They must have stopped well before the first probe.
+    [start] = [b[0] for a, b in pairwise(large) if b[0] - a[0] > 4e9]
+    for when, link, size in large:
+        carried[link] += size * (when >= start)
     for path in links_of(pair[which] for pair in result["pairs"] for which in ("first", "later")):
         for link in path:
             reported[link] += LARGE
@@ -101,7 +102,7 @@ def test_yggdrasil_0_4_still_runs_and_takes_the_users_lines():
     with pytest.warns(UserWarning, match="yggdrasil of unknown version has not been tested"):
         result = measure_stretch("line:3", protocol="yggdrasil", pairs="all", **own)
     assert (result["summary"]["delivered"], result["summary"]["later"]["max"]) == (1, 1)
-    assert {"peers", "ring"} <= result["routers"][0].keys()
+    assert {"peers", "ring"} <= result["routers"][0]["tables"].keys()
     assert result["daemon_setup"]["command"][0] == own["program"]
     assert own["config"] in result["daemon_setup"]["routers"]["0"]
     assert result["detection_seconds"] is None

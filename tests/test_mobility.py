@@ -3,8 +3,10 @@
 import hashlib
 import math
 import os
+import signal
 import socket
 import subprocess
+from collections import Counter
 from dataclasses import replace
 from itertools import combinations, pairwise
 from random import Random
@@ -25,13 +27,17 @@ from disco_mn import (
 from disco_mn.experiments import mobility
 from disco_mn.experiments.mobility import apply
 from disco_mn.experiments.papers import mesh
+from disco_mn.experiments.record import header
 from disco_mn.experiments.setup import converged, prepare, started
+from disco_mn.progress import Progress
+from disco_mn.report.build import build
 from disco_mn.topology.costs import link_costs
 from disco_mn.topology.mobility import radio
 from disco_mn.topology.mobility.choice import choose
 from disco_mn.topology.mobility.traces import load_recording
 from disco_mn.topology.walker import Walker
-from tests.emulation import round_trips
+from disco_mn.wire.names import router_name
+from tests.emulation import pings, round_trips, until
 
 BONNMOTION = "0 0 0\n0 100 0 2 100 0 12 400 0 17 400 0 19 200 0\n"
 NS2 = """# Node 1 leaves at 30 m/s, is turned back on its way, and is at last put far off.
@@ -364,6 +370,82 @@ def test_an_experiment_file_and_the_mesh_report(cli, tmp_path, file):
         )
     page = write_report(tmp_path / "m").read_text()
     assert all(f"Mesh, {part}" in page for part in ("side by side", "convergence", "scalability"))
+
+
+def test_the_curves_have_every_protocol_at_several_timers_and_at_its_defaults():
+    sweeps = [sweep for sweep in mesh.experiments(False) if "equal cost" in sweep.name]
+    points = [point for sweep in sweeps for point in sweep.protocols]
+    swept = Counter(point["protocol"] for point in points if isinstance(point, dict))
+    assert {point for point in points if isinstance(point, str)} == {*swept, "yggdrasil"}
+    assert min(swept[name] for name in ("disco", "path-vector", "babeld", "ospf")) >= 2
+    assert min(len(sweep.seeds) for sweep in sweeps) >= 3
+
+
+@pytest.mark.slow
+def test_the_curves_show_what_quicker_detection_buys_and_costs(tmp_path):
+    quick = {"protocol": "dv", "hello": 0.2, "label": "dv, quick"}
+    given = {"backend": "simulate", "changes": "silent", "seconds": 10, "speed": "10-20"}
+    sweep = mesh.experiments(False)[-1]
+    small = replace(sweep, topologies=["line:12"], protocols=[quick, "dv"], parameters=given)
+    runs = run_experiment(small, tmp_path)
+    [section] = build(tmp_path, Progress())[1]
+    assert [row[:3] for row in section.tables[0].rows] == [
+        ["dv (simulated)", "3", "3"],
+        ["dv, quick (simulated)", "0.54", "3"],
+    ]
+    by_cost, by_time = section.figures["curves"].axes
+    (cheap, lossy), (dear, sound) = by_cost.lines[0].get_xydata()
+    assert cheap < dear
+    assert lossy < sound
+    assert lossy == pytest.approx(np.mean([run["summary"]["delivered"] for run in runs[1::2]]))
+    assert by_time.lines[0].get_xdata().tolist() == [3, 0.54]
+    _across, _up, ring = by_cost.collections
+    assert ring.get_offsets().tolist() == [[cheap, lossy]]
+
+
+@pytest.mark.parametrize("hello", [0.05, 0.2, 2, 10])
+def test_a_silent_neighbour_is_lost_after_the_time_that_results_state(hello):
+    setup = prepare("line:2", backend="simulate", protocol="dv", hello=hello)
+    stated = header("faults", setup, {})["detection_seconds"]
+    with converged(setup) as (network, _):
+        [link] = network.routers["0"].protocol.links.adjacent()
+        step = hello / 200
+        while not link.silence:
+            network.wait(step)
+        while link.silence:  # Until a hello has just come.
+            network.wait(step)
+        network.set_link("0", "1", "silent")
+        network.wait(0.88 * stated)
+        assert link.adjacent
+        network.wait(0.24 * stated)
+        assert not link.adjacent
+
+
+@pytest.mark.emulation
+def test_a_moving_network_silences_links_without_adding_or_removing_a_qdisc():
+    with started(prepare("line:2"), {"h1": "0", "h2": "1"}, often_silenced=True) as network:
+        one, other = network.net.get("h1", "h2")
+        for state, room in (("up", 1000), ("silent", 0), ("up", 1000)):
+            network.set_link("0", "1", state)
+            for switch in network.switches.values():
+                assert f"limit {room}p" in switch.cmd("tc qdisc show")
+            until(lambda room=room: pings(one, other.IP(), "-W0.2") == bool(room))
+
+
+@pytest.mark.emulation
+def test_probes_go_on_while_a_router_is_too_busy_to_hand_over_its_sightings():
+    with converged(prepare("line:3")) as (network, _):
+        busy = network.switches["0"].router.pid
+        os.kill(busy, signal.SIGSTOP)
+        seen = network.sightings_so_far(ask=True)
+        ids = [network.launch([("0", router_name("2"))], first=False)[0] for _ in range(100)]
+        os.kill(busy, signal.SIGCONT)
+
+        def all_arrived():
+            seen.extend(network.sightings())
+            return {s.probe for _, s in seen if s.cause == "delivered"} == set(ids)
+
+        until(all_arrived)
 
 
 @pytest.mark.emulation
