@@ -47,8 +47,10 @@ def experiments(full: bool) -> list[Experiment]:
     steps = [f"{metres} m" for metres in (range(50, 401, 50) if full else (50, 200, 400))]
     steps = [step for step in steps for _ in range(6 if full else 1)]
     jumps = {"movement": "steps", "steps": steps, "changes": "silent", **pings}
-    jumps |= {"seconds": STEP_SECONDS * len(steps), "warm_up": 30 if full else 20}
+    jumps |= {"seconds": STEP_SECONDS * len(steps), "warm_up": 30}
     orbits = {"ground": 8, "speedup": 30, "delays": False, "seconds": 200 if full else 24}
+    # Without a warm-up, a run waits for convergence. babeld's defaults would take many minutes.
+    settling = 60 if full else None
     side_by_side = {"metric": "hops", "pairs": 500}
     graph = ["geometric:100"]
     # An emulation of this size would otherwise space out its hellos.
@@ -70,12 +72,12 @@ def experiments(full: bool) -> list[Experiment]:
             "scalability",
             sizes,
             some,
-            warm_up=60 if full else 20,
+            warm_up=settling,
             seconds=300 if full else 16,
             **rest,
         ),
         sweep("mobility", ["line:50"], everyone, **jumps),
-        sweep("constellation", ["walker:8x10,1200,80"], some, warm_up=15, **orbits),
+        sweep("constellation", ["walker:8x10,1200,80"], some, warm_up=settling, **orbits),
         # Each is left idle for whole rounds of its own periodic messages.
         sweep("at rest", graph, [disco], "stretch", idle=120, **side_by_side),
         sweep("at rest", graph, resting, "stretch", idle=32, **side_by_side),
