@@ -1,23 +1,25 @@
-"""Disco beside babeld, BIRD's OSPF and Yggdrasil, at equal hello intervals: moving, and idle.
+"""Disco beside babeld, BIRD's OSPF and Yggdrasil on larger networks: moving, and idle.
 
-Yggdrasil has no hello interval to set. The movement is random waypoint, with its defaults.
+All take about 3 s to detect a silent link. The movement is random waypoint, with its defaults.
+``reproduce mesh`` makes the silent comparison on 50 routers, for many settings and seeds.
 """
 
 import warnings
 
 from common import finish, table, target
 
-from disco_mn import RunError, Settings, measure_mobility, measure_stretch
+from disco_mn import RunError, measure_mobility, measure_stretch
+from disco_mn.experiments.papers.mesh import BABELD, HELLO, OSPF, RARE_UPDATES
 
-SIZES, SECONDS, WARM_UP = (50, 100, 200), 30, 20
-HELLO = {"hello": int(Settings().hello)}
-DAEMONS = {"babeld": HELLO, "ospf": HELLO, "yggdrasil": {}}
+WITH_CARRIER, SILENT, SECONDS, PATIENCE = (50, 100, 200), (100, 200), 30, 120
+DISCO = {"protocol": "disco", "hello": HELLO}
+DAEMONS = {"babeld": BABELD | RARE_UPDATES, "ospf": OSPF, "yggdrasil": {"protocol": "yggdrasil"}}
 IDLE = "geometric:200"
 
 
-def moving(size, changes, protocol="disco", **options):
-    """None, and a line that says why, for a daemon that the machine cannot run at this size."""
-    options |= {"changes": changes, "seconds": SECONDS, "warm_up": WARM_UP}
+def moving(size, changes, protocol, **options):
+    """Return the figures; or None, and say why, if the machine cannot run so many of a daemon."""
+    options |= {"changes": changes, "seconds": SECONDS, "timeout": PATIENCE}
     try:
         result = measure_mobility(f"line:{size}", protocol=protocol, **options)
     except RunError as error:
@@ -25,18 +27,19 @@ def moving(size, changes, protocol="disco", **options):
             raise
         print(f"{protocol} on {size} routers has no result: {error}")
         return None
-    return result["summary"] | result["fidelity"]
+    return result["summary"] | result["fidelity"] | {"detection": result["detection_seconds"]}
 
 
-def idle(protocol, seconds, **options):
+def idle(seconds, **options):
     """One probe is sent, and its bytes do not count."""
     still = {"movement": "still", "pairs": 1, "interval": f"{seconds} s", "warm_up": 30}
-    result = measure_mobility(IDLE, protocol=protocol, seconds=seconds, **still, **options)
+    result = measure_mobility(IDLE, seconds=seconds, **still, **options)
     return result["summary"]["control_bytes_s"]
 
 
 def row(name, found):
     figures = (
+        (found["detection"], "g"),
         (found["delivered"], ".2%"),
         (found["stretch"]["mean"], ".3f"),
         (found["outage_seconds"]["mean"], ".2f"),
@@ -50,20 +53,20 @@ def row(name, found):
 
 def main():
     warnings.simplefilter("ignore")  # The table says how busy the machine was.
-    runs = {(size, "carrier", "disco"): moving(size, "carrier") for size in SIZES}
-    for size in SIZES:
-        for name, options in {"disco": {}, **DAEMONS}.items():
-            if found := moving(size, "silent", name, **options):
+    runs = {(size, "carrier", "disco"): moving(size, "carrier", **DISCO) for size in WITH_CARRIER}
+    for size in SILENT:
+        for name, options in {"disco": DISCO, **DAEMONS}.items():
+            if found := moving(size, "silent", **options):
                 runs[size, "silent", name] = found
-    columns = ("Routers", "Changes", "", "Delivered", "Stretch", "Mean outage, s", "Control, B/s")
-    columns += ("Processor", "Machine", "Lag, s")
+    columns = ("Routers", "Changes", "", "Detection, s", "Delivered", "Stretch", "Mean outage, s")
+    columns += ("Control, B/s", "Processor", "Machine", "Lag, s")
     table(f"{SECONDS} s of random waypoint", columns, [row(*item) for item in runs.items()])
 
     # Disco renews some state every two minutes, and the rest every half hour.
     hour = measure_stretch(IDLE, backend="simulate", metric="hops", pairs=1, idle=3600)
-    ours = {"disco": idle("disco", 120)}
+    ours = {"disco": idle(120, **DISCO)}
     ours["disco, simulated for an hour"] = hour["summary"]["idle"]["control_bytes_s"]
-    theirs = {name: idle(name, 32, **HELLO) for name in ("babeld", "ospf")}
+    theirs = {name: idle(RARE_UPDATES["update"], **DAEMONS[name]) for name in ("babeld", "ospf")}
     rows = [(name, f"{rate:,.0f}") for name, rate in (ours | theirs).items()]
     table(f"Idle on {IDLE}", ("", "Control bytes a second a router"), rows)
 
@@ -72,6 +75,7 @@ def main():
             target(f"{size} routers, carrier: delivered", found["delivered"], least=0.99)
         elif name == "disco":
             ran = [daemon for daemon in DAEMONS if (size, changes, daemon) in runs]
+            assert ran, f"no daemon has a result on {size} routers, so there is nothing to compare"
             best = max(runs[size, changes, daemon]["delivered"] for daemon in ran)
             what = f"{size} routers, silent: ÷ the best of {', '.join(ran)}"
             target(what, found["delivered"] / best, least=1)
