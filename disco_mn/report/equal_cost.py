@@ -67,5 +67,5 @@ def _at_detection(runs: Sequence[Result]) -> plots.Point:
 
 
 def _has_defaults(run: Result) -> bool:
-    """Go by the label, which in this sweep names every option that was set."""
+    """Go by the label, which in this sweep is the bare name only if no option was set."""
     return bool(label_of(run) == run["protocol"])

@@ -2,7 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
-from disco_mn.experiments.papers.mesh import SETTLED_SECONDS, STEP_SECONDS
+from disco_mn.experiments.papers.mesh import (
+    BABELD,
+    OSPF,
+    RARE_UPDATES,
+    SETTLED_SECONDS,
+    STEP_SECONDS,
+)
 from disco_mn.experiments.record import Result, label_of
 from disco_mn.report import equal_cost, plots
 from disco_mn.report.measures import mobility
@@ -24,6 +30,7 @@ def sections(results: Sequence[Result]) -> list[Section]:
     found = []
     if "at equal cost" in parts:
         found.append(equal_cost.section(_named(parts["at equal cost"])))
+        found[-1].notes.append(_tuning())
     if "at rest" in parts:
         found.append(_side_by_side(_named(parts["at rest"]), _named(parts.get("mobility", ()))))
     if "convergence" in parts:
@@ -35,6 +42,14 @@ def sections(results: Sequence[Result]) -> list[Section]:
             found.append(Section(f"Mesh, {name}"))
             mobility.fill(found[-1], emulated, _named(emulated))
     return found
+
+
+def _tuning() -> str:
+    """Name the options that the points of a daemon's curve share, and their labels leave out."""
+    return (
+        f"Except at their defaults, babeld has smoothing {BABELD['smoothing']} and update "
+        f"{RARE_UPDATES['update']} s, and OSPF has retransmit {OSPF['retransmit']} s."
+    )
 
 
 def _named(runs: Sequence[Result]) -> Runs:
