@@ -15,10 +15,10 @@ from disco_mn import Drop, Protocol, register_protocol
 from disco_mn.collector import collector_paused
 from disco_mn.experiments.membership import NO_HELLOS
 from disco_mn.experiments.setup import converged, prepare
-from disco_mn.protocols.context import BATCH
 from disco_mn.protocols.disco.database import LIFETIME, REFRESH
-from disco_mn.protocols.flood import Flood
 from disco_mn.protocols.rofl.records import LinkState
+from disco_mn.protocols.shared.context import BATCH
+from disco_mn.protocols.shared.flood import Flood
 
 SIZES, SAMPLES = (64, 128, 256, 512, 1024), 20
 QUIET_AFTER = LIFETIME + REFRESH + 30

@@ -5,11 +5,11 @@ import struct
 from itertools import product
 from random import Random
 
-from disco_mn.protocols.courier import Parcel, Sequence
 from disco_mn.protocols.disco.records import Binding, Follow
+from disco_mn.protocols.multicast import Interest
 from disco_mn.protocols.registry import option_names
-from disco_mn.protocols.spanning import Place, PlaceRequest
-from disco_mn.protocols.tree import Interest
+from disco_mn.protocols.shared.courier import Parcel, Sequence
+from disco_mn.protocols.shared.spanning import Place, PlaceRequest
 from disco_mn.router.calls import Router
 from disco_mn.router.edge import Edge
 from disco_mn.simulator.network import SimulatedRouter

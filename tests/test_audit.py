@@ -12,7 +12,7 @@ from disco_mn import Protocol, measure_faults, measure_throughput, write_report
 from disco_mn.cli.results import measure
 from disco_mn.experiments import tcp
 from disco_mn.experiments.traffic import Stream
-from disco_mn.protocols.fifo import Fifo
+from disco_mn.protocols.shared.fifo import Fifo
 from disco_mn.testbed.links import link
 from disco_mn.testbed.runs import hosts
 

@@ -13,7 +13,7 @@ from disco_mn.protocols.disco import sizes
 from disco_mn.protocols.disco.database import LIFETIME, REFRESH
 from disco_mn.protocols.disco.flows import EXPIRE_AFTER, RENEW_AFTER
 from disco_mn.protocols.disco.group import BINDING_LIFETIME
-from disco_mn.protocols.vector import Vector
+from disco_mn.protocols.shared.vector import Vector
 from disco_mn.router.calls import Router
 from disco_mn.wire.frames import FALLBACK, Kind, Mode, Packet
 from disco_mn.wire.labels import Route

@@ -14,8 +14,8 @@ from mininet.topolib import TorusTopo
 
 from disco_mn import InputError, inspect_router, measure_faults, move_host, set_link, trace
 from disco_mn.experiments.setup import converged, prepare
-from disco_mn.protocols.announcements import Announce, Withdraw
 from disco_mn.protocols.registry import option_names
+from disco_mn.protocols.shared.announcements import Announce, Withdraw
 from disco_mn.router.calls import Router
 from disco_mn.simulator.wire import Wire
 from disco_mn.testbed.processes.programs import running

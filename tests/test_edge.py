@@ -23,7 +23,7 @@ from scapy.layers.inet6 import (
 )
 from scapy.layers.l2 import ARP, Dot1Q, Ether
 
-from disco_mn.protocols import tree
+from disco_mn.protocols import multicast
 from disco_mn.router.edge import Edge, listeners, stations
 from disco_mn.simulator.network import SimulatedRouter
 from disco_mn.wire.igmp import general_queries
@@ -268,7 +268,9 @@ def on_vlan_100(frame):
     return bytes(frame)[:12] + bytes.fromhex("8100a064") + bytes(frame)[12:]
 
 
-@pytest.mark.parametrize(("module", "cap"), [(listeners, "MAX_MEMBERSHIPS"), (tree, "MAX_GROUPS")])
+@pytest.mark.parametrize(
+    ("module", "cap"), [(listeners, "MAX_MEMBERSHIPS"), (multicast, "MAX_GROUPS")]
+)
 def test_groups_beyond_a_cap_still_arrive(module, cap, monkeypatch):
     monkeypatch.setattr(module, cap, 4)
     lan, groups = Lan("line:3"), [f"239.0.0.{n}" for n in range(12)]

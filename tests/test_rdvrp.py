@@ -8,7 +8,7 @@ from mininet.link import TCLink
 from mininet.topo import Topo
 
 from disco_mn import measure_throughput
-from disco_mn.protocols.fifo import Fifo
+from disco_mn.protocols.shared.fifo import Fifo
 from disco_mn.router.calls import Router
 from disco_mn.wire.frames import Kind, Packet
 from disco_mn.wire.names import router_name

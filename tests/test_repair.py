@@ -11,13 +11,13 @@ from hypothesis import given, strategies as st
 from disco_mn import measure_faults, register_protocol
 from disco_mn.experiments.membership import NO_HELLOS
 from disco_mn.experiments.setup import converged, prepare
-from disco_mn.protocols.announcements import Announce
-from disco_mn.protocols.channel import Channel, Inbox, Medium, RoundTrip
-from disco_mn.protocols.clock import Clock
-from disco_mn.protocols.context import Context
 from disco_mn.protocols.disco.protocol import Disco
 from disco_mn.protocols.disco.records import Count
 from disco_mn.protocols.registry import BUILT_IN
+from disco_mn.protocols.shared.announcements import Announce
+from disco_mn.protocols.shared.channel import Channel, Inbox, Medium, RoundTrip
+from disco_mn.protocols.shared.clock import Clock
+from disco_mn.protocols.shared.context import Context
 from disco_mn.router.calls import Router
 from disco_mn.simulator.wire import Wire
 from disco_mn.topology.shaping import Shaping

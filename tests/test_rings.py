@@ -8,9 +8,9 @@ from hypothesis import Phase, given, settings, strategies as st
 
 from disco_mn import measure_stretch
 from disco_mn.experiments.membership import plan_membership
-from disco_mn.protocols.ring import Ring
 from disco_mn.protocols.rofl import keys, protocol
 from disco_mn.protocols.rofl.records import Join
+from disco_mn.protocols.shared.ring import Ring
 from disco_mn.router.calls import Router
 from disco_mn.wire.names import host_name, router_name
 from tests.oracle import (

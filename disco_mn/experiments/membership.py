@@ -9,7 +9,7 @@ from typing import Any
 from disco_mn.errors import InputError
 from disco_mn.experiments.record import Result, header, spent, spread, total
 from disco_mn.experiments.setup import Setup, converged, prepare, whole
-from disco_mn.protocols.vector import MAX_RESIDENTS
+from disco_mn.protocols.shared.vector import MAX_RESIDENTS
 from disco_mn.router.calls import Router
 from disco_mn.simulator.network import Simulation
 from disco_mn.topology.graph import distances, path_coster

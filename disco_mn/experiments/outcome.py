@@ -10,7 +10,6 @@ from disco_mn.experiments.overhead import Overhead, link_bytes
 from disco_mn.experiments.probing import Pair, probe_pairs
 from disco_mn.experiments.record import spread, total
 from disco_mn.experiments.setup import Setup, converged
-from disco_mn.protocols.registry import static_model
 from disco_mn.router.calls import Router
 from disco_mn.router.fleet import Hop, Trace
 from disco_mn.topology.graph import distances
@@ -74,9 +73,10 @@ def observe(setup: Setup, pairs: Sequence[Pair], idle: float | None) -> Outcome:
 
 def compute(setup: Setup, pairs: Sequence[Pair]) -> Outcome:
     from disco_mn.static.graph import Graph
+    from disco_mn.static.registry import find_model
 
     graph = Graph.of(setup.topology, setup.costs, setup.progress)
-    model, ids = static_model(setup.protocol)(graph, setup.settings), graph.ids
+    model, ids = find_model(setup.protocol)(graph, setup.settings), graph.ids
     numbered = [(graph.number[source], graph.number[target]) for source, target in pairs]
     order = [graph.number[node] for node in setup.topology.nodes]
 

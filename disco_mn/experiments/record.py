@@ -16,8 +16,8 @@ from disco_mn.experiments.daemons import describe_daemon
 from disco_mn.experiments.digest import protocol_digest, texts_of
 from disco_mn.experiments.setup import SHAPING_OPTIONS, Setup, default_timeout, impairment_method
 from disco_mn.files import slug, unused_path, write_text
-from disco_mn.protocols.links import detection_time
 from disco_mn.protocols.registry import find_daemon
+from disco_mn.protocols.shared.links import detection_time
 from disco_mn.version import __version__
 
 FORMAT = 1

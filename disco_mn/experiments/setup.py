@@ -194,7 +194,11 @@ def _unused_inputs(
             yield f"its pinned landmarks are not used, since landmarks is {choice}"
         if pins[False]:
             yield f"it bars {plural(pins[False], 'router')} from being drawn as a landmark"
-    obeyed = backend == "static" and find_protocol(protocol).static_obeys_relations
+    obeyed = False
+    if backend == "static":
+        from disco_mn.static.registry import find_model
+
+        obeyed = find_model(protocol).obeys_relations
     if not obeyed and any(link.relation for link in graph.links):
         yield (
             "the relations between autonomous systems are not used, so a path may break their "

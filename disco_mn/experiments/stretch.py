@@ -14,7 +14,6 @@ from disco_mn.experiments.probing import Pair
 from disco_mn.experiments.record import Result, header, spread
 from disco_mn.experiments.setup import Setup, prepare, whole
 from disco_mn.experiments.shown import ShownResult
-from disco_mn.protocols.registry import static_model
 from disco_mn.topology.graph import path_coster
 from disco_mn.topology.load import TopologyLike
 from disco_mn.topology.units import DURATION
@@ -47,7 +46,9 @@ def plan_stretch(
     if detail not in DETAILS:
         raise InputError(f"the detail is full or brief; not {detail!r}", "detail")
     if setup.backend == "static":
-        static_model(setup.protocol)
+        from disco_mn.static.registry import find_model
+
+        find_model(setup.protocol)
     with blaming("idle", idle):
         quiet = None if idle is None else DURATION.parse(str(idle), "s")
         if quiet and setup.backend == "static":

@@ -5,8 +5,8 @@ from typing import Any
 
 from disco_mn.collector import collector_paused
 from disco_mn.errors import InputError
-from disco_mn.protocols.clock import Clock
-from disco_mn.protocols.context import BATCH
+from disco_mn.protocols.shared.clock import Clock
+from disco_mn.protocols.shared.context import BATCH
 
 FASTEST = 1000.0
 SLICE = 0.1

@@ -12,12 +12,12 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 
 import msgspec
 
-from disco_mn.protocols.channel import Fragment
-from disco_mn.protocols.clock import Clock
-from disco_mn.protocols.context import Context
 from disco_mn.protocols.forwarding import Forwarding, Rules
-from disco_mn.protocols.links import Link, Links
-from disco_mn.protocols.spanning import Spanning
+from disco_mn.protocols.shared.channel import Fragment
+from disco_mn.protocols.shared.clock import Clock
+from disco_mn.protocols.shared.context import Context
+from disco_mn.protocols.shared.links import Link, Links
+from disco_mn.protocols.shared.spanning import Spanning
 from disco_mn.wire.codec import Codec
 from disco_mn.wire.frames import ETHERNET_SIZE, HEADER_SIZE, Kind, MalformedError, Packet
 from disco_mn.wire.labels import Route
@@ -115,10 +115,6 @@ class Protocol(ABC):
     rule_family: ClassVar[Rules | None] = None
     """A promise that :meth:`route` and :meth:`launch` do just as that family does, given
     :meth:`forwarding_tables`. It lapses in a subclass that changes either, unless made again."""
-    static_model: ClassVar[str | None] = None
-    """As ``module:Class``, what computes the converged state. A subclass does not inherit it."""
-    static_obeys_relations: ClassVar[bool] = False
-    """Whether that model routes by the relations between autonomous systems."""
 
     def __init__(self, name: str, settings: Any, clock: Clock, shell: Shell, codec: Codec) -> None:
         self.settings = settings

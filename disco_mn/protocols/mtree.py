@@ -15,7 +15,7 @@ import msgspec
 
 from disco_mn.mtree.store import Edge, MTree
 from disco_mn.protocols.base import Drop, Protocol, Settings
-from disco_mn.protocols.flood import Flood
+from disco_mn.protocols.shared.flood import Flood
 from disco_mn.wire.frames import Mode, Packet
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE, Route, label_width
 from disco_mn.wire.names import router_name
@@ -54,7 +54,6 @@ def make_store(settings: MTreeSettings, nodes: Sequence[str], links: Iterable[Ed
 class MTreeRouter(Protocol):
     settings_type = MTreeSettings
     hops_only = True
-    static_model = "disco_mn.static.mtree:MTree"
     overseer = staticmethod(make_store)
 
     def build(self) -> None:

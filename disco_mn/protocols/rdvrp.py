@@ -9,7 +9,7 @@ networks use it. A packet is detoured only where its own queue is full, and a de
 join only queues that are nearly empty. Detours then live on capacity that nobody else wants.
 """
 
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any
 from zlib import crc32
 
 import msgspec
@@ -36,7 +36,6 @@ class DistanceVector(PathVector):
     """RDVRP with k = 0. It stands in for the paper's SEGAL, and like it never forms a loop."""
 
     carries_paths = False
-    static_model: ClassVar[str | None] = "disco_mn.static.model:ShortestPaths"
 
 
 class RdvrpSettings(VectorSettings, frozen=True, kw_only=True):

@@ -90,20 +90,6 @@ def find_routing(name: str) -> Any:
     return find_daemon(name) or find_protocol(name)
 
 
-def static_model(protocol: str) -> Any:
-    """The class that computes a protocol's converged state."""
-
-    def declared(name: str) -> str | None:
-        return vars(find_protocol(name)).get("static_model")
-
-    if not (path := declared(protocol)):
-        others = ", ".join(filter(declared, BUILT_IN))
-        raise InputError(
-            f"{protocol} has no static model; simulate it, or choose from {others}", "backend"
-        )
-    return EntryPoint(protocol, path, GROUP).load()
-
-
 def pin_in_force(choice: str | None, pin: bool | None) -> bool | None:
     """What a topology's ``pin`` on a router means under this ``choice`` of landmarks.
 
@@ -158,7 +144,7 @@ def _convert(key: str, value: Any, kind: Any) -> Any:
 
 def preload() -> None:
     """Import the built-in protocols, and so declare their records and the tree's."""
-    import_module("disco_mn.protocols.tree")
+    import_module("disco_mn.protocols.multicast")
     for name in BUILT_IN:
         find_protocol(name)
 

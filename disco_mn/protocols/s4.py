@@ -7,11 +7,11 @@ and an address needs no route. The price is that nothing bounds a cluster.
 
 from typing import ClassVar
 
-from disco_mn.protocols.address import Address
-from disco_mn.protocols.announcements import Announce, Role
 from disco_mn.protocols.base import Settings
 from disco_mn.protocols.disco.landmarks import Landmarks, LandmarkSettings
 from disco_mn.protocols.disco.protocol import NDDisco
+from disco_mn.protocols.shared.address import Address
+from disco_mn.protocols.shared.announcements import Announce, Role
 from disco_mn.wire.labels import NO_ROUTE
 from disco_mn.wire.names import NAME_SPACE, NOBODY
 
@@ -49,7 +49,6 @@ class _S4Landmarks(Landmarks):
 class S4(NDDisco):
     settings_type: ClassVar[type[Settings]] = S4Settings
     landmarks_type = _S4Landmarks
-    static_model = "disco_mn.static.compact:S4"
 
     def build(self) -> None:
         super().build()

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from typing import Any, ClassVar
 
 from disco_mn.protocols.base import Drop, Protocol, Settings, shown_route
-from disco_mn.protocols.forgetful import ForgetfulVector
 from disco_mn.protocols.forwarding import Forwarding, Rules
-from disco_mn.protocols.vector import Vector
+from disco_mn.protocols.shared.forgetful import ForgetfulVector
+from disco_mn.protocols.shared.vector import Vector
 from disco_mn.wire.frames import Packet
 from disco_mn.wire.names import FlatName
 
@@ -22,7 +22,6 @@ class PathVector(Protocol):
     settings_type: ClassVar[type[Settings]] = VectorSettings
     carries_paths: ClassVar[bool] = True
     rule_family: ClassVar[Rules | None] = Rules.SHORTEST
-    static_model: ClassVar[str | None] = "disco_mn.static.model:ShortestPaths"
 
     def build(self) -> None:
         kind = ForgetfulVector if self.settings.forgetful else Vector

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-from disco_mn.protocols.clock import Clock
+from disco_mn.protocols.shared.clock import Clock
 
 _LONGEST_SLEEP = 60.0
 _SELECT_LIMIT = 1024

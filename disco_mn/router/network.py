@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
-from disco_mn.protocols.clock import Clock
+from disco_mn.protocols.shared.clock import Clock
 from disco_mn.router.fleet import Fleet
 
 FIRST_PORT = 20000

@@ -9,8 +9,8 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 from disco_mn.protocols.base import Sighting
-from disco_mn.protocols.context import BATCH
 from disco_mn.protocols.forwarding import Rules
+from disco_mn.protocols.shared.context import BATCH
 from disco_mn.router.config import Impairment
 from disco_mn.router.datapath import Accelerated, Wiring
 from disco_mn.router.edge.stations import mac_name

@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 from disco_mn.collector import collector_paused
 from disco_mn.errors import InputError, printable
 from disco_mn.protocols.base import Protocol, Settings
-from disco_mn.protocols.clock import Clock
 from disco_mn.protocols.registry import pinned
-from disco_mn.protocols.vector import MAX_RESIDENTS
+from disco_mn.protocols.shared.clock import Clock
+from disco_mn.protocols.shared.vector import MAX_RESIDENTS
 from disco_mn.router.calls import Call, Router
 from disco_mn.router.fleet import LinkEnd, carries_frames
 from disco_mn.router.network import (

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Callable
 from random import Random
 
-from disco_mn.protocols.clock import Clock
-from disco_mn.protocols.fifo import Fifo
+from disco_mn.protocols.shared.clock import Clock
+from disco_mn.protocols.shared.fifo import Fifo
 from disco_mn.router.network import Tap
 from disco_mn.topology.shaping import Shaping
 

@@ -10,11 +10,11 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from disco_mn.protocols.context import seeded
 from disco_mn.protocols.disco import sizes
 from disco_mn.protocols.disco.landmarks import degree_token
 from disco_mn.protocols.disco.shortcuts import SHORTCUTS, best_stop
 from disco_mn.protocols.registry import pin_in_force
+from disco_mn.protocols.shared.context import seeded
 from disco_mn.static import kernels
 from disco_mn.static.graph import NO_HORIZON, Graph, Path, Search
 from disco_mn.static.kernels import FAR, Horizon, Ints

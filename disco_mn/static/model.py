@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,10 @@ class Paths(NamedTuple):
 
 
 class Model(ABC):
+    """The tables and paths that one protocol converges to, computed from the whole graph."""
+
+    obeys_relations: ClassVar[bool] = False
+    """Whether it routes by the relations between autonomous systems."""
     tables: dict[str, Ints]
     """Each node's number of entries, by table, as a running router would report them."""
 
@@ -27,7 +31,7 @@ class Model(ABC):
         """The explicit routes in all the addresses that each node stores."""
         self.address_bits: Ints | None = None
         self.is_landmark = np.zeros(graph.n, bool)
-        self.summary: dict[str, Any] = {}
+        self.summary: dict[str, object] = {}
         """Figures of this protocol's own, complete once it has routed."""
         self.build()
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from disco_mn.protocols.ring import Ring, gap
 from disco_mn.protocols.rofl.keys import id_of_name
+from disco_mn.protocols.shared.ring import Ring, gap
 from disco_mn.static.graph import Path
 from disco_mn.static.hierarchy import WORLD, Hierarchy, Level
 from disco_mn.static.kernels import Ints
@@ -30,6 +30,10 @@ class _Pointer(NamedTuple):
 
 
 class Rofl(Model):
+    """ROFL between domains, in which each node is an autonomous system."""
+
+    obeys_relations = True
+
     def build(self) -> None:
         graph = self.graph
         self.hierarchy = tree = Hierarchy(graph)

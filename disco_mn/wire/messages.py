@@ -1,8 +1,8 @@
 """Every built-in record under one name. Each is declared beside its protocol."""
 
-from disco_mn.protocols.announcements import Role as Role
 from disco_mn.protocols.disco.records import Step as Step
 from disco_mn.protocols.registry import preload
+from disco_mn.protocols.shared.announcements import Role as Role
 from disco_mn.wire.records import FIRST_FOREIGN, record_types
 
 preload()

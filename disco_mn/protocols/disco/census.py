@@ -18,11 +18,11 @@ from heapq import nsmallest
 from itertools import chain
 from typing import TypeVar
 
-from disco_mn.protocols.context import Context
 from disco_mn.protocols.disco.records import Changed, Count, Tally
 from disco_mn.protocols.disco.sizes import group_bits, vicinity_size
-from disco_mn.protocols.links import Link, Links
-from disco_mn.protocols.spanning import Spanning
+from disco_mn.protocols.shared.context import Context
+from disco_mn.protocols.shared.links import Link, Links
+from disco_mn.protocols.shared.spanning import Spanning
 from disco_mn.wire.frames import MalformedError
 
 RANKED = 512

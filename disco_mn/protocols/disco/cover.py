@@ -11,15 +11,15 @@ of it, and one of those is followed.
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from disco_mn.protocols.address import Address
-from disco_mn.protocols.context import Context
-from disco_mn.protocols.courier import Courier
 from disco_mn.protocols.disco.database import LIFETIME, MAX_ENTRIES, REFRESH
 from disco_mn.protocols.disco.group import Group
 from disco_mn.protocols.disco.leases import Leases
 from disco_mn.protocols.disco.records import Follow, Listing, Neighbours
 from disco_mn.protocols.disco.sizes import prefix
-from disco_mn.protocols.links import Links
+from disco_mn.protocols.shared.address import Address
+from disco_mn.protocols.shared.context import Context
+from disco_mn.protocols.shared.courier import Courier
+from disco_mn.protocols.shared.links import Links
 from disco_mn.wire.names import NAME_BITS, NAME_SPACE
 
 TAKE_ON_AFTER = 0.2

@@ -6,12 +6,12 @@ of that arc are routers, so it can name the routers on either side of any key th
 
 from dataclasses import dataclass
 
-from disco_mn.protocols.address import NO_ADDRESS, Address
-from disco_mn.protocols.context import BATCH, Context
-from disco_mn.protocols.courier import Courier
 from disco_mn.protocols.disco.records import Neighbours, Register, Release, Suspect, Watch
-from disco_mn.protocols.links import Links
-from disco_mn.protocols.ring import Ring
+from disco_mn.protocols.shared.address import NO_ADDRESS, Address
+from disco_mn.protocols.shared.context import BATCH, Context
+from disco_mn.protocols.shared.courier import Courier
+from disco_mn.protocols.shared.links import Links
+from disco_mn.protocols.shared.ring import Ring
 from disco_mn.wire.labels import NO_ROUTE
 
 REFRESH = 120.0

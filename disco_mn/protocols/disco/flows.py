@@ -12,14 +12,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
-from disco_mn.protocols.address import NO_ADDRESS, Address
-from disco_mn.protocols.clock import Timer
-from disco_mn.protocols.context import Context
 from disco_mn.protocols.disco.records import Handshake, Itinerary, Step
 from disco_mn.protocols.disco.shortcuts import Shortcut
 from disco_mn.protocols.disco.tours import Toured, Tours, turned
-from disco_mn.protocols.links import Links
-from disco_mn.protocols.vector import Vector
+from disco_mn.protocols.shared.address import NO_ADDRESS, Address
+from disco_mn.protocols.shared.clock import Timer
+from disco_mn.protocols.shared.context import Context
+from disco_mn.protocols.shared.links import Links
+from disco_mn.protocols.shared.vector import Vector
 from disco_mn.wire.frames import FALLBACK, Mode, Packet
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE, Route
 from disco_mn.wire.names import NOBODY

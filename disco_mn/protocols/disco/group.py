@@ -8,13 +8,13 @@ so they cannot circle. A host's name enters at the two routers between which it 
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from disco_mn.protocols.address import NO_ADDRESS, Address
-from disco_mn.protocols.context import Context
-from disco_mn.protocols.courier import Courier
 from disco_mn.protocols.disco.database import LIFETIME, MAX_ENTRIES, REFRESH
 from disco_mn.protocols.disco.leases import RESTAMP, Leases
 from disco_mn.protocols.disco.records import Binding, Listing, Peer
 from disco_mn.protocols.disco.sizes import prefix
+from disco_mn.protocols.shared.address import NO_ADDRESS, Address
+from disco_mn.protocols.shared.context import Context
+from disco_mn.protocols.shared.courier import Courier
 from disco_mn.wire.names import NAME_BITS, NAME_SPACE
 from disco_mn.wire.records import Record
 

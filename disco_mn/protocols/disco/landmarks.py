@@ -11,14 +11,14 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from disco_mn.protocols.address import NO_ADDRESS, Address
-from disco_mn.protocols.announcements import Announce, Role
-from disco_mn.protocols.context import Context, seeded
 from disco_mn.protocols.disco.census import Census
 from disco_mn.protocols.disco.sizes import crowded_probability, landmark_probability, vicinity_size
-from disco_mn.protocols.links import Links
+from disco_mn.protocols.shared.address import NO_ADDRESS, Address
+from disco_mn.protocols.shared.announcements import Announce, Role
+from disco_mn.protocols.shared.context import Context, seeded
+from disco_mn.protocols.shared.links import Links
+from disco_mn.protocols.shared.vector import Vector
 from disco_mn.protocols.shortest import VectorSettings
-from disco_mn.protocols.vector import Vector
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE
 
 PROMOTE_AFTER = 0.15

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from disco_mn.protocols.address import NO_ADDRESS, Address
-from disco_mn.protocols.context import BATCH, Context
-from disco_mn.protocols.courier import Courier
 from disco_mn.protocols.disco.database import LIFETIME, REFRESH
 from disco_mn.protocols.disco.records import Binding, Neighbours, Register, Release, Suspect, Watch
-from disco_mn.protocols.links import Links
-from disco_mn.protocols.ring import Ring
+from disco_mn.protocols.shared.address import NO_ADDRESS, Address
+from disco_mn.protocols.shared.context import BATCH, Context
+from disco_mn.protocols.shared.courier import Courier
+from disco_mn.protocols.shared.links import Links
+from disco_mn.protocols.shared.ring import Ring
 from disco_mn.wire.names import NOBODY
 
 RESTAMP = 1800.0

@@ -3,9 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, ClassVar, Literal
 
-from disco_mn.protocols.address import NO_ADDRESS, Address
 from disco_mn.protocols.base import Drop, Settings
-from disco_mn.protocols.courier import Courier, Stale
 from disco_mn.protocols.disco.census import Census
 from disco_mn.protocols.disco.cover import Cover
 from disco_mn.protocols.disco.database import Database
@@ -18,9 +16,11 @@ from disco_mn.protocols.disco.shortcuts import SHORTCUTS
 from disco_mn.protocols.disco.sizes import group_bits, skewed, vicinity_size
 from disco_mn.protocols.disco.tours import extended
 from disco_mn.protocols.forwarding import Forwarding, Rules
-from disco_mn.protocols.links import Link
+from disco_mn.protocols.shared.address import NO_ADDRESS, Address
+from disco_mn.protocols.shared.courier import Courier, Stale
+from disco_mn.protocols.shared.links import Link
+from disco_mn.protocols.shared.vector import MAX_COST
 from disco_mn.protocols.shortest import PathVector
-from disco_mn.protocols.vector import MAX_COST
 from disco_mn.wire.frames import FALLBACK, RECORD, Kind, MalformedError, Mode, Packet
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE
 from disco_mn.wire.names import NAME_BITS, FlatName, marked
@@ -60,7 +60,6 @@ class NDDisco(PathVector):
     landmarks_type: ClassVar[type[Landmarks]] = Landmarks
     carries_paths = False
     rule_family = Rules.COMPACT
-    static_model = "disco_mn.static.compact:NDDisco"
 
     def build(self) -> None:
         super().build()
@@ -314,7 +313,6 @@ class Disco(NDDisco):
     """NDDisco plus sloppy groups, which bound the stretch of first packets too."""
 
     settings_type = DiscoSettings
-    static_model = "disco_mn.static.compact:Disco"
 
     def build(self) -> None:
         super().build()

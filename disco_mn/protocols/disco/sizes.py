@@ -3,7 +3,7 @@
 import math
 from functools import lru_cache
 
-from disco_mn.protocols.context import seeded
+from disco_mn.protocols.shared.context import seeded
 from disco_mn.wire.names import NAME_BITS
 
 

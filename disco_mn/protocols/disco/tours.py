@@ -8,11 +8,11 @@ likewise in the other direction, and gathers the labels of the final route as it
 from collections.abc import Callable
 from typing import NamedTuple
 
-from disco_mn.protocols.context import Context
 from disco_mn.protocols.disco.records import Itinerary, Tour
 from disco_mn.protocols.disco.shortcuts import best_stop
-from disco_mn.protocols.links import Link, Links
-from disco_mn.protocols.vector import MAX_COST, Vector
+from disco_mn.protocols.shared.context import Context
+from disco_mn.protocols.shared.links import Link, Links
+from disco_mn.protocols.shared.vector import MAX_COST, Vector
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE, Route
 
 MAX_STOPS = 1024

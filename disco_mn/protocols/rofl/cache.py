@@ -2,7 +2,7 @@
 
 from collections.abc import Container
 
-from disco_mn.protocols.ring import Ring
+from disco_mn.protocols.shared.ring import Ring
 
 
 class Cache:

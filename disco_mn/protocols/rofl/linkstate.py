@@ -4,10 +4,10 @@ from collections.abc import Callable
 from heapq import heappop, heappush
 from typing import NamedTuple
 
-from disco_mn.protocols.context import BATCH, Context
-from disco_mn.protocols.flood import Flood
-from disco_mn.protocols.links import Links
 from disco_mn.protocols.rofl.records import LinkState
+from disco_mn.protocols.shared.context import BATCH, Context
+from disco_mn.protocols.shared.flood import Flood
+from disco_mn.protocols.shared.links import Links
 from disco_mn.wire.labels import NO_ROUTE, Route
 
 QUIET = 0.05

@@ -14,12 +14,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from disco_mn.protocols.context import BATCH, Context
-from disco_mn.protocols.courier import Courier
-from disco_mn.protocols.ring import Ring, gap
 from disco_mn.protocols.rofl.keys import Proof, is_proven
 from disco_mn.protocols.rofl.linkstate import Map
 from disco_mn.protocols.rofl.records import Join, Teardown
+from disco_mn.protocols.shared.context import BATCH, Context
+from disco_mn.protocols.shared.courier import Courier
+from disco_mn.protocols.shared.ring import Ring, gap
 
 RETRY = 0.5
 MAX_HINTS = 64

@@ -9,16 +9,16 @@ from typing import Annotated, Any
 
 import msgspec
 
-from disco_mn.protocols.address import Address
 from disco_mn.protocols.base import Drop, Protocol, Settings, shown_route
-from disco_mn.protocols.courier import Courier, Stale
-from disco_mn.protocols.links import Link
-from disco_mn.protocols.ring import gap
 from disco_mn.protocols.rofl.cache import Cache
 from disco_mn.protocols.rofl.keys import Proof, id_of_name, is_proven, prove
 from disco_mn.protocols.rofl.linkstate import Map
 from disco_mn.protocols.rofl.pointers import Pointers, Resident
 from disco_mn.protocols.rofl.records import Join, Teardown
+from disco_mn.protocols.shared.address import Address
+from disco_mn.protocols.shared.courier import Courier, Stale
+from disco_mn.protocols.shared.links import Link
+from disco_mn.protocols.shared.ring import gap
 from disco_mn.wire.frames import FALLBACK, Kind, Mode, Packet
 from disco_mn.wire.labels import MAX_ROUTE_BITS
 from disco_mn.wire.names import NOBODY, FlatName, marked
@@ -49,8 +49,6 @@ class RoflSettings(Settings, frozen=True, kw_only=True):
 
 class Rofl(Protocol):
     settings_type = RoflSettings
-    static_model = "disco_mn.static.rofl:Rofl"
-    static_obeys_relations = True
 
     def build(self) -> None:
         context, settings = self.context, self.settings

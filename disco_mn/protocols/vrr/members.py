@@ -10,9 +10,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from disco_mn.protocols.context import BATCH, Context
-from disco_mn.protocols.links import Links
-from disco_mn.protocols.ring import Ring
+from disco_mn.protocols.shared.context import BATCH, Context
+from disco_mn.protocols.shared.links import Links
+from disco_mn.protocols.shared.ring import Ring
 from disco_mn.protocols.vrr import SIDE
 from disco_mn.protocols.vrr.paths import MAX_HOPS, Path, Paths
 from disco_mn.protocols.vrr.records import SetupRequest

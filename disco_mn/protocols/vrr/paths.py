@@ -7,8 +7,8 @@ being torn down from the point where it broke.
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from disco_mn.protocols.context import Context
-from disco_mn.protocols.links import Link, Links
+from disco_mn.protocols.shared.context import Context
+from disco_mn.protocols.shared.links import Link, Links
 from disco_mn.protocols.vrr.records import PathSetup, PathTeardown, SetupRequest, Vset
 from disco_mn.protocols.vrr.table import Table
 from disco_mn.wire.names import NOBODY

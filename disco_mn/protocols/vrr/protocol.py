@@ -8,10 +8,10 @@ that formed apart merge into one.
 from collections.abc import Iterable
 from typing import Any
 
-from disco_mn.protocols.announcements import Role
 from disco_mn.protocols.base import Drop, Protocol, shown_route
-from disco_mn.protocols.links import Link
-from disco_mn.protocols.vector import Vector
+from disco_mn.protocols.shared.announcements import Role
+from disco_mn.protocols.shared.links import Link
+from disco_mn.protocols.shared.vector import Vector
 from disco_mn.protocols.vrr import SIDE
 from disco_mn.protocols.vrr.members import Members
 from disco_mn.protocols.vrr.paths import MAX_HOPS
@@ -28,8 +28,6 @@ _REPRESENTATIVE = "representative"
 
 
 class Vrr(Protocol):
-    static_model = "disco_mn.static.vrr:Vrr"
-
     def build(self) -> None:
         context, links = self.context, self.links
         self.hop_limit = MAX_HOPS

@@ -12,7 +12,7 @@ SIGCOMM 2008), with the routing protocol in place of its link-state map and its 
 from collections.abc import Callable
 
 from disco_mn.protocols.base import Protocol
-from disco_mn.protocols.tree import Tree
+from disco_mn.protocols.multicast import Tree
 from disco_mn.router.edge.listeners import Listeners, Member
 from disco_mn.router.edge.stations import Stations, host_name, mac_name
 from disco_mn.wire.ethernet import (

@@ -10,7 +10,7 @@ a host with a bridge or VLANs on its interface. A trunk gets every group.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from disco_mn.protocols.context import Context
+from disco_mn.protocols.shared.context import Context
 from disco_mn.router.edge.stations import host_name
 from disco_mn.wire.igmp import ANSWER_WITHIN, Change, general_queries, is_snooped
 from disco_mn.wire.names import NOBODY, ROUTERS

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from disco_mn.protocols.base import Protocol
-from disco_mn.protocols.vector import MAX_RESIDENTS
+from disco_mn.protocols.shared.vector import MAX_RESIDENTS
 from disco_mn.wire import names
 
 AGEING = 300.0

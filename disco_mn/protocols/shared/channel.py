@@ -12,7 +12,7 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
-from disco_mn.protocols.context import Context
+from disco_mn.protocols.shared.context import Context
 from disco_mn.wire.frames import CONTROL_PAYLOAD, MalformedError
 from disco_mn.wire.records import U8, Blob, encode_record, record
 

@@ -10,9 +10,9 @@ So a repair stays near the fault, and when two parts meet, only that with the hi
 from collections.abc import Callable
 from typing import NamedTuple
 
-from disco_mn.protocols.context import Context
-from disco_mn.protocols.feasibility import SOURCE_LIFETIME, Source, expire
-from disco_mn.protocols.links import Link, Links
+from disco_mn.protocols.shared.context import Context
+from disco_mn.protocols.shared.feasibility import SOURCE_LIFETIME, Source, expire
+from disco_mn.protocols.shared.links import Link, Links
 from disco_mn.wire.frames import MalformedError
 from disco_mn.wire.records import U8, U32, Name, record
 

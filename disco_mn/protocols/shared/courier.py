@@ -15,11 +15,11 @@ from functools import partial
 from itertools import takewhile
 from typing import Any, NamedTuple, TypeVar
 
-from disco_mn.protocols.address import NO_ADDRESS, Address
-from disco_mn.protocols.channel import WINDOW, Channel, Inbox, Medium, RoundTrip
-from disco_mn.protocols.clock import Timer
-from disco_mn.protocols.context import Context
-from disco_mn.protocols.links import Links
+from disco_mn.protocols.shared.address import NO_ADDRESS, Address
+from disco_mn.protocols.shared.channel import WINDOW, Channel, Inbox, Medium, RoundTrip
+from disco_mn.protocols.shared.clock import Timer
+from disco_mn.protocols.shared.context import Context
+from disco_mn.protocols.shared.links import Links
 from disco_mn.wire.frames import MESSAGE_PAYLOAD, Packet
 from disco_mn.wire.labels import MAX_ROUTE_BITS, Route
 from disco_mn.wire.records import (

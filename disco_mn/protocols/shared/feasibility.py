@@ -11,7 +11,7 @@ comes back along the way of the request, and the rest of the network never hears
 
 from dataclasses import dataclass
 
-from disco_mn.protocols.links import Link
+from disco_mn.protocols.shared.links import Link
 
 MAX_SEQNO = 0xFFFFFFFF
 SOURCE_LIFETIME = 60.0

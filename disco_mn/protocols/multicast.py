@@ -12,8 +12,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from disco_mn.protocols.base import Protocol
-from disco_mn.protocols.context import BATCH
-from disco_mn.protocols.links import Link
+from disco_mn.protocols.shared.context import BATCH
+from disco_mn.protocols.shared.links import Link
 from disco_mn.wire.frames import Kind, MalformedError, Packet
 from disco_mn.wire.names import NOBODY, ROUTERS
 from disco_mn.wire.records import U8, Name, record

@@ -4,9 +4,9 @@ import typing
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar, cast
 
-from disco_mn.protocols.context import Context
-from disco_mn.protocols.links import Link, Links
-from disco_mn.protocols.vector import MAX_ORIGINS
+from disco_mn.protocols.shared.context import Context
+from disco_mn.protocols.shared.links import Link, Links
+from disco_mn.protocols.shared.vector import MAX_ORIGINS
 
 
 class _Stamped(typing.Protocol):

@@ -4,7 +4,7 @@ from collections import Counter, deque
 from collections.abc import Callable
 from random import Random
 
-from disco_mn.protocols.clock import Clock, Timer
+from disco_mn.protocols.shared.clock import Clock, Timer
 from disco_mn.wire.names import router_name
 
 BATCH = 0.01

@@ -10,9 +10,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from disco_mn.protocols.announcements import Announce, Radius, SeqnoRequest, Withdraw
-from disco_mn.protocols.context import Context
-from disco_mn.protocols.links import Link, Links
+from disco_mn.protocols.shared.announcements import Announce, Radius, SeqnoRequest, Withdraw
+from disco_mn.protocols.shared.context import Context
+from disco_mn.protocols.shared.links import Link, Links
 from disco_mn.wire.names import NAME_SPACE, tie_break
 
 NO_RADIUS = Radius(NAME_SPACE - 1, NAME_SPACE - 1)

@@ -5,11 +5,17 @@ Offers are taken by the rule in ``feasibility``, and passed on by that in ``expo
 
 from collections.abc import Callable
 
-from disco_mn.protocols.announcements import Announce, Radius, Refresh, SeqnoRequest, Withdraw
-from disco_mn.protocols.context import BATCH, Context
-from disco_mn.protocols.exports import NO_RADIUS, Entry, Exports
-from disco_mn.protocols.feasibility import SOURCE_LIFETIME, Source, expire
-from disco_mn.protocols.links import Link, Links
+from disco_mn.protocols.shared.announcements import (
+    Announce,
+    Radius,
+    Refresh,
+    SeqnoRequest,
+    Withdraw,
+)
+from disco_mn.protocols.shared.context import BATCH, Context
+from disco_mn.protocols.shared.exports import NO_RADIUS, Entry, Exports
+from disco_mn.protocols.shared.feasibility import SOURCE_LIFETIME, Source, expire
+from disco_mn.protocols.shared.links import Link, Links
 from disco_mn.wire.frames import MalformedError
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE
 from disco_mn.wire.names import NOBODY, tie_break

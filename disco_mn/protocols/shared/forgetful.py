@@ -4,10 +4,10 @@ A router keeps only the offers that it uses, so its control plane no longer grow
 It pays in messages: when a kept offer gets worse, the neighbours must repeat theirs.
 """
 
-from disco_mn.protocols.announcements import Announce, Refresh, Withdraw
-from disco_mn.protocols.context import Context
-from disco_mn.protocols.links import Link, Links
-from disco_mn.protocols.vector import Ranking, Vector
+from disco_mn.protocols.shared.announcements import Announce, Refresh, Withdraw
+from disco_mn.protocols.shared.context import Context
+from disco_mn.protocols.shared.links import Link, Links
+from disco_mn.protocols.shared.vector import Ranking, Vector
 from disco_mn.wire.names import NOBODY
 
 

@@ -1,0 +1,1 @@
+"""The machinery that protocols are built from. Nothing here knows any one protocol."""
