@@ -48,7 +48,7 @@ class Flooding(Protocol):
 
 def frames(fault):
     """Runs in a process of its own, on its own copy of the network."""
-    start, end = network.books().counts["control_frames"], network.now() + QUIET_AFTER
+    start, end = network.packet_counts().counts["control_frames"], network.now() + QUIET_AFTER
     match fault:
         case ("link", a, b):
             network.set_link(a, b, "down")
@@ -58,7 +58,7 @@ def frames(fault):
             network.set_router(node, "stopped")
     network.wait(end - network.now())
     assert not network.missing()
-    return network.books().counts["control_frames"] - start
+    return network.packet_counts().counts["control_frames"] - start
 
 
 @collector_paused()

@@ -86,7 +86,7 @@ def geant():
 def split_geant(access):
     net = DiscoCluster(geant(), servers=SERVERS, waitConnected=True, **access)
     net.start()
-    graph, fleet, (h1, h2) = as_graph("zoo:Geant2012"), net.switches[0].fleet(), net.hosts
+    graph, fleet, (h1, h2) = as_graph("zoo:Geant2012"), net.switches[0].router_set(), net.hosts
     first, later, _ = zip(*stretches(fleet, graph, all_pairs(graph)), strict=True)
     cut = [k for k in net.links if k.intf1.node.server != k.intf2.node.server]
     found = {

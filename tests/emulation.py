@@ -49,7 +49,7 @@ def network(topo, mininet=None, **options):
     net = Mininet(topo, switch=partial(DiscoSwitch, **options), controller=None, **mininet or {})
     try:
         net.start()
-        net.switches[0].fleet().converge(60)
+        net.switches[0].router_set().converge(60)
         yield net
     finally:
         tear_down(net)
@@ -82,7 +82,7 @@ def iperf(client, server, *options):
 
 
 def counters(switch):
-    return switch.fleet().ask(switch.node, Router.counts)
+    return switch.router_set().ask(switch.node, Router.counts)
 
 
 @contextmanager

@@ -16,8 +16,8 @@ from mininet.topo import LinearTopo
 from disco_mn import RunError, connect_lab, inspect_router, trace
 from disco_mn.experiments.setup import prepare, started
 from disco_mn.lab import client
+from disco_mn.lab.monitor import NetworkMonitor
 from disco_mn.lab.places import Place
-from disco_mn.lab.watch import Watch
 from disco_mn.router.calls import Router
 from disco_mn.testbed.processes import ledger
 from disco_mn.testbed.processes.control import Control
@@ -95,7 +95,7 @@ def test_routers_that_are_stuck_in_a_hook_are_all_named(monkeypatch):
 
     with network(LinearTopo(3), hook=hang) as net:
         monkeypatch.setattr(RouterProcess, "patience", 2)
-        fleet = net["s1"].fleet()
+        fleet = net["s1"].router_set()
         with pytest.raises(RunError, match="way is unknown, as no answer came from router s2"):
             trace(net["s1"], net["s3"])
         with pytest.raises(RunError, match="no answer came from router s2"):
@@ -115,7 +115,7 @@ def test_a_suspended_daemon_is_named():
 
 
 def test_a_call_whose_turn_does_not_come_is_not_made_later():
-    watch, made = Watch(simulate(as_graph("line:2")), str), []
+    watch, made = NetworkMonitor(simulate(as_graph("line:2")), str), []
     with pytest.raises(RunError, match="busy with an earlier command"):
         watch.do(lambda: made.append("late"), 0.01)
     threading.Thread(target=watch.run, daemon=True).start()
@@ -152,7 +152,7 @@ class SteppedClock:
 @pytest.mark.parametrize("protocol", ["rofl", "disco"])
 def test_a_router_that_restarts_after_the_clock_has_stepped_back_rejoins(tmp_path, protocol):
     with network(LinearTopo(3), protocol=protocol, hook=SteppedClock(tmp_path / "step")) as net:
-        fleet = net["s2"].fleet()
+        fleet = net["s2"].router_set()
         [(booted, _), *_] = fleet.ask("s2", Router.log)
         (tmp_path / "step").touch()
         net["s2"].kill()

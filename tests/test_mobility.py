@@ -25,12 +25,13 @@ from disco_mn import (
     write_report,
 )
 from disco_mn.experiments import mobility
-from disco_mn.experiments.mobility import apply
 from disco_mn.experiments.papers import mesh
 from disco_mn.experiments.record import header
 from disco_mn.experiments.setup import converged, prepare, started
 from disco_mn.progress import Progress
 from disco_mn.report.build import build
+from disco_mn.testbed.runs.emulation import Emulation
+from disco_mn.topology.changes import MoveHost, SetDelay, SetLink
 from disco_mn.topology.costs import link_costs
 from disco_mn.topology.mobility import radio
 from disco_mn.topology.mobility.choice import choose
@@ -62,10 +63,10 @@ def links_at(movement, when):
     up = {frozenset((k.a, k.b)) for k in movement.topology.links} - set(
         map(frozenset, movement.absent)
     )
-    for change in movement.changes:
-        if change.at <= when and change.kind in ("up", "down"):
-            assert (frozenset(change[2:4]) in up) == (change.kind == "down")
-            up ^= {frozenset(change[2:4])}
+    for at, change in movement.changes:
+        if at <= when and isinstance(change, SetLink):
+            assert (frozenset((change.a, change.b)) in up) == (change.state == "down")
+            up ^= {frozenset((change.a, change.b))}
     return up
 
 
@@ -121,7 +122,7 @@ def test_models_repeat_by_seed_and_steps_keep_three_links_a_router():
 def test_traces(file, text, times):
     changes = moved("line:2", file(text)).changes
     assert [change.at for change in changes] == pytest.approx(times, abs=radio.SAMPLE)
-    assert [change.kind for change in changes] == ["down", "up", "down"][: len(times)]
+    assert [change.state for _, change in changes] == ["down", "up", "down"][: len(times)]
 
 
 @pytest.mark.parametrize(
@@ -199,7 +200,7 @@ def test_links_delays_and_hosts_follow_the_orbits():
     walker = Walker.parse("8x10,1200,80")
     movement = moved("walker:8x10,1200,80", None, 30, speedup=100, ground=[[10, 50], [-70, -30]])
     delays = {(k.a, k.b): k.delay for k in movement.topology.links}
-    delays |= {c[2:4]: c.delay for c in movement.changes if c.kind == "delay"}
+    delays |= {(c.a, c.b): c.seconds for _, c in movement.changes if isinstance(c, SetDelay)}
     places, up = walker.positions(2990), links_at(movement, 30)
     assert up != links_at(movement, 0)
     for (a, b), delay in delays.items():
@@ -212,12 +213,13 @@ def test_links_delays_and_hosts_follow_the_orbits():
                 math.dist(places[int(a)], places[int(b)]), 0.021
             )
     here = 6371 * np.array([0.633022, 0.111619, 0.766044])
-    handovers = [c for c in movement.changes if c[1:3] == ("move", "h1")]
+    handovers = [
+        (at, c) for at, c in movement.changes if isinstance(c, MoveHost) and c.host == "h1"
+    ]
     assert len(handovers) > 3
-    for change in handovers:
+    for at, change in handovers:
         assert (
-            int(change.b)
-            == np.linalg.norm(walker.positions(100 * change.at) - here, axis=1).argmin()
+            int(change.node) == np.linalg.norm(walker.positions(100 * at) - here, axis=1).argmin()
         )
 
 
@@ -300,11 +302,11 @@ def test_disco_keeps_up_with_cars_and_satellites():
 def test_movement_goes_first_and_ends_the_run_if_it_falls_behind(file, monkeypatch):
     policies, usual = [], os.sched_getscheduler(0)
 
-    def slowly(_, network, __):
+    def slowly(network, _):
         policies.append(os.sched_getscheduler(0) & ~os.SCHED_RESET_ON_FORK)
         network.wait(0.6)
 
-    monkeypatch.setattr(mobility, "apply", slowly)
+    monkeypatch.setattr(Emulation, "apply", slowly)
     options = {"movement": file("0.1 0 1 down\n"), "seconds": 1}
     with pytest.warns(UserWarning, match="senders fell behind"):
         assert measure_mobility("ring:3", **options)["fidelity"]["sender_lag"] > 0.4
@@ -336,13 +338,13 @@ def test_tcp_between_ground_hosts_survives_ten_handovers():
         sender.connect(listener.getsockname())
         receiver, handovers = hosts.keep(listener.accept()[0]), 0
         receiver.settimeout(60)
-        for change in movement.changes:
-            if change.kind == "move":  # Some data is on its way each time, and must get through.
+        for _, change in movement.changes:
+            if isinstance(change, MoveHost):  # Data is on its way each time, and must get through.
                 sent.update(data := block(20_000))
                 sender.sendall(data)
-            if change.kind != "delay" or change.a == "0":
-                apply(change, network)
-            if change.kind == "move":
+            if not isinstance(change, SetDelay) or change.a == "0":
+                network.apply(change)
+            if isinstance(change, MoveHost):
                 with receiver.makefile("rb") as stream:
                     got.update(stream.read(len(data)))
                 if (handovers := handovers + 1) == 10:

@@ -114,7 +114,7 @@ def test_a_table_changed_in_secret_is_refused(tmp_path, capfd, datapath):
     def change_a_route():
         with network(LinearTopo(2), protocol="link-state", datapath=datapath) as net:
             net["h1"].setIP("10.0.0.9")
-            net["s1"].fleet().converge(10)
+            net["s1"].router_set().converge(10)
 
     with pytest.raises(RunError, match="has died"):
         change_a_route()

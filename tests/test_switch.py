@@ -138,7 +138,7 @@ def test_udp_with_fragments(awkward, family, address):
 
 
 def test_link_costs_steer_routes(awkward):
-    [trace] = awkward["sa"].fleet().trace([("sa", disco_mn.wire.names.host_name("10.0.0.3"))])
+    [trace] = awkward["sa"].router_set().trace([("sa", disco_mn.wire.names.host_name("10.0.0.3"))])
     assert trace.path == ["sa", "sb", "sc"]
 
 
@@ -169,7 +169,7 @@ def test_hosts_cannot_inject_disco_frames(awkward):
     with Sniffer(awkward["h3"], "h3-eth0") as far:
         send_raw(awkward["h1"], "h1-eth0", [probe])
         assert until(far.read) == [probe]  # To a switch it is a broadcast like any other.
-    assert not any(awkward["sa"].fleet().ask_all(Router.sightings).values())
+    assert not any(awkward["sa"].router_set().ask_all(Router.sightings).values())
 
 
 def test_malformed_frames_are_counted_and_dropped(awkward):
@@ -205,7 +205,7 @@ def test_hook_sees_edits_and_drops_frames(tmp_path):
         seen = counters(net["s2"])
         assert (seen["drop.hook"], seen["hook_errors"], seen["drop.hop-limit"]) == (2, 1, 1)
         assert any(
-            "a slip in the hook" in line for _, line in net["s2"].fleet().ask("s2", Router.log)
+            "a slip in the hook" in line for _, line in net["s2"].router_set().ask("s2", Router.log)
         )
 
 

@@ -73,7 +73,7 @@ def test_no_queue_of_ours_holds_back_an_unmodified_sender(datapath):
     setup = prepare("line:2", rate="10 Mbit/s", queue="300 kB", datapath=datapath)
     with converged(setup, {"h1": "0", "h2": "1"}) as (network, _):
         sent = iperf(*network.net.get("h1", "h2"), "-t2", "-u", "-b20M", "-l1448")["sum"]["packets"]
-        drops = network.books().counts["drop.qdisc"]
+        drops = network.packet_counts().counts["drop.qdisc"]
     assert sent == pytest.approx(3453, rel=0.1)
     assert drops > 0.3 * sent
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from disco_mn.experiments.setup import Setup
 from disco_mn.experiments.tally import Tally, Window
-from disco_mn.router.network import Books, Network, Reading
+from disco_mn.router.network import Network, PacketCounts, Reading
 from disco_mn.topology.graph import longest_flight
 from disco_mn.topology.model import Topology
 from disco_mn.topology.shaping import BURST_SECONDS, FULL_FRAME
@@ -36,7 +36,7 @@ class Audit:
 
     def __init__(self, setup: Setup, network: Network, hosts: int) -> None:
         self._setup, self._network, self._hosts = setup, network, hosts
-        self._opening = network.books()
+        self._opening = network.packet_counts()
         self._marks: list[Readings] = [network.carried()]
 
     def start_at(self, window: Window) -> None:
@@ -63,7 +63,7 @@ class Audit:
 
         def arrivals() -> tuple[int, bool]:
             if tcp:
-                return self._network.books().reached_hosts, False
+                return self._network.packet_counts().reached_hosts, False
             sent, received = _datagrams(tallies())
             return received, received >= sent
 
@@ -86,7 +86,7 @@ class Audit:
             unplugged: a fault may have cut a host off, so that not all it offered could leave.
             cut: how many packets may have been under way where faults struck.
         """
-        books = self._network.books().since(self._opening)
+        books = self._network.packet_counts().since(self._opening)
         sent, received = (books.left_hosts, books.reached_hosts) if tcp else _datagrams(tallies)
         counted = self._network.ours  # A daemon drops packets without a word.
         drops = _drops(books, sent) if counted else {}
@@ -142,7 +142,7 @@ def _offered(tallies: Sequence[Tally], tcp: bool) -> float:
     return min(1.0, *((t.offered + (0 if tcp else 2)) / t.due for t in tallies))
 
 
-def _drops(books: Books, sent: int) -> dict[str, int]:
+def _drops(books: PacketCounts, sent: int) -> dict[str, int]:
     counts = books.counts + Counter({"drop.in-host": sent - books.left_hosts})
     return {
         name.removeprefix("drop."): number

@@ -4,17 +4,29 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from disco_mn.errors import InputError, blaming, listed, unknown
-from disco_mn.router.network import Network
+from disco_mn.topology.changes import (
+    AddLink,
+    AddRouter,
+    Change,
+    LinkState,
+    MoveHost,
+    RouterState,
+    SetLink,
+    SetRouter,
+)
 from disco_mn.topology.model import Topology
 from disco_mn.topology.units import DURATION
 
-_LINK_STATES = {"link_down": "down", "link_up": "up", "link_silent": "silent"}
-_ROUTER_STATES = {"stop": "stopped", "kill": "killed", "start": "running"}
-ACTIONS = (*_LINK_STATES, *_ROUTER_STATES, "add_router", "add_link", "move", "partition", "heal")
+_CUT_STATES: dict[str, LinkState] = {"partition": "down", "heal": "up"}
+_LINK_STATES: dict[str, LinkState] = {"link_down": "down", "link_up": "up", "link_silent": "silent"}
+_ROUTER_STATES: dict[str, RouterState] = {"stop": "stopped", "kill": "killed", "start": "running"}
+ACTIONS = (*_LINK_STATES, *_ROUTER_STATES, "add_router", "add_link", "move", *_CUT_STATES)
 _PAIRS = (*_LINK_STATES, "add_link", "move")
 
 
 class Event(NamedTuple):
+    """One line of a fault plan, checked against the network as it will be at that time."""
+
     at: float
     action: str
     targets: list[str]
@@ -22,21 +34,18 @@ class Event(NamedTuple):
     links: list[tuple[str, str]]
     """The links that it changes."""
 
-    def apply(self, network: Network, hosts: Mapping[str, str], link_cost: int) -> None:
-        """``hosts`` gives the network's name for each end of a flow."""
-        for a, b in self.links:
-            if self.action == "add_link":
-                network.add_link(a, b, link_cost)
-            else:
-                state = {"partition": "down", "heal": "up", **_LINK_STATES}[self.action]
-                network.set_link(a, b, state)
+    def changes(self, hosts: Mapping[str, str], link_cost: int) -> list[Change]:
+        """List its changes. ``hosts`` gives the network's name for each end of a flow."""
+        if self.action == "add_link":
+            return [AddLink(a, b, link_cost) for a, b in self.links]
+        if self.action == "add_router":
+            return list(map(AddRouter, self.targets))
         if self.action == "move":
-            network.move_host(hosts[self.targets[0]], self.targets[1])
-        for node in self.targets:
-            if self.action == "add_router":
-                network.add_router(node)
-            elif self.action in _ROUTER_STATES:
-                network.set_router(node, _ROUTER_STATES[self.action])
+            return [MoveHost(hosts[self.targets[0]], self.targets[1])]
+        if self.action in _ROUTER_STATES:
+            return [SetRouter(node, _ROUTER_STATES[self.action]) for node in self.targets]
+        state = (_LINK_STATES | _CUT_STATES)[self.action]
+        return [SetLink(a, b, state) for a, b in self.links]
 
 
 def check_events(given: Sequence[Any], topology: Topology, hosts: Sequence[str]) -> list[Event]:
@@ -58,7 +67,7 @@ def check_events(given: Sequence[Any], topology: Topology, hosts: Sequence[str])
                 elif target not in nodes:
                     raise ValueError(unknown("node", target, sorted(nodes)))
         changed = []
-        if action in ("partition", "heal"):
+        if action in _CUT_STATES:
             changed = [(a, b) for a, b in links if (a in targets) != (b in targets)]
         elif action in (*_LINK_STATES, "add_link"):
             a, b = targets

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from disco_mn.experiments.record import spread
-from disco_mn.router.fleet import Fleet, Journey, in_order
-from disco_mn.topology.mobility.movement import Change, Movement
+from disco_mn.router.router_set import Journey, RouterSet, in_order
+from disco_mn.topology.changes import MoveHost, SetLink, Timed
+from disco_mn.topology.mobility.movement import Movement
 from disco_mn.wire.labels import NO_ROUTE
 
 
@@ -37,10 +38,10 @@ class _Fate(NamedTuple):
 
 def judge(
     movement: Movement,
-    schedule: Sequence[Change | Round | Sample],
+    schedule: Sequence[Timed | Round | Sample],
     samples: Sequence[Sample],
     seen: Journey,
-    fleet: Fleet,
+    fleet: RouterSet,
 ) -> dict[str, Any]:
     """The result's ``timeline`` and ``summary``. ``samples`` are a second apart, from time 0."""
     fates, routers = list(_fates(movement, schedule, seen, fleet)), len(movement.topology.nodes)
@@ -51,7 +52,7 @@ def judge(
         changes[int(change.at)].append(change)
 
     def describe(
-        own: list[_Fate], made: list[Change], first: Sample, last: Sample
+        own: list[_Fate], made: list[Timed], first: Sample, last: Sample
     ) -> dict[str, Any]:
         counted = [fate for fate in own if fate.connected]
         each, carried = (last.at - first.at) * routers, last.link_bytes - first.link_bytes
@@ -63,8 +64,8 @@ def judge(
             "stretch": spread([fate.stretch for fate in own if fate.stretch]),
             "link_bytes_s": carried / each,
             "control_bytes_s": control / each if fleet.sees_paths else None,
-            "link_changes": sum(change.kind in ("up", "down") for change in made),
-            "handovers": sum(change.kind == "move" for change in made),
+            "link_changes": sum(isinstance(change, SetLink) for _, change in made),
+            "handovers": sum(isinstance(change, MoveHost) for _, change in made),
         }
 
     timeline = [
@@ -84,7 +85,7 @@ def judge(
 
 
 def _fates(
-    movement: Movement, schedule: Iterable[Change | Round | Sample], seen: Journey, fleet: Fleet
+    movement: Movement, schedule: Iterable[Timed | Round | Sample], seen: Journey, fleet: RouterSet
 ) -> Iterator[_Fate]:
     journeys: dict[int, Journey] = defaultdict(list)
     for router, sighting in seen:
@@ -94,10 +95,11 @@ def _fates(
     graph.remove_edges_from(movement.absent)
     distances: dict[str, dict[str, int]] = {}
     for item in schedule:
-        if isinstance(item, Change) and item.kind == "move":
-            homes[item.a] = item.b
-        elif isinstance(item, Change) and item.kind != "delay":
-            (graph.add_edge if item.kind == "up" else graph.remove_edge)(item.a, item.b)
+        change = item.change if isinstance(item, Timed) else None
+        if isinstance(change, MoveHost):
+            homes[change.host] = change.node
+        elif isinstance(change, SetLink):
+            (graph.add_edge if change.state == "up" else graph.remove_edge)(change.a, change.b)
             distances.clear()
         elif isinstance(item, Round):
             for pair, probe in zip(item.pairs, item.probes, strict=True):
@@ -116,7 +118,7 @@ def _fates(
                 yield _Fate(item.at, pair, shortest is not None, delivered, stretch, size)
 
 
-def _link_bytes(journey: Journey, fleet: Fleet) -> int:
+def _link_bytes(journey: Journey, fleet: RouterSet) -> int:
     size, route = 0, NO_ROUTE
     for _, sighting in journey[:-1]:
         route = sighting.aim[1] if sighting.aim else route

@@ -92,7 +92,8 @@ def _run(
             audit.mark()
             before = network.ask_all(Router.counts)
             starts.append(network.now())
-            event.apply(network, names, setup.costs.scale)
+            for change in event.changes(names, setup.costs.scale):
+                network.apply(change)
             end = zero + following.at if following else network.now() + setup.timeout
             repaired = _await_convergence(network, end)
             network.wait(end - network.now() if following else RUN_OUT)

@@ -25,16 +25,16 @@ from disco_mn.experiments.stretch import choose_pairs
 from disco_mn.experiments.tally import Tally
 from disco_mn.protocols.registry import find_daemon, find_protocol, make_settings, option_names
 from disco_mn.router.calls import Router
-from disco_mn.router.fleet import PROBE_PATIENCE, Journey
-from disco_mn.router.network import Network
+from disco_mn.router.router_set import PROBE_PATIENCE, Journey
+from disco_mn.topology.changes import Change, LinkState, MoveHost, SetLink, Timed
 from disco_mn.topology.costs import link_costs
 from disco_mn.topology.load import TopologyLike
 from disco_mn.topology.mobility.choice import choose
-from disco_mn.topology.mobility.movement import Change, Movement
+from disco_mn.topology.mobility.movement import Movement
 from disco_mn.topology.units import DURATION
 from disco_mn.wire.names import router_name
 
-ABSENT = {"carrier": "down", "silent": "silent"}
+ABSENT: dict[str, LinkState] = {"carrier": "down", "silent": "silent"}
 """The state of a link that is not there, by how changes are announced."""
 
 MAX_SECONDS = 86400
@@ -133,13 +133,10 @@ def plan_mobility(
     return partial(_run, setup, moving, traffic, dict.fromkeys(model) | described | vars(traffic))
 
 
-def apply(change: Change, network: Network, absent: str = "down") -> None:
-    if change.kind == "move":
-        network.move_host(change.a, change.b)
-    elif change.kind == "delay":
-        network.set_delay(change.a, change.b, change.delay)
-    else:
-        network.set_link(change.a, change.b, "up" if change.kind == "up" else absent)
+def _announced(change: Change, absent: LinkState) -> Change:
+    """Return the change, with a link that goes away put into the state ``absent``."""
+    gone = isinstance(change, SetLink) and change.state == "down"
+    return replace(change, state=absent) if isinstance(change, SetLink) and gone else change
 
 
 def _rounds(movement: Movement, traffic: _Traffic, seed: int) -> list[tuple[float, list[Pair]]]:
@@ -166,7 +163,7 @@ def _run(setup: Setup, movement: Movement, traffic: _Traffic, parameters: dict[s
     sending = [
         Round(at, pairs, []) for at, pairs in _rounds(movement, traffic, setup.settings.seed)
     ]
-    schedule: list[Sample | Change | Round] = [*ends, *movement.changes, *sending]
+    schedule: list[Sample | Timed | Round] = [*ends, *movement.changes, *sending]
     schedule.sort(key=lambda item: item.at)
     at_first = dict.fromkeys(movement.absent, absent)
     with started(setup, homes, absent=at_first, often_silenced=absent == "silent") as network:
@@ -202,8 +199,8 @@ def _run(setup: Setup, movement: Movement, traffic: _Traffic, parameters: dict[s
                     seen += network.sightings_so_far(ask=not item.at % reading)
                     setup.progress.reach(item.at)
                 else:
-                    apply(item, network, absent)
-                    homes |= {item.a: item.b} if item.kind == "move" else {}
+                    network.apply(change := _announced(item.change, absent))
+                    homes |= {change.host: change.node} if isinstance(change, MoveHost) else {}
         costs = overhead.close()
         result["counters"] = growth(before, total(network.ask_all(Router.counts)))
         result["fidelity"] = fidelity.judge(result["counters"], [lag])

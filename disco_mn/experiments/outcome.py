@@ -11,7 +11,7 @@ from disco_mn.experiments.probing import Pair, probe_pairs
 from disco_mn.experiments.record import spread, total
 from disco_mn.experiments.setup import Setup, converged
 from disco_mn.router.calls import Router
-from disco_mn.router.fleet import Hop, Trace
+from disco_mn.router.router_set import Hop, Trace
 from disco_mn.topology.graph import distances
 from disco_mn.wire.names import router_name
 

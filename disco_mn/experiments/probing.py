@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from disco_mn.experiments.record import total
 from disco_mn.experiments.setup import Setup
 from disco_mn.router.calls import Router
-from disco_mn.router.fleet import Fleet, Trace
+from disco_mn.router.router_set import RouterSet, Trace
 from disco_mn.wire.names import router_name
 
 PROBES_AT_ONCE, FEWEST_AT_ONCE = 1000, 32
@@ -13,7 +13,7 @@ PROBES_AT_ONCE, FEWEST_AT_ONCE = 1000, 32
 Pair = tuple[str, str]
 
 
-def probe_pairs(fleet: Fleet, setup: Setup, pairs: Sequence[Pair]) -> list[tuple[Trace, Trace]]:
+def probe_pairs(fleet: RouterSet, setup: Setup, pairs: Sequence[Pair]) -> list[tuple[Trace, Trace]]:
     """Trace both packets of each pair, many pairs at a time.
 
     On slow links, so many handshakes can hold each other up until some give up. Those pairs' later
@@ -50,7 +50,7 @@ def probe_pairs(fleet: Fleet, setup: Setup, pairs: Sequence[Pair]) -> list[tuple
 
 
 def _probe_batch(
-    fleet: Fleet, setup: Setup, batch: Sequence[Pair]
+    fleet: RouterSet, setup: Setup, batch: Sequence[Pair]
 ) -> tuple[list[tuple[Trace, Trace]], int]:
     """Return each pair's two traces, and how many handshakes or tours failed between them."""
 

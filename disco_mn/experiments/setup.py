@@ -23,8 +23,9 @@ from disco_mn.protocols.registry import (
     option_names,
 )
 from disco_mn.router.config import DATAPATHS
-from disco_mn.router.fleet import CONVERGENCE_TIMEOUT
+from disco_mn.router.router_set import CONVERGENCE_TIMEOUT
 from disco_mn.simulator.network import Simulation
+from disco_mn.topology.changes import LinkState
 from disco_mn.topology.costs import METRICS, Costs, link_costs
 from disco_mn.topology.graph import largest_component, longest_flight
 from disco_mn.topology.load import TopologyLike, load_topology
@@ -258,7 +259,7 @@ def started(
     setup: Setup,
     hosts: Mapping[str, str],
     flood: bool = False,
-    absent: Mapping[tuple[str, str], str] | None = None,
+    absent: Mapping[tuple[str, str], LinkState] | None = None,
     often_silenced: bool = False,
 ) -> Iterator[Any]:
     """``absent`` links start in the state given. ``often_silenced`` makes silencing quick.

@@ -1,1 +1,1 @@
-"""A network that stays up, and the watch that a page keeps on one, emulated or simulated."""
+"""A network that stays up, and the monitor from which a live page gets its picture."""

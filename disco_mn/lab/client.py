@@ -17,7 +17,7 @@ from disco_mn.router.linux import enter_namespace
 from disco_mn.testbed.processes import ledger
 
 if TYPE_CHECKING:
-    from disco_mn.router.fleet import Trace
+    from disco_mn.router.router_set import Trace
 
 ANSWER_TIMEOUT = 120.0
 LONGEST_WAIT = 1e6
@@ -49,7 +49,7 @@ class Lab:
         return subprocess.run(self.command_for(node, command), **options)
 
     def trace(self, source: str, target: str, first: bool = False) -> "Trace":
-        from disco_mn.router.fleet import Hop, Trace
+        from disco_mn.router.router_set import Hop, Trace
 
         hops, fallback = self.ask("trace", source=source, target=target, first=first)
         return Trace([Hop(*hop) for hop in hops], fallback)

@@ -12,13 +12,13 @@ from typing import Any
 from disco_mn.errors import DiscoError, InputError, RunError, print_traceback, unknown
 from disco_mn.experiments.setup import Setup
 from disco_mn.lab.channel import Channel, EndedError
-from disco_mn.lab.desk import Desk
-from disco_mn.lab.keeper import Keeper
+from disco_mn.lab.cleaner import Cleaner
+from disco_mn.lab.monitor import NetworkMonitor
+from disco_mn.lab.page_api import PageApi
 from disco_mn.lab.places import Place
-from disco_mn.lab.watch import Watch
 from disco_mn.router.convergence import not_converged
-from disco_mn.router.fleet import SURVEY_PATIENCE, Trace
 from disco_mn.router.recorder import describe_gaps
+from disco_mn.router.router_set import SURVEY_PATIENCE, Trace
 from disco_mn.testbed.plugin import debug
 from disco_mn.testbed.processes import ledger
 from disco_mn.testbed.processes.routers import RouterProcess
@@ -35,13 +35,13 @@ _CREDENTIALS = struct.Struct("3i")
 
 
 class Owner:
-    def __init__(self, emulation: Emulation, setup: Setup, place: Place, keeper: Keeper) -> None:
+    def __init__(self, emulation: Emulation, setup: Setup, place: Place, cleaner: Cleaner) -> None:
         self._emulation, self._net = emulation, emulation.net
-        self._place, self._keeper = place, keeper
+        self._place, self._cleaner = place, cleaner
         RouterProcess.patience = PATIENCE + PATIENCE_EACH * len(emulation.switches)
-        self._watch = Watch(emulation, lambda node: str(emulation.switches[node].name))
-        self._desk = Desk(self._watch, setup, place.name)
-        self._prompt = RemoteCLI(self._net, self._watch.change)
+        self._monitor = NetworkMonitor(emulation, lambda node: str(emulation.switches[node].name))
+        self._page_api = PageApi(self._monitor, setup, place.name)
+        self._prompt = RemoteCLI(self._net, self._monitor.change)
         self._hold_nodes()
         self._listener = socket.socket(socket.AF_UNIX)
         with place.socket_address() as address:
@@ -52,7 +52,7 @@ class Owner:
     def serve(self) -> None:
         """Until interrupted."""
         Thread(target=self._accept, daemon=True).start()
-        self._watch.run()
+        self._monitor.run()
 
     def _accept(self) -> None:
         while True:
@@ -78,7 +78,7 @@ class Owner:
             "prompt_words": self._prompt.words,
             "trace": self._trace,
             "converge": self._converge,
-            "finish_captures": partial(self._watch.do, self._finish_captures),
+            "finish_captures": partial(self._monitor.do, self._finish_captures),
         }
         privileged["restrict"] = privileged.clear
         with closing(channel), suppress(EndedError):
@@ -86,7 +86,7 @@ class Owner:
                 op, args = channel.request()
                 try:
                     own = privileged.get(op)
-                    channel.answer(own(**args) if own else self._desk.ask(op, **args))
+                    channel.answer(own(**args) if own else self._page_api.ask(op, **args))
                 except Exception as error:
                     if not isinstance(error, DiscoError):
                         print_traceback()
@@ -98,7 +98,7 @@ class Owner:
         return error
 
     def _hold_nodes(self) -> None:
-        self._keeper.hold(node.pid for node in self._net.values() if node.shell)
+        self._cleaner.hold(node.pid for node in self._net.values() if node.shell)
 
     def _node(self, name: str) -> Any:
         if name not in self._net and name not in self._emulation.switches:
@@ -123,7 +123,7 @@ class Owner:
     def _trace(self, source: str, target: str, first: bool) -> Trace:
         is_address = target not in self._emulation.switches and bool({".", ":"} & set(target))
         ends = self._node(source), target if is_address else self._node(target)
-        return self._watch.do(partial(debug.trace, *ends, first=first))
+        return self._monitor.do(partial(debug.trace, *ends, first=first))
 
     def _finish_captures(self) -> str:
         """Close all captures, and say what they lack."""
@@ -136,7 +136,7 @@ class Owner:
         """Others get their turns meanwhile."""
         deadline = time.monotonic() + timeout
         survey = partial(self._emulation.missing, SURVEY_PATIENCE)
-        while waiting := self._watch.do(survey, max(deadline - time.monotonic(), LEAST_TURN)):
+        while waiting := self._monitor.do(survey, max(deadline - time.monotonic(), LEAST_TURN)):
             if time.monotonic() > deadline:
                 raise not_converged(waiting, timeout)
             time.sleep(self._emulation.poll_interval)

@@ -6,8 +6,8 @@ from typing import Any
 import networkx as nx
 
 from disco_mn.router.calls import Router
-from disco_mn.router.fleet import PROBE_PATIENCE, Journey, trace_of
 from disco_mn.router.network import Condition, Network
+from disco_mn.router.router_set import PROBE_PATIENCE, Journey, trace_of
 from disco_mn.wire.describe import Directory
 from disco_mn.wire.frames import Mode
 from disco_mn.wire.labels import NO_ROUTE

@@ -11,7 +11,7 @@ from typing import NoReturn
 from disco_mn.errors import DiscoError, InputError, RunError, print_traceback
 from disco_mn.experiments.setup import Setup, converged
 from disco_mn.lab.channel import Channel, EndedError
-from disco_mn.lab.keeper import Keeper
+from disco_mn.lab.cleaner import Cleaner
 from disco_mn.lab.owner import Owner
 from disco_mn.lab.places import Place
 from disco_mn.progress import Progress
@@ -88,10 +88,10 @@ def _serve(setup: Setup, place: Place, starter: Channel) -> None:
     }
     lock = place.claim({"state": "starting"} | facts)
     _let_go(place.log)
-    keeper = Keeper(place.folder, lock)
+    cleaner = Cleaner(place.folder, lock)
     try:
         with converged(setup, hosts, flood=True) as (emulation, seconds):
-            owner = Owner(emulation, setup, place, keeper)
+            owner = Owner(emulation, setup, place, cleaner)
             place.publish({"state": "running"} | facts)
             starter.answer(seconds)  # If nobody waits for the lab any more, it ends here.
             starter.close()

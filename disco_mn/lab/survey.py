@@ -5,12 +5,12 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from disco_mn.errors import RunError
-from disco_mn.lab.changes import Change, differences
+from disco_mn.lab.repair import Repair, differences
 from disco_mn.protocols.base import Pulse
 from disco_mn.router.calls import Router, call
 from disco_mn.router.convergence import Convergence, routers_named, silent_routers
-from disco_mn.router.fleet import SURVEY_PATIENCE
 from disco_mn.router.network import Network, Reading
+from disco_mn.router.router_set import SURVEY_PATIENCE
 
 
 class Survey:
@@ -27,7 +27,7 @@ class Survey:
         self._idle_since = 0.0
         self._readings: dict[tuple[str, str], Reading] = {}
         self._load: list[list[int]] = []
-        self._change: Change | None = None
+        self._repair: Repair | None = None
         self._picture: dict[str, Any] | None = None
 
     @property
@@ -39,8 +39,8 @@ class Survey:
         self.read_condition()
         self.doubt()
         self._test, self._readings, self._load, self._picture = Convergence(), {}, [], None
-        if self._change and self._change.seconds is None:
-            self._change = None
+        if self._repair and self._repair.seconds is None:
+            self._repair = None
 
     @contextmanager
     def measuring(self) -> Iterator[None]:
@@ -57,12 +57,12 @@ class Survey:
             yield
         finally:
             self.doubt()
-            self.read_condition(Change([], began, before, busy))
+            self.read_condition(Repair([], began, before, busy))
 
     def doubt(self) -> None:
         self._expected, self.doubted = None, True
 
-    def read_condition(self, ours: Change | None = None) -> None:
+    def read_condition(self, ours: Repair | None = None) -> None:
         old, new = self.condition, self._network.condition()
         if new == old:
             return
@@ -70,10 +70,10 @@ class Survey:
         self.doubt()
         if (list(old.routers), list(old.links)) != (list(new.routers), list(new.links)):
             self.shape, self._load = self.shape + 1, []
-        if not self._change or self._change.seconds is not None:
-            self._change = ours or Change([], self._network.now(), None, False)
-        self._change.what += differences(old, new)
-        self._change.forget(node for node, state in new.routers.items() if state != "running")
+        if not self._repair or self._repair.seconds is not None:
+            self._repair = ours or Repair([], self._network.now(), None, False)
+        self._repair.what += differences(old, new)
+        self._repair.forget(node for node, state in new.routers.items() if state != "running")
         self._test, self._picture = Convergence(), None
 
     def take_pulses(self) -> None:
@@ -83,8 +83,8 @@ class Survey:
         self._test.add_survey(self._expected, statuses)
         if not self.converged:
             self._idle_since = self._network.now()
-        if self._change and self._change.seconds is None:
-            self._change.update(self._pulses, self._idle_since if self.converged else None)
+        if self._repair and self._repair.seconds is None:
+            self._repair.update(self._pulses, self._idle_since if self.converged else None)
         self.doubted, self._picture = False, None
 
     def read_load(self) -> None:
@@ -123,7 +123,7 @@ class Survey:
                 ],
                 "waiting": [index[node] for node in self._test.waiting if node in running],
                 "converged": self.converged,
-                "change": self._change and self._change.picture(index),
+                "change": self._repair and self._repair.picture(index),
             }
         return self._picture
 

@@ -1,7 +1,7 @@
 """What an owner may ask of a router, live or simulated.
 
-A call names its method, as in ``fleet.ask("s1", Router.counts)``, so that mypy checks the arguments
-and the answer at both ends.
+A call names its method, as in ``network.ask("s1", Router.counts)``, so that mypy checks the
+arguments and the answer at both ends.
 """
 
 from collections.abc import Callable, Iterable

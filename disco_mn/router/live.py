@@ -19,7 +19,7 @@ from disco_mn.router.linux import set_patient
 from disco_mn.router.loop import Loop
 from disco_mn.router.memo import MemoDatapath
 from disco_mn.router.offload import Offloaded
-from disco_mn.router.panel import Panel
+from disco_mn.router.port_manager import PortManager
 from disco_mn.router.ports import Port
 from disco_mn.router.recorder import Gap
 from disco_mn.wire.codec import Codec
@@ -55,7 +55,7 @@ class LiveRouter(Router):
             self._datapath = P4Datapath(wiring, config.program)
         elif config.datapath == "python" and not self.protocol.why_not_repeatable(config.settings):
             self._datapath = self._memo = MemoDatapath(wiring)
-        self._panel = Panel(wiring, self._datapath)
+        self._port_manager = PortManager(wiring, self._datapath)
         loop.watch(owner, self._obey)
         links = self.protocol.links
         for listeners in (links.on_up, links.on_down, self._edge.stations.on_change):
@@ -89,27 +89,27 @@ class LiveRouter(Router):
         self._started = True
 
     def set_ports(self, ports: dict[int, PortConfig]) -> None:
-        self._panel.set_ports(ports)
+        self._port_manager.set_ports(ports)
         if self._memo:
             # Waiting its turn, a router finds more frames at each. A delay line cannot wait.
             set_patient(not self._loop.precise)
 
     def set_offloads(self, offloads: Offloads) -> None:
-        self._panel.set_offloads(offloads)
+        self._port_manager.set_offloads(offloads)
         self._datapath.flush()
 
     def set_captures(self, paths: dict[int, str]) -> None:
         """Append each of these ports' frames to a file, and stop capturing the others."""
-        self._panel.set_captures(paths)
+        self._port_manager.set_captures(paths)
 
     def finish_captures(self) -> list[Gap]:
         """Close every capture, and return what the files lack."""
-        self._panel.set_captures({})
-        return self._panel.take_gaps()
+        self._port_manager.set_captures({})
+        return self._port_manager.take_gaps()
 
     def stations(self) -> list[tuple[int, Station]]:
         """Each address of a host, with its port."""
-        self._panel.catch_up()
+        self._port_manager.catch_up()
         return [item for at in self._edge.stations.by_name.values() for item in at.items()]
 
     def addresses(self) -> list[bytes]:
@@ -125,7 +125,7 @@ class LiveRouter(Router):
             p.config.rate for p in self._ports.values()
         ):
             # A forwarder never learns that a queue refused its frame. The qdiscs count them all.
-            dropped = sum(queue.dropped for queue in self._panel.monitor.queues().values())
+            dropped = sum(queue.dropped for queue in self._port_manager.monitor.queues().values())
             counts["drop.queue-full"] = max(counts.get("drop.queue-full", 0), dropped)
         return counts
 
@@ -133,7 +133,7 @@ class LiveRouter(Router):
         return self._datapath.sightings() + super().sightings()
 
     def status(self) -> Status:
-        self._panel.catch_up()
+        self._port_manager.catch_up()
         self._datapath.flush()
         status = super().status()
         return status._replace(pending=status.pending + self._edge.pending())

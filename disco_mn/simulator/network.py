@@ -15,17 +15,17 @@ from disco_mn.protocols.registry import pinned
 from disco_mn.protocols.shared.clock import Clock
 from disco_mn.protocols.shared.vector import MAX_RESIDENTS
 from disco_mn.router.calls import Call, Router
-from disco_mn.router.fleet import LinkEnd, carries_frames
 from disco_mn.router.network import (
     FIRST_PORT,
-    Books,
     Condition,
     Datagrams,
     Hosts,
     Network,
+    PacketCounts,
     Reading,
     Tap,
 )
+from disco_mn.router.router_set import LinkEnd, carries_frames
 from disco_mn.simulator.host import SimulatedHost
 from disco_mn.simulator.wire import Wire, WireTap
 from disco_mn.topology.costs import Costs
@@ -177,23 +177,22 @@ class Simulation(Network, Hosts):
         hosts[name] = receive
         self.routers[router].announce_hosts()
 
-    def add_host(self, name: str, router: str) -> None:
-        host = SimulatedHost(next(self._addresses), router)
-        self.attach(host.name, router, host.receive)
-        self.hosts[name] = host
+    def add_host(self, host: str, node: str) -> None:
+        added = SimulatedHost(next(self._addresses), node)
+        self.attach(added.name, node, added.receive)
+        self.hosts[host] = added
 
-    def remove_host(self, name: str) -> SimulatedHost:
-        host = self.hosts.pop(name)
-        del self.routers[host.router].hosts[host.name]
-        self.routers[host.router].announce_hosts()
-        return host
+    def remove_host(self, host: str) -> None:
+        gone = self.hosts.pop(host)
+        del self.routers[gone.router].hosts[gone.name]
+        self.routers[gone.router].announce_hosts()
 
     def move_host(self, host: str, node: str) -> None:
         mover = self.hosts[host]
         if node != mover.router:
             self.attach(mover.name, node, mover.receive)
-            self.hosts[host] = self.remove_host(host)
-            mover.router = node
+            self.remove_host(host)
+            self.hosts[host], mover.router = mover, node
 
     # Running and watching.
 
@@ -211,13 +210,13 @@ class Simulation(Network, Hosts):
                 sent[name, port.peer] += port.wire.sent
         return {ends: Reading(self.clock.now, size) for ends, size in sent.items()}
 
-    def books(self) -> Books:
+    def packet_counts(self) -> PacketCounts:
         counts = self._past_counts.copy()
         for router in self.routers.values():
             counts["drop.link-down"] += sum(port.wire.lost for port in router.ports.values())
             if router.power == "running":
                 counts.update(router.protocol.counters)
-        return Books(self._left_hosts, counts["delivered"], counts)
+        return PacketCounts(self._left_hosts, counts["delivered"], counts)
 
     def condition(self) -> Condition:
         links = {

@@ -5,9 +5,9 @@ from threading import Thread
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from disco_mn.experiments.setup import prepare, simulation_of
-from disco_mn.lab.desk import Desk
+from disco_mn.lab.monitor import NetworkMonitor
+from disco_mn.lab.page_api import PageApi
 from disco_mn.lab.player import Player
-from disco_mn.lab.watch import Watch
 from disco_mn.progress import Progress
 from disco_mn.topology.load import TopologyLike
 from disco_mn.topology.naming import lab_hosts, switch_names
@@ -42,6 +42,6 @@ def of_simulation(
     setup = prepare(topology, backend="simulate", progress=progress, **options)
     simulation = simulation_of(setup, lab_hosts(setup.topology))
     player = Player(simulation.clock, DEFAULT_SPEED if speed is None else speed)
-    watch = Watch(simulation, switch_names(setup.topology).__getitem__, player)
-    Thread(target=watch.run, daemon=True).start()
-    return Source(f"a simulation of {setup.topology.name}", [Desk(watch, setup).ask] * AT_ONCE)
+    monitor = NetworkMonitor(simulation, switch_names(setup.topology).__getitem__, player)
+    Thread(target=monitor.run, daemon=True).start()
+    return Source(f"a simulation of {setup.topology.name}", [PageApi(monitor, setup).ask] * AT_ONCE)

@@ -13,10 +13,10 @@ from functools import partial
 from typing import Any
 
 from disco_mn.protocols.base import Sighting
-from disco_mn.router.fleet import Journey
 from disco_mn.router.linux import attach_filter, inside_namespace
 from disco_mn.router.loop import Loop
 from disco_mn.router.ports import EVERY_ETHERTYPE, enlarge_receive_buffer
+from disco_mn.router.router_set import Journey
 from disco_mn.testbed.daemons.switch import MOST_HOPS
 from disco_mn.testbed.links.link import is_router, other_end
 

@@ -1,4 +1,4 @@
-"""A daemon and its kernel, answering what a fleet asks of any router."""
+"""A daemon and its kernel, answering what is asked of any router."""
 
 import socket
 from collections.abc import Hashable
@@ -24,7 +24,7 @@ class DaemonRouter(DaemonProcess, Router):
         super().__init__(switch, daemon, build)
         self._switch = switch
         self.reachable: set[str] = set()
-        """The addresses that its kernel should have routes to. The fleet says."""
+        """The addresses that its kernel should have routes to. Its network sets them."""
         self.changed = wall_time()
         """When its tables were first seen as they are now."""
         self._seen: Hashable = None

@@ -18,8 +18,8 @@ from disco_mn.router.linux import inside_namespace
 from disco_mn.testbed.daemons.process import DaemonProcess
 from disco_mn.testbed.daemons.router import DaemonRouter
 from disco_mn.testbed.links.link import is_router, other_end, requested
+from disco_mn.testbed.plugin.base_switch import BaseSwitch
 from disco_mn.testbed.plugin.capture import Capture
-from disco_mn.testbed.plugin.chassis import Chassis
 from disco_mn.testbed.plugin.ports import ends, link_cost
 from disco_mn.testbed.processes import ledger
 from disco_mn.testbed.processes.machine import socket_in
@@ -44,7 +44,7 @@ _SYSCTLS = {
 }
 
 
-class DaemonSwitch(Chassis):
+class DaemonSwitch(BaseSwitch):
     router: DaemonRouter | None
     datapath, metric = "daemon", "cost"
 
@@ -64,7 +64,7 @@ class DaemonSwitch(Chassis):
     ) -> None:
         """``number`` gives it its addresses. ``longest`` is as in a :class:`Site`."""
         self.protocol, self.settings, self._build = daemon, settings, build
-        self.fleet: Callable[[], Any]
+        self.router_set: Callable[[], Any]
         """The emulation supplies this."""
         self._number, self._longest, self._offload = number, longest, offload
         self._numbered: set[str] = set()
@@ -105,7 +105,7 @@ class DaemonSwitch(Chassis):
         return switches
 
     def connected(self) -> bool:
-        return bool(self.fleet().is_converged())
+        return bool(self.router_set().is_converged())
 
     def sync_ports(self, wait: bool = True) -> bool:
         if changed := bool(self.router and self.number_ports()):
@@ -114,7 +114,7 @@ class DaemonSwitch(Chassis):
         return changed
 
     def rewired(self) -> None:
-        self.fleet().rewired()
+        self.router_set().rewired()
 
     def set_port(self, interface: str, up: bool) -> None:
         """The route to a host goes when its port goes down."""
@@ -134,7 +134,7 @@ class DaemonSwitch(Chassis):
     def set_capture(switches: Sequence[Any], folder: Any) -> None:
         for switch in switches:
             switch.capture = None if folder is None else Capture(switch, folder)
-        switches[0].fleet().rewired()
+        switches[0].router_set().rewired()
 
     def hosts(self) -> list[Any]:
         return [far.node for _, _, far in ends(self) if not is_router(far.node)]

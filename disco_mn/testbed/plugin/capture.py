@@ -33,7 +33,7 @@ class Capture:
             theirs = is_router(far.node) and far.name < near.name and far.node.capture
             if not (theirs and theirs.folder == self.folder):
                 if (port, far.name) not in self._files:
-                    routers = routers or list(self._switch.fleet().switches)
+                    routers = routers or list(self._switch.router_set().switches)
                     self._files[port, far.name] = self._begin(near, far, routers)
                 paths[port] = self._files[port, far.name]
         return paths

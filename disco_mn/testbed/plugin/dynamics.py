@@ -1,19 +1,19 @@
 """Changing a running network in ways that Mininet has no call for."""
 
-from typing import Any
+from typing import Any, get_args
 
 from disco_mn.errors import InputError
 from disco_mn.testbed.links.link import interface_name, on_interface, other_end, requested
 from disco_mn.testbed.links.qdiscs import change_delay, shape
-from disco_mn.testbed.plugin.chassis import Chassis
+from disco_mn.testbed.plugin.base_switch import BaseSwitch
 from disco_mn.testbed.processes.machine import (
     machine_of,
     move_interface,
     set_interface,
     set_interface_fifo,
 )
+from disco_mn.topology.changes import LinkState
 
-LINK_STATES = ("up", "down", "silent")
 _OPEN_FIFO = 1000
 
 
@@ -28,13 +28,13 @@ def change_link(a: Any, b: Any, state: str, keep_fifo: bool) -> None:
     With ``keep_fifo``, an unshaped link is restored by giving that FIFO room. To add or remove one,
     Linux waits for every process inside the network stack, which under load takes up to 0.1 s.
     """
-    if state not in LINK_STATES:
+    if state not in get_args(LinkState):
         raise InputError(f"a link is up, down or silent; not {state!r}")
     if not (connections := a.connectionsTo(b)):
         raise InputError(f"no link joins {a} and {b}; 'net' at the prompt lists the links")
     for intf in (end for ends in connections for end in ends):
         _set_silent(intf, state == "silent", keep_fifo)
-        if isinstance(intf.node, Chassis):
+        if isinstance(intf.node, BaseSwitch):
             intf.node.set_port(intf.name, state != "down")
         else:
             on_interface(intf, set_interface, state != "down")
@@ -46,7 +46,7 @@ def _set_silent(intf: Any, silent: bool, keep_fifo: bool) -> None:
     shaping = requested(intf)
     shaped = shaping.rate or shaping.delay or shaping.loss
     frames = 0 if silent else _OPEN_FIFO if keep_fifo and not shaped else None
-    if isinstance(intf.node, Chassis):
+    if isinstance(intf.node, BaseSwitch):
         intf.node.set_fifo(intf.name, frames)
     else:
         on_interface(intf, set_interface_fifo, frames)
@@ -55,7 +55,7 @@ def _set_silent(intf: Any, silent: bool, keep_fifo: bool) -> None:
     intf.params["silent"] = silent
 
 
-def set_delay(a: Chassis, b: Chassis, seconds: float) -> None:
+def set_delay(a: BaseSwitch, b: BaseSwitch, seconds: float) -> None:
     """Of the DiscoLinks between two switches, which have one already. No frame is lost."""
     for intf in (end for ends in a.connectionsTo(b) for end in ends):
         intf.params["shaping"] = requested(intf)._replace(delay=seconds)
@@ -65,7 +65,7 @@ def set_delay(a: Chassis, b: Chassis, seconds: float) -> None:
     b.sync_ports()
 
 
-def set_switch(switch: Chassis, state: str) -> None:
+def set_switch(switch: BaseSwitch, state: str) -> None:
     if state == "running":
         switch.start()
     elif state == "stopped":
@@ -77,14 +77,14 @@ def set_switch(switch: Chassis, state: str) -> None:
 def switch_end(host: Any) -> Any:
     """The interface of the DiscoSwitch that a host is plugged into."""
     for intf in host.intfList():
-        if (far := other_end(intf)) and isinstance(far.node, Chassis):
+        if (far := other_end(intf)) and isinstance(far.node, BaseSwitch):
             return far
     raise InputError(f"{host} has no link to a DiscoSwitch")
 
 
-def move_host(host: Any, switch: Chassis) -> None:
+def move_host(host: Any, switch: BaseSwitch) -> None:
     """Replug a host's cable into another switch. The host keeps its addresses and connections."""
-    if isinstance(host, Chassis) or not isinstance(switch, Chassis):
+    if isinstance(host, BaseSwitch) or not isinstance(switch, BaseSwitch):
         raise InputError("name a host, and then the DiscoSwitch to move it to")
     intf = switch_end(host)
     old, port = intf.node, switch.newPort()

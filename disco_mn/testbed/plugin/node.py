@@ -10,8 +10,8 @@ from disco_mn.router.calls import call
 from disco_mn.router.config import Offloads, PortConfig, RouterConfig
 from disco_mn.router.live import LiveRouter
 from disco_mn.router.recorder import Gap
+from disco_mn.testbed.plugin.base_switch import BaseSwitch
 from disco_mn.testbed.plugin.capture import Capture, tell_of_gaps
-from disco_mn.testbed.plugin.chassis import Chassis
 from disco_mn.testbed.plugin.ports import port_configs
 from disco_mn.testbed.processes import ledger
 from disco_mn.testbed.processes.machine import machine_of
@@ -19,7 +19,7 @@ from disco_mn.testbed.processes.routers import Launcher, RouterProcess, Ticket
 from disco_mn.wire.records import record_types
 
 
-class RouterNode(Chassis):
+class RouterNode(BaseSwitch):
     """What one switch can do on its own. :class:`DiscoSwitch` adds what takes a whole network."""
 
     router: RouterProcess | None

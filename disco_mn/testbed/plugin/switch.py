@@ -14,15 +14,15 @@ from disco_mn.protocols.registry import find_protocol, make_settings
 from disco_mn.router.calls import Router, call
 from disco_mn.router.config import Hook, Impairment, PortConfig, RouterConfig
 from disco_mn.router.convergence import NotConvergedError
-from disco_mn.router.fleet import CONVERGENCE_TIMEOUT
 from disco_mn.router.live import LiveRouter
+from disco_mn.router.router_set import CONVERGENCE_TIMEOUT
 from disco_mn.testbed.plugin.capture import Capture
 from disco_mn.testbed.plugin.changes import follow_changes
 from disco_mn.testbed.plugin.compat import repair_iperf
-from disco_mn.testbed.plugin.fleet import LiveFleet, Verdict
 from disco_mn.testbed.plugin.keywords import take_flags, take_options
 from disco_mn.testbed.plugin.node import RouterNode
 from disco_mn.testbed.plugin.ports import port_configs
+from disco_mn.testbed.plugin.router_set import LiveRouterSet, Verdict
 from disco_mn.testbed.processes.machine import HERE, machine_of
 from disco_mn.testbed.readiness.checks import require_essentials
 from disco_mn.testbed.readiness.datapaths import (
@@ -131,16 +131,16 @@ class DiscoSwitch(RouterNode):
         """
         for switch in switches:
             switch._started = True
-        fleets = _whole_fleets(switches)
-        for fleet in fleets:
-            fleet.review_offloads()
+        router_sets = _whole_router_sets(switches)
+        for router_set in router_sets:
+            router_set.review_offloads()
         routers = [switch.router for switch in switches if switch.router]
         for router, ticket in [(r, r.request(call(Router.state))) for r in routers]:
             router.answer(ticket)
         for router in routers:
             router.request(call(LiveRouter.start))
-        for fleet in fleets:
-            _await_first_convergence(fleet)
+        for router_set in router_sets:
+            _await_first_convergence(router_set)
         return switches
 
     def dpctl(self, *words: object) -> str:
@@ -150,7 +150,7 @@ class DiscoSwitch(RouterNode):
             error(f"*** {self} is no OpenFlow switch, so 'dpctl {command}' did nothing\n")
             return ""
         lines = [f"{self} is no OpenFlow switch; try 'routes {self}'. It has these hosts:"]
-        stations = self.fleet().call({self.node: call(LiveRouter.stations)})[self.node]
+        stations = self.router_set().call({self.node: call(LiveRouter.stations)})[self.node]
         for port, mac in sorted({(port, station.mac) for port, station in stations}):
             lines.append(f"  port {port}: {mac.hex(':')}")
         return "\n".join(lines) + "\n"
@@ -160,21 +160,21 @@ class DiscoSwitch(RouterNode):
         if not self._started:
             raise RunError(f"{self.name} has not been started; call net.start() first")
         if not (self._verdict and self._verdict.serves(self.node)):
-            fleet, previous = self.fleet(), self._verdict
+            router_set, previous = self.router_set(), self._verdict
             verdict = None
             try:
-                verdict = Verdict(fleet, previous, self._timeout)
+                verdict = Verdict(router_set, previous, self._timeout)
                 verdict.serves(self.node)
             finally:
-                for switch in fleet.switches.values():
+                for switch in router_set.switches.values():
                     switch._verdict = verdict
         return bool(self._verdict and self._verdict.converged)
 
     # For the rest of the testbed.
 
-    def fleet(self) -> LiveFleet:
+    def router_set(self) -> LiveRouterSet:
         """Every router that links join to this one."""
-        return LiveFleet(sorted(self._network(), key=str))
+        return LiveRouterSet(sorted(self._network(), key=str))
 
     @staticmethod
     def set_capture(
@@ -184,17 +184,17 @@ class DiscoSwitch(RouterNode):
         DiscoSwitch.finish_captures(switches)
         for switch in switches:
             switch.capture = None if folder is None else Capture(switch, folder)
-        for fleet in _whole_fleets(switches):
-            fleet.review_offloads()
+        for router_set in _whole_router_sets(switches):
+            router_set.review_offloads()
         for switch in switches:
             switch.send_captures()
 
     def rewired(self) -> None:
-        for fleet in _whole_fleets([self]):
-            fleet.review_offloads()
+        for router_set in _whole_router_sets([self]):
+            router_set.review_offloads()
             if self._wait:
                 with suppress(NotConvergedError):
-                    fleet.converge(CHANGE_PATIENCE)
+                    router_set.converge(CHANGE_PATIENCE)
 
     def _network(self) -> Iterator["DiscoSwitch"]:
         found, frontier = {self}, [self]
@@ -225,7 +225,7 @@ class DiscoSwitch(RouterNode):
         """A centralised protocol is worked out once, from the links as they first were."""
         config = self._config
         if self._briefing is None and config.protocol.overseer:
-            switches = self.fleet().switches
+            switches = self.router_set().switches
             if any(machine_of(switch) is not HERE for switch in switches.values()):
                 raise InputError("a centralised protocol's routers share memory; use one machine")
             links = [(n, far.node) for n, s in switches.items() for far in s.neighbours().values()]
@@ -236,25 +236,25 @@ class DiscoSwitch(RouterNode):
         return self._briefing
 
 
-def _whole_fleets(switches: Sequence[DiscoSwitch]) -> list[LiveFleet]:
+def _whole_router_sets(switches: Sequence[DiscoSwitch]) -> list[LiveRouterSet]:
     """The networks of these switches, but for any that has a switch yet to start."""
-    fleets: list[LiveFleet] = []
+    router_sets: list[LiveRouterSet] = []
     seen: set[RouterNode] = set()
     for switch in switches:
         if switch not in seen and all(member._started for member in switch._network()):
-            fleets.append(switch.fleet())
-            seen.update(fleets[-1].switches.values())
-    return fleets
+            router_sets.append(switch.router_set())
+            seen.update(router_sets[-1].switches.values())
+    return router_sets
 
 
-def _await_first_convergence(fleet: LiveFleet) -> None:
-    members = cast("list[DiscoSwitch]", list(fleet.switches.values()))
+def _await_first_convergence(router_set: LiveRouterSet) -> None:
+    members = cast("list[DiscoSwitch]", list(router_set.switches.values()))
     if new := [switch for switch in members if switch._wait and not switch.awaited]:
         for switch in new:
             switch.awaited = True
         patience = START_PATIENCE + START_PATIENCE_EACH * len(members)
         try:
-            fleet.converge(min(patience, new[0]._timeout))
+            router_set.converge(min(patience, new[0]._timeout))
         except NotConvergedError as failure:
             error(f"*** Going on, but {printable(failure)}\n")
 

@@ -11,7 +11,7 @@ from mininet.log import error, output, setLogLevel
 
 from disco_mn.errors import DiscoError, InputError, printable, unknown
 from disco_mn.testbed.plugin import debug, dynamics
-from disco_mn.testbed.plugin.chassis import Chassis
+from disco_mn.testbed.plugin.base_switch import BaseSwitch
 
 
 class DiscoCLI(CLI):
@@ -80,7 +80,7 @@ class DiscoCLI(CLI):
             if not found.delivered:
                 _say("  not delivered")
                 return
-            self._switch_of(ends[0]).fleet().converge(timeout=30)
+            self._switch_of(ends[0]).router_set().converge(timeout=30)
 
     def do_wait(self, line: str) -> None:
         """wait: until routing has converged."""
@@ -119,14 +119,16 @@ class DiscoCLI(CLI):
             raise InputError(unknown("node", name, self.mn))
         return self.mn[name]
 
-    def _switch(self, name: str) -> Chassis:
-        if not isinstance(switch := self._node(name), Chassis):
+    def _switch(self, name: str) -> BaseSwitch:
+        if not isinstance(switch := self._node(name), BaseSwitch):
             raise InputError(f"{name} is not a DiscoSwitch")
         return switch
 
     @staticmethod
-    def _switch_of(node: Any) -> Chassis:
-        switch: Chassis = node if isinstance(node, Chassis) else dynamics.switch_end(node).node
+    def _switch_of(node: Any) -> BaseSwitch:
+        switch: BaseSwitch = (
+            node if isinstance(node, BaseSwitch) else dynamics.switch_end(node).node
+        )
         return switch
 
     def _view(self, line: str, key: str) -> dict[str, Any]:

@@ -9,7 +9,8 @@ from mininet.net import Mininet
 
 from disco_mn.errors import InputError, UnansweredError
 from disco_mn.router.calls import Call
-from disco_mn.router.fleet import (
+from disco_mn.router.network import AsBuilt, DaemonSetup
+from disco_mn.router.router_set import (
     CONVERGENCE_TIMEOUT,
     PROBE_PATIENCE,
     SURVEY_PATIENCE,
@@ -60,10 +61,10 @@ class DaemonEmulation(Emulation):
 
     # Asking.
 
-    def as_built(self) -> dict[str, Any]:
+    def as_built(self) -> AsBuilt:
         daemons = {node: switch.daemon() for node, switch in self.switches.items()}
         at_hosts = [process.daemon for process in self._at_hosts]
-        setup = {
+        setup: DaemonSetup = {
             "command": [self._options["build"].path, *next(iter(daemons.values())).arguments()],
             "routers": {node: daemon.configuration() for node, daemon in daemons.items()},
             "hosts": {d.site.name.removeprefix("host "): d.configuration() for d in at_hosts},
@@ -195,5 +196,5 @@ class DaemonEmulation(Emulation):
         self._probes.listen({switch: switch.node for switch in switches}, hosts)
         self._addresses = {host_name(host.IP()): host.IP() for host in hosts}
         for switch in switches:
-            switch.fleet = lambda: self
+            switch.router_set = lambda: self
             self._addresses[router_name(switch.node)] = switch.address

@@ -11,7 +11,7 @@ from mininet.net import Mininet
 from disco_mn.errors import InputError
 from disco_mn.router.calls import Router, call
 from disco_mn.router.linux import inside_namespace
-from disco_mn.router.network import Books, Condition, Hosts, Network, Reading, Tap
+from disco_mn.router.network import AsBuilt, Condition, Hosts, Network, PacketCounts, Reading, Tap
 from disco_mn.router.tap import InterfaceTap
 from disco_mn.testbed.links.link import is_router, other_end
 from disco_mn.testbed.links.meters import (
@@ -24,8 +24,8 @@ from disco_mn.testbed.links.meters import (
     tcp_segments,
 )
 from disco_mn.testbed.plugin import debug, dynamics
-from disco_mn.testbed.plugin.fleet import LiveFleet
 from disco_mn.testbed.plugin.ports import ends, link_cost
+from disco_mn.testbed.plugin.router_set import LiveRouterSet
 from disco_mn.testbed.processes.machine import HERE, Machine, machine_of
 from disco_mn.testbed.processes.routers import Launcher
 from disco_mn.testbed.runs.hosts import LiveHosts, Place, on_server
@@ -34,7 +34,7 @@ _HEALTH = ("down", "silent", "up")
 _T = TypeVar("_T")
 
 
-class Emulation(LiveFleet, Network):
+class Emulation(LiveRouterSet, Network):
     """With a ``slowdown``, each of its seconds takes that many real ones."""
 
     hosts_here: LiveHosts
@@ -50,7 +50,7 @@ class Emulation(LiveFleet, Network):
         self._past_counts: Counter[str] = Counter()
         """What would otherwise be forgotten with a router or a queue."""
         self._audited = False
-        """Until the books are first read, changes need not keep them, which is slow."""
+        """Whether packets are being counted. Only then must a change keep the counts."""
 
     def now(self) -> float:
         return self.hosts_here.loop.time()
@@ -71,8 +71,7 @@ class Emulation(LiveFleet, Network):
 
     # Watching.
 
-    def as_built(self) -> dict[str, Any]:
-        """For the result: what is really running, whatever was asked for."""
+    def as_built(self) -> AsBuilt:
         return {
             "datapath": "+".join(sorted({switch.datapath for switch in self.switches.values()})),
             "offloads": host_offloads(self.net.hosts),
@@ -80,7 +79,6 @@ class Emulation(LiveFleet, Network):
         }
 
     def processor_seconds(self) -> dict[int, float]:
-        """By process id, for each router on this machine."""
         return {pid: processor_seconds(pid) for pid in self._pids()}
 
     def megabytes(self) -> list[float]:
@@ -94,13 +92,13 @@ class Emulation(LiveFleet, Network):
             if is_router(far := other_end(intf).node)
         }
 
-    def books(self) -> Books:
+    def packet_counts(self) -> PacketCounts:
         counts, self._audited = self._past_counts.copy(), True
         for router_counts in self.ask_all(Router.counts).values():
             counts.update(_unseen_by_kernel(router_counts))
         counts.update(_kernel_drops(self.switches.values()))
         hosts = list(map(_sent_and_received, self.net.hosts))
-        return Books(sum(sent for sent, _ in hosts), sum(got for _, got in hosts), counts)
+        return PacketCounts(sum(sent for sent, _ in hosts), sum(got for _, got in hosts), counts)
 
     def condition(self) -> Condition:
         self.switches = {s.node: s for s in self.net.switches if is_router(s)}  # A prompt may add.

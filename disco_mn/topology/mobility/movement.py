@@ -4,36 +4,31 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from disco_mn.topology.changes import SetLink, Timed
 from disco_mn.topology.model import Link, Topology
 
 Ends = tuple[str, str]
 
 
-class Change(NamedTuple):
-    at: float
-    kind: str
-    """``up``, ``down`` or ``delay`` of the link a - b; or ``move`` of host a to router b."""
-    a: str
-    b: str
-    delay: float = 0.0
-
-
 class Movement(NamedTuple):
+    """A network at time 0, and all that then happens to its links and hosts."""
+
     topology: Topology
     """It has every link that is ever up, and each host where it starts."""
     absent: list[Ends]
     """The links that are not up at first."""
-    changes: list[Change]
+    changes: list[Timed]
     """In time order."""
 
 
 def between(
-    routers: Topology, first: Iterable[Ends], changes: Sequence[Change], keep: bool = False
+    routers: Topology, first: Iterable[Ends], changes: Sequence[Timed], keep: bool = False
 ) -> Movement:
     """Give routers the links of a model, in place of their own unless they ``keep`` those."""
     present = {frozenset(ends): ends for ends in first}
     changes = sorted(changes, key=lambda change: change.at)
-    later = {frozenset(c[2:4]): (c.a, c.b) for c in changes if c.kind == "up"}
+    raised = [(c.a, c.b) for _, c in changes if isinstance(c, SetLink) and c.state == "up"]
+    later = {frozenset(ends): ends for ends in raised}
     known = {frozenset((k.a, k.b)): k for k in routers.links} if keep else {}
     links = [known.get(key) or Link(*ends) for key, ends in (later | present).items()]
     absent = [ends for key, ends in later.items() if key not in present]

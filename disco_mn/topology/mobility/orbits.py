@@ -8,8 +8,9 @@ from random import Random
 import numpy as np
 
 from disco_mn.errors import InputError
+from disco_mn.topology.changes import MoveHost, SetDelay, SetLink, Timed
 from disco_mn.topology.costs import EARTH_RADIUS_KM
-from disco_mn.topology.mobility.movement import Change, Movement, between
+from disco_mn.topology.mobility.movement import Movement, between
 from disco_mn.topology.model import Link, Topology
 from disco_mn.topology.walker import LIGHT_KM_PER_SECOND, Vectors, Walker
 
@@ -68,9 +69,10 @@ def in_orbit(
         lengths, up = walker.links(places)
         for at in np.flatnonzero(delays & up & (abs(lengths / told - 1) > DELAY_SLACK)):
             told[at] = lengths[at]
-            changes.append(Change(when, "delay", *ends[at], float(told[at]) / LIGHT_KM_PER_SECOND))
+            delay = float(told[at]) / LIGHT_KM_PER_SECOND
+            changes.append(Timed(when, SetDelay(*ends[int(at)], delay)))
         for at in np.flatnonzero(up != was_up):
-            changes.append(Change(when, "up" if up[at] else "down", *ends[at]))
+            changes.append(Timed(when, SetLink(*ends[int(at)], "up" if up[at] else "down")))
         for host, sky in enumerate(elevations(ground, places)):
             if sky.max() < 0:
                 raise InputError(
@@ -81,7 +83,7 @@ def in_orbit(
                 )
             if sky[serving[host]] < min(LOWEST_ELEVATION, sky.max()):
                 serving[host] = sky.argmax()
-                changes.append(Change(when, "move", hosts[host], str(serving[host])))
+                changes.append(Timed(when, MoveHost(hosts[host], str(serving[host]))))
     movement = between(routers, first, changes)
     links = [
         Link(k.a, k.b, delay=lengths_at_first[k.a, k.b] / LIGHT_KM_PER_SECOND if delays else None)

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
-from disco_mn.topology.mobility.movement import Change, Movement, between
+from disco_mn.topology.changes import SetLink, Timed
+from disco_mn.topology.mobility.movement import Movement, between
 from disco_mn.topology.model import Topology
 
 Track = Sequence[tuple[float, float, float, float]]
@@ -39,7 +40,8 @@ def within_range(
             before, after = (math.dist(at[a], at[b]) for at in (was, places))
             when = (step + (reach - before) / (after - before)) * SAMPLE
             if when < seconds:
-                changes.append(Change(when, "up" if (a, b) in pairs else "down", ids[a], ids[b]))
+                change = SetLink(ids[a], ids[b], "up" if (a, b) in pairs else "down")
+                changes.append(Timed(when, change))
     return between(routers, [(ids[a], ids[b]) for a, b in sorted(first)], changes)
 
 
@@ -89,6 +91,6 @@ def in_steps(
         places += step * np.transpose([np.cos(angles), np.sin(angles)])
         places = side - abs(side - places % (2 * side))  # They bounce off the edges.
         old, links, when = links, closest(), number * seconds / len(steps)
-        changes += [Change(when, "up", *ends) for ends in sorted(links - old)]
-        changes += [Change(when, "down", *ends) for ends in sorted(old - links)]
+        changes += [Timed(when, SetLink(*ends, "up")) for ends in sorted(links - old)]
+        changes += [Timed(when, SetLink(*ends, "down")) for ends in sorted(old - links)]
     return between(routers, sorted(first), changes)

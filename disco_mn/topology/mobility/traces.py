@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from disco_mn.errors import InputError, blaming, unknown
-from disco_mn.topology.mobility.movement import Change, Movement, between
+from disco_mn.topology.changes import LinkState, SetLink, Timed
+from disco_mn.topology.mobility.movement import Movement, between
 from disco_mn.topology.mobility.radio import Track
 from disco_mn.topology.model import Topology
 from disco_mn.topology.source import Source
@@ -25,12 +26,28 @@ _NS2 = re.compile(
 _STATES = ("up", "down")
 
 
+class LinkEvent(NamedTuple):
+    """One row of a file of link events.
+
+    Stored runs are named by a hash of these fields and of their text, so neither may change.
+    """
+
+    at: float
+    kind: str
+    a: str
+    b: str
+    delay: float = 0.0
+
+    def __repr__(self) -> str:
+        return f"Change({', '.join(f'{key}={value!r}' for key, value in self._asdict().items())})"
+
+
 class Recording(NamedTuple):
-    """It has either tracks or changes."""
+    """The content of a file of movement: either the routers' tracks, or link events."""
 
     name: str
     tracks: tuple[Track, ...]
-    changes: tuple[Change, ...]
+    changes: tuple[LinkEvent, ...]
 
     @property
     def digest(self) -> str:
@@ -51,8 +68,8 @@ def load_recording(path: str | os.PathLike[str]) -> Recording:
         return found
 
 
-def replay(routers: Topology, changes: tuple[Change, ...], seconds: float) -> Movement:
-    """The topology's links are up at first."""
+def replay(routers: Topology, changes: tuple[LinkEvent, ...], seconds: float) -> Movement:
+    """Apply link events to a topology, whose own links are up at first."""
     up, kept = {frozenset((link.a, link.b)) for link in routers.links}, []
     first = [(link.a, link.b) for link in routers.links]
     for change in changes:
@@ -62,13 +79,14 @@ def replay(routers: Topology, changes: tuple[Change, ...], seconds: float) -> Mo
             )
         if (frozenset(change[2:4]) in up) != (change.kind == "up") and change.at < seconds:
             up ^= {frozenset(change[2:4])}
-            kept.append(change)
+            state: LinkState = "up" if change.kind == "up" else "down"
+            kept.append(Timed(change.at, SetLink(change.a, change.b, state)))
     return between(routers, first, kept, keep=True)
 
 
-def _link_events(source: Source) -> tuple[Change, ...]:
+def _link_events(source: Source) -> tuple[LinkEvent, ...]:
     """Rows of a time, two nodes and up or down. The ONE simulator puts CONN after the time."""
-    changes: list[Change] = []
+    changes: list[LinkEvent] = []
     if spoilt := re.search(r"^#[A-Z/0]+[!?]?(?=[,;\t])", source.text, re.MULTILINE):
         place = source.text.count("\n", 0, spoilt.start()) + 1
         raise source.error(f"{spoilt[0]} is a spreadsheet's error; write the time", place)
@@ -82,7 +100,7 @@ def _link_events(source: Source) -> tuple[Change, ...]:
             if len(cells) != 4 or cells[3].lower() not in _STATES or cells[1] == cells[2]:
                 raise ValueError("write just a time in seconds, two nodes, and up or down")
             changes.append(
-                Change(DURATION.parse(cells[0], "s"), cells[3].lower(), cells[1], cells[2])
+                LinkEvent(DURATION.parse(cells[0], "s"), cells[3].lower(), cells[1], cells[2])
             )
     return tuple(sorted(changes, key=lambda change: change.at))
 

@@ -10,8 +10,8 @@ from disco_mn.errors import InputError, RunError, UnansweredError
 from disco_mn.protocols.base import Sighting
 from disco_mn.router.calls import Call, Router, call
 from disco_mn.router.convergence import Waits, not_converged, routers_named
-from disco_mn.router.fleet import SURVEY_PATIENCE, Fleet, Journey
 from disco_mn.router.live import LiveRouter
+from disco_mn.router.router_set import SURVEY_PATIENCE, Journey, RouterSet
 from disco_mn.testbed.plugin.node import RouterNode
 from disco_mn.testbed.plugin.offloads import plan_offloads
 from disco_mn.testbed.processes.routers import RouterProcess, Ticket
@@ -24,7 +24,7 @@ VERDICT_LIFETIME = 0.4
 """Just under the pause between two of Mininet's rounds of asking."""
 
 
-class LiveFleet(Fleet):
+class LiveRouterSet(RouterSet):
     def __init__(self, switches: Iterable[RouterNode]) -> None:
         self.switches: dict[str, RouterNode] = {}
         for switch in switches:
@@ -121,13 +121,17 @@ class Verdict:
     converged: bool
     _made: float
 
-    def __init__(self, fleet: LiveFleet, previous: "Verdict | None", timeout: float) -> None:
-        recent = previous and not previous.converged and fleet.now() - previous._made < timeout
-        self._waiting_since: float = previous._waiting_since if previous and recent else fleet.now()
-        waiting = fleet.missing(SURVEY_PATIENCE)
+    def __init__(
+        self, router_set: LiveRouterSet, previous: "Verdict | None", timeout: float
+    ) -> None:
+        recent = previous and not previous.converged and router_set.now() - previous._made < timeout
+        self._waiting_since: float = (
+            previous._waiting_since if previous and recent else router_set.now()
+        )
+        waiting = router_set.missing(SURVEY_PATIENCE)
         self.converged = not waiting
-        self._made = self._used = fleet.now()
-        self._unasked = set(fleet.switches)
+        self._made = self._used = router_set.now()
+        self._unasked = set(router_set.switches)
         if waiting and self._made - self._waiting_since > timeout:
             raise not_converged(waiting, timeout)
 

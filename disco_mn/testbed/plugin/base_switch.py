@@ -10,8 +10,8 @@ from mininet.node import Switch
 from mininet.util import moveIntf
 
 from disco_mn.errors import InputError
-from disco_mn.router.fleet import LinkEnd, carries_frames
 from disco_mn.router.recorder import Gap
+from disco_mn.router.router_set import LinkEnd, carries_frames
 from disco_mn.testbed.links.link import DiscoIntf, on_interface, requested
 from disco_mn.testbed.links.qdiscs import shape
 from disco_mn.testbed.plugin.capture import Capture
@@ -23,7 +23,7 @@ _whereabouts: WeakKeyDictionary[Any, tuple[Machine, int | None]] = WeakKeyDictio
 """For each interface that a switch has had: a process in its namespace, or None for the script."""
 
 
-class Chassis(Switch):
+class BaseSwitch(Switch):
     router: Any
     """Its process, or None while it is off."""
 
@@ -135,13 +135,13 @@ class Chassis(Switch):
         self._powered, self._ports_lowered = True, set()
 
     def neighbours(self) -> dict[int, Any]:
-        return {port: far.node for port, _, far in ends(self) if isinstance(far.node, Chassis)}
+        return {port: far.node for port, _, far in ends(self) if isinstance(far.node, BaseSwitch)}
 
     def expected_ports(self) -> dict[int, str]:
         """The ports on which the router should find a neighbour."""
         expected = {}
         for port, near, far in ends(self):
-            if isinstance(far.node, Chassis) and far.node is not self:
+            if isinstance(far.node, BaseSwitch) and far.node is not self:
                 ours, theirs = self._end(near), far.node._end(far)
                 if carries_frames(ours, theirs) and carries_frames(theirs, ours):
                     expected[port] = f"{far.node} on {near}"

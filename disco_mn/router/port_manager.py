@@ -19,7 +19,7 @@ AFTER_SILENCING = 0.5
 that all namespaces share, so routers that read at once would hold up the next such change."""
 
 
-class Panel:
+class PortManager:
     """Opens, changes and closes one router's ports."""
 
     def __init__(self, wiring: Wiring, datapath: Datapath) -> None:

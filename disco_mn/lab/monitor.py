@@ -61,7 +61,7 @@ class _Chore:
         self._ended = time.monotonic()
 
 
-class Watch:
+class NetworkMonitor:
     def __init__(
         self, network: Network, switch_name: Callable[[str], str], player: Player | None = None
     ) -> None:
@@ -100,7 +100,7 @@ class Watch:
     # For other threads.
 
     def do(self, work: Callable[[], _T], seconds: float = TURN_PATIENCE) -> _T:
-        """Have the watch's thread make a call, if its turn comes within ``seconds``."""
+        """Have the monitor's thread make a call, if its turn comes within ``seconds``."""
         future: Future[_T] = Future()
 
         def job() -> None:
@@ -139,7 +139,7 @@ class Watch:
             state = {"version": self._version, "stalled": stalled}
             return state if self._version == after else self._picture | state
 
-    # On the watch's thread.
+    # On the monitor's thread.
 
     def condition(self) -> Condition:
         if self._outdated:

@@ -1,4 +1,4 @@
-"""A change to a network: what it was, who heard of it, and what it cost."""
+"""The repair that follows a change to a network: its cause, who heard of it, and its cost."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -12,8 +12,8 @@ Phrase = tuple[str, list[str]]
 
 
 @dataclass
-class Change:
-    """Any that follows before the network has converged is counted with it."""
+class Repair:
+    """Routing's work after one change, and after any more that come before it has converged."""
 
     what: list[Phrase]
     began: float

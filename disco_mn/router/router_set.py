@@ -1,6 +1,6 @@
 """Watching a set of routers, live or simulated: convergence, and the paths that probes take.
 
-A fleet only asks and observes. It never hands a router a route.
+This only asks and observes. It never hands a router a route.
 """
 
 from abc import ABC, abstractmethod
@@ -69,7 +69,7 @@ def carries_frames(sender: LinkEnd, receiver: LinkEnd) -> bool:
     return sender.plugged and receiver.plugged and not sender.mute and receiver.running
 
 
-class Fleet(ABC):
+class RouterSet(ABC):
     poll_interval = 0.05
     ours = True
     """Whether the routers are our own, which count all that they send and drop. Daemons do not."""

@@ -5,7 +5,7 @@ import time
 from base64 import b64encode
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal, get_type_hints
+from typing import Any, get_type_hints
 
 import msgspec
 
@@ -13,12 +13,13 @@ from disco_mn.errors import InputError, unknown
 from disco_mn.experiments.record import BACKEND_WORDS
 from disco_mn.experiments.setup import Setup
 from disco_mn.lab import listening
+from disco_mn.lab.monitor import NetworkMonitor
 from disco_mn.lab.paths import find_paths
 from disco_mn.lab.player import Player
-from disco_mn.lab.watch import Watch
 from disco_mn.protocols.registry import find_routing
 from disco_mn.router import inspection
 from disco_mn.router.network import Condition
+from disco_mn.topology.changes import Change, LinkState, MoveHost, RouterState, SetLink, SetRouter
 from disco_mn.topology.model import Node
 from disco_mn.wire.describe import Directory
 from disco_mn.wire.names import router_name
@@ -31,11 +32,11 @@ OPS = (
 )
 
 
-class Desk:
+class PageApi:
     """Routers go by their switches' names, or else by their ids. Any thread may ask."""
 
-    def __init__(self, watch: Watch, setup: Setup, lab: str | None = None) -> None:
-        self._watch, self._network, self._setup, self._lab = watch, watch.network, setup, lab
+    def __init__(self, monitor: NetworkMonitor, setup: Setup, lab: str | None = None) -> None:
+        self._monitor, self._network, self._setup, self._lab = monitor, monitor.network, setup, lab
         self._names: tuple[Directory, float] | None = None
 
     def ask(self, op: str, /, **args: Any) -> Any:
@@ -54,21 +55,21 @@ class Desk:
     # Looking.
 
     def graph(self) -> dict[str, Any]:
-        return self._watch.do(self._graph)
+        return self._monitor.do(self._graph)
 
     def news(self, after: int) -> dict[str, Any]:
-        return self._watch.news(after)
+        return self._monitor.news(after)
 
     def inspect(self, switch: str) -> Any:
         def look() -> dict[str, Any]:
             node = self._running(self._router(switch))
             return inspection.inspect(self._network, node, self._directory())
 
-        return msgspec.to_builtins(self._watch.do(look), str_keys=True, enc_hook=str)
+        return msgspec.to_builtins(self._monitor.do(look), str_keys=True, enc_hook=str)
 
     def paths(self, source: str, target: str) -> dict[str, Any]:
         """Each end is a router or a host."""
-        return self._watch.do(partial(self._paths, source, target))
+        return self._monitor.do(partial(self._paths, source, target))
 
     def frames(self, a: str, b: str, after: int) -> dict[str, Any]:
         """The last few lines after that frame. A new ``serial`` means that numbering began anew."""
@@ -86,32 +87,31 @@ class Desk:
 
     # Changing.
 
-    def set_link(self, a: str, b: str, state: Literal["up", "down", "silent"]) -> None:
-        self._watch.change(lambda: self._network.set_link(*self._link(a, b), state))
+    def set_link(self, a: str, b: str, state: LinkState) -> None:
+        self._apply(lambda: SetLink(*self._link(a, b), state))
 
-    def set_router(self, switch: str, state: Literal["running", "stopped", "killed"]) -> None:
-        self._watch.change(lambda: self._network.set_router(self._router(switch), state))
+    def set_router(self, switch: str, state: RouterState) -> None:
+        self._apply(lambda: SetRouter(self._router(switch), state))
 
     def move_host(self, host: str, switch: str) -> None:
-        def move() -> None:
-            if host not in (hosts := self._condition.hosts):
-                raise InputError(unknown("host", host, hosts))
-            self._network.move_host(host, self._router(switch))
+        self._apply(lambda: MoveHost(self._host(host), self._router(switch)))
 
-        self._watch.change(move)
+    def _apply(self, make: Callable[[], Change]) -> None:
+        """Make the change on the monitor's thread, where alone its names can be looked up."""
+        self._monitor.change(lambda: self._network.apply(make()))
 
     def play(self, speed: float) -> None:
-        self._watch.do(partial(self._player().play, speed))
+        self._monitor.do(partial(self._player().play, speed))
 
     def step(self) -> None:
-        self._watch.do(self._player().step)
-        self._watch.do(self._watch.refresh)
+        self._monitor.do(self._player().step)
+        self._monitor.do(self._monitor.refresh)
 
-    # On the watch's thread.
+    # On the monitor's thread.
 
     @property
     def _condition(self) -> Condition:
-        return self._watch.condition()
+        return self._monitor.condition()
 
     def _graph(self) -> dict[str, Any]:
         setup, condition = self._setup, self._condition
@@ -120,10 +120,10 @@ class Desk:
         return {
             "lab": self._lab,
             "title": f"{setup.protocol} on {setup.topology.name}, {BACKEND_WORDS[setup.backend]}",
-            "shape": self._watch.survey.shape,
+            "shape": self._monitor.survey.shape,
             "geographic": setup.topology.geographic,
             "nodes": [
-                {"id": n.id, "label": n.label, "switch": self._watch.switch_name(n.id)}
+                {"id": n.id, "label": n.label, "switch": self._monitor.switch_name(n.id)}
                 | {"at": n.position}
                 for n in nodes
             ],
@@ -145,16 +145,16 @@ class Desk:
     ) -> tuple[listening.Listening, list[listening.Frame]]:
         def listen() -> tuple[listening.Listening, list[listening.Frame]]:
             ends = self._link(a, b)
-            name = "<->".join(map(self._watch.switch_name, ends))
-            link = self._watch.taps.listen(ends, name, list(self._condition.routers))
+            name = "<->".join(map(self._monitor.switch_name, ends))
+            link = self._monitor.taps.listen(ends, name, list(self._condition.routers))
             return link, link.since(first)
 
-        self._watch.attend()
-        return self._watch.do(listen)
+        self._monitor.attend()
+        return self._monitor.do(listen)
 
     def _directory(self) -> Directory:
         """It takes a question to every router, so it is kept for a while."""
-        if not self._names or time.monotonic() > self._names[1] or not self._watch.awake:
+        if not self._names or time.monotonic() > self._names[1] or not self._monitor.awake:
             protocol, routers = find_routing(self._setup.protocol), self._condition.routers
             names = inspection.directory(self._network, routers, protocol, self._setup.settings)
             self._names = names, time.monotonic() + NAMES_LIFETIME
@@ -162,10 +162,15 @@ class Desk:
 
     def _router(self, name: str) -> str:
         routers = self._condition.routers
-        switches = {self._watch.switch_name(node): node for node in routers}
+        switches = {self._monitor.switch_name(node): node for node in routers}
         if name not in switches and name not in routers:
             raise InputError(unknown("switch", name, switches))
         return switches.get(name, name)
+
+    def _host(self, name: str) -> str:
+        if name not in (hosts := self._condition.hosts):
+            raise InputError(unknown("host", name, hosts))
+        return name
 
     def _running(self, node: str) -> str:
         if self._condition.routers[node] != "running":
@@ -179,9 +184,9 @@ class Desk:
         return one, other
 
     def _player(self) -> Player:
-        if not self._watch.player:
+        if not self._monitor.player:
             raise InputError("real routers keep real time; to pause or step, view a topology")
-        return self._watch.player
+        return self._monitor.player
 
 
 def _words(kind: Any) -> str:

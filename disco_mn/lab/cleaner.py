@@ -1,7 +1,7 @@
 """A small process that outlives a lab's owner, however that ends, and removes what is left.
 
 Users start programs in a lab, and those start others. All are in the lab's namespaces, which
-is how they are found. The keeper holds each namespace open, so its number cannot be used again.
+is how they are found. The cleaner holds each namespace open, so its number cannot be used again.
 """
 
 import os
@@ -22,7 +22,7 @@ MOST_ROUNDS = 100
 EXIT_PATIENCE = 5.0
 
 
-class Keeper:
+class Cleaner:
     """The owner's end."""
 
     def __init__(self, folder: Path, lock: int) -> None:
@@ -47,7 +47,7 @@ class Keeper:
                 self._held.add(pid)
 
 
-def _keep(folder: Path, lifeline: socket.socket, owner: ledger.Process) -> None:
+def _clean_up_after(folder: Path, lifeline: socket.socket, owner: ledger.Process) -> None:
     most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     namespaces = set()
@@ -79,6 +79,6 @@ def _namespace_of(pid: int) -> int:
 
 if __name__ == "__main__":
     descriptor, pid, started = map(int, sys.argv[2:])
-    _keep(
+    _clean_up_after(
         Path(sys.argv[1]), socket.socket(fileno=descriptor), ledger.Process(pid, started, "owner")
     )
