@@ -21,7 +21,7 @@ SOURCES_A_TASK = 32
 
 
 class Survey(NamedTuple):
-    """Everything that a store is made from."""
+    """The trees and the leftover paths of a graph, from which a store is made."""
 
     nodes: list[str]
     trees: int

@@ -7,6 +7,8 @@ Path = tuple[int, ...]
 
 
 class PositiveCache:
+    """A cache of the paths that were looked up lately."""
+
     def __init__(self, routes: int) -> None:
         """It holds ``routes``, rounded down to whole lines."""
         self.hits = self.misses = 0

@@ -19,6 +19,8 @@ Edge = tuple[str, str]
 
 
 class Arrays(NamedTuple):
+    """The arrays that make up a store: the graph, the trees and the paths that they miss."""
+
     starts: Any
     neighbours: Any
     """The graph: those of node v are ``neighbours[starts[v]:starts[v + 1]]``, in rising order."""

@@ -19,7 +19,10 @@ DEFAULT_CACHE = 1000
 
 
 class MTree:
-    """Make one with ``build_mtree`` or :meth:`open`. One thread at a time may use it."""
+    """A compact store of the shortest paths between all nodes of a graph.
+
+    Make one with ``build_mtree`` or :meth:`open`. One thread at a time may use it.
+    """
 
     def __init__(self, data: "bytes | mmap.mmap", file: str | None = None) -> None:
         self._data, self._file = memoryview(data), file

@@ -60,7 +60,7 @@ class Shell(typing.Protocol):
 
 
 class Drop(Exception):
-    """Raised by forwarding rules. The argument is the reason, and names a counter."""
+    """The exception by which forwarding rules drop a packet. Its argument names the reason."""
 
 
 class Sighting(NamedTuple):
@@ -187,7 +187,7 @@ class Protocol(ABC):
         """What this router is still waiting for, in words."""
         return self.links.pending() + (self._spanning.pending() if self._spanning else [])
 
-    def tables(self) -> dict[str, Any]:
+    def tables(self) -> dict[str, object]:
         """What ``inspect_router`` shows. Each :class:`FlatName` in it is shown as text."""
         return {"name": FlatName(self.me), "residents": marked(self.residents - {self.me})}
 
@@ -196,7 +196,7 @@ class Protocol(ABC):
         """What :meth:`tables` may hold in place of a name."""
         return name
 
-    def overview(self) -> dict[str, Any]:
+    def overview(self) -> dict[str, object]:
         """The little of :meth:`tables` that a result keeps. Maps mark a true ``landmark``."""
         return {}
 

@@ -36,7 +36,7 @@ class DaemonSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_f
 
 
 class Site(NamedTuple):
-    """All that a daemon is told."""
+    """All that a daemon is told of its router: its name, its address and its ports."""
 
     name: str
     address: str
@@ -64,7 +64,7 @@ class Report(NamedTuple):
 
 
 class Daemon(ABC):
-    """How to configure, start and question one router's daemon."""
+    """The knowledge of how to configure, start and question one router's daemon."""
 
     program: ClassVar[str]
     known_series: ClassVar[tuple[Version, ...]]

@@ -10,7 +10,10 @@ from typing import NamedTuple
 
 
 class Rules(IntEnum):
-    """docs/wire-format.md gives the modes. forward.c has the same numbers."""
+    """A family of forwarding rules that the faster datapaths can follow.
+
+    docs/wire-format.md gives the modes. forward.c has the same numbers.
+    """
 
     SHORTEST = 0
     """Leave by the port for ``dst``. The header changes only in its hop limit."""
@@ -21,7 +24,7 @@ class Rules(IntEnum):
 
 
 class Forwarding(NamedTuple):
-    """One router's tables, as they are now."""
+    """One router's forwarding tables, in the form that a faster datapath copies."""
 
     ports: Mapping[int, int]
     """The port toward each name."""

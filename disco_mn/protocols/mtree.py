@@ -9,7 +9,7 @@ the store can write any route.
 
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import msgspec
 
@@ -32,6 +32,8 @@ class Residents(NamedTuple):
 
 
 class MTreeSettings(Settings, frozen=True, kw_only=True):
+    """The options of MTree."""
+
     trees: Annotated[int, msgspec.Meta(ge=0)] | None = None
     """By default, as many as the paper's formula gives. With 0, every path is stored whole."""
     roots: Literal["degree", "random"] = "degree"
@@ -52,6 +54,8 @@ def make_store(settings: MTreeSettings, nodes: Sequence[str], links: Iterable[Ed
 
 
 class MTreeRouter(Protocol):
+    """Shortest paths that the first router looks up whole, in a compact central store."""
+
     settings_type = MTreeSettings
     hops_only = True
     overseer = staticmethod(make_store)
@@ -107,7 +111,7 @@ class MTreeRouter(Protocol):
         share = self._store.words // len(self._store.nodes) if self._store else 0
         return {"store": share, "hosts": len(self._hosts().keys() - self.residents)}
 
-    def tables(self) -> dict[str, Any]:
+    def tables(self) -> dict[str, object]:
         return super().tables() | {"trees": self._store.trees if self._store else 0}
 
     def _forget_homes(self) -> None:

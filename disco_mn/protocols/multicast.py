@@ -27,13 +27,15 @@ REMEMBERED = 1 << 14
 
 @record(31)
 class Interest(NamedTuple):
-    """Whether a group has members on the sender's side of this branch."""
+    """A record that says whether a group has members on the sender's side of a branch."""
 
     group: Name
     wanted: U8
 
 
 class Tree:
+    """Carries broadcast and multicast frames along the spanning tree."""
+
     def __init__(self, protocol: Protocol, deliver: Callable[[Packet], None]) -> None:
         """``deliver`` gets each flood from another router, once."""
         self.spanning = protocol.spanning_tree()

@@ -33,12 +33,17 @@ _TCP, _UDP = 6, 17
 
 
 class DistanceVector(PathVector):
-    """RDVRP with k = 0. It stands in for the paper's SEGAL, and like it never forms a loop."""
+    """Distance vector: shortest paths, with a route and its cost to every router.
+
+    It is RDVRP with k = 0. It stands in for the paper's SEGAL, and like it never forms a loop.
+    """
 
     carries_paths = False
 
 
 class RdvrpSettings(VectorSettings, frozen=True, kw_only=True):
+    """The options of RDVRP."""
+
     k: Annotated[int, msgspec.Meta(ge=0)] | None = None
     """The most hops to an intermediate router. By default, the mean distance."""
     adaptive: bool = False
@@ -47,6 +52,8 @@ class RdvrpSettings(VectorSettings, frozen=True, kw_only=True):
 
 
 class Rdvrp(DistanceVector):
+    """Randomized distance vector, which spreads load by sending packets via random routers."""
+
     settings_type = RdvrpSettings
     rule_family = Rules.RANDOMIZED
 

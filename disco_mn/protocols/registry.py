@@ -21,6 +21,9 @@ from disco_mn.protocols.daemon import Daemon
 
 GROUP = "disco_mn.protocols"
 
+Options = dict[str, Any]
+"""Values by the names of their options. Which there are depends on the protocol and the measure."""
+
 BUILT_IN = {
     "disco": "disco_mn.protocols.disco.protocol:Disco",
     "nddisco": "disco_mn.protocols.disco.protocol:NDDisco",
@@ -90,6 +93,13 @@ def find_routing(name: str) -> Any:
     return find_daemon(name) or find_protocol(name)
 
 
+def describe_protocol(name: str) -> str:
+    """Say what a protocol is, by the first paragraph of its class's docstring."""
+    if name not in BUILT_IN and name not in DAEMONS:
+        return "A protocol that is not built in, from a plugin or another package."
+    return " ".join((find_routing(name).__doc__ or "").partition("\n\n")[0].split())
+
+
 def pin_in_force(choice: str | None, pin: bool | None) -> bool | None:
     """What a topology's ``pin`` on a router means under this ``choice`` of landmarks.
 
@@ -115,7 +125,7 @@ def make_settings(protocol: str, options: Mapping[str, Any]) -> Settings:
     return settings_type(**option_values(protocol, options))
 
 
-def option_values(protocol: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def option_values(protocol: str, options: Mapping[str, Any]) -> Options:
     """Check and convert each option by itself, without asking whether they fit together."""
     fields = msgspec.structs.fields(find_routing(protocol).settings_type)
     types = {field.name: field.type for field in fields}

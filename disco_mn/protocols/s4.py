@@ -19,6 +19,8 @@ PROMOTE_AFTER = 1.0
 
 
 class S4Settings(LandmarkSettings, frozen=True, kw_only=True):
+    """The options of S4."""
+
     shortcut: ClassVar[str] = "to-destination"
 
 
@@ -47,6 +49,8 @@ class _S4Landmarks(Landmarks):
 
 
 class S4(NDDisco):
+    """An earlier compact routing, with routes to landmarks and to a cluster of nearby routers."""
+
     settings_type: ClassVar[type[Settings]] = S4Settings
     landmarks_type = _S4Landmarks
 

@@ -1,7 +1,7 @@
 """Shortest-path routing, with a route to every router: the baseline."""
 
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from disco_mn.protocols.base import Drop, Protocol, Settings, shown_route
 from disco_mn.protocols.forwarding import Forwarding, Rules
@@ -12,12 +12,17 @@ from disco_mn.wire.names import FlatName
 
 
 class VectorSettings(Settings, frozen=True, kw_only=True):
+    """The options of the protocols that keep a path vector."""
+
     forgetful: bool = False
     """Keep only the announcements in use."""
 
 
 class PathVector(Protocol):
-    """Also the base of every protocol that keeps a :class:`Vector`."""
+    """Path vector, as in BGP: shortest paths, with a route to every router.
+
+    It is also the base of every protocol that keeps a :class:`Vector`.
+    """
 
     settings_type: ClassVar[type[Settings]] = VectorSettings
     carries_paths: ClassVar[bool] = True
@@ -59,7 +64,7 @@ class PathVector(Protocol):
     def pending(self) -> list[str]:
         return super().pending() + self.vector.pending()
 
-    def tables(self) -> dict[str, Any]:
+    def tables(self) -> dict[str, object]:
         routes = {
             FlatName(origin): shown_route(announce.cost, announce.hops, link.neighbour)
             for origin, (link, announce) in self.vector.table.items()

@@ -16,7 +16,7 @@ _T = TypeVar("_T", covariant=True)
 
 
 class Router:
-    """A shell round a protocol. :class:`Protocol` says what each answer means."""
+    """The calls that any running router answers. :class:`Protocol` says what each means."""
 
     protocol: Protocol
 
@@ -59,18 +59,21 @@ QUESTIONS = ("status", "pulse", "state", "control_state", "tables", "overview")
 
 
 class Failure(NamedTuple):
-    """Stands in for the answer to one of the QUESTIONS that raised."""
+    """The traceback that a router returns in place of an answer that raised."""
 
     traceback: str
 
 
 @dataclass(frozen=True)
 class Call(Generic[_R, _T]):
-    """It goes by the method's name, so a subclass's own method answers. Make one with ``call``."""
+    """A method call for a router to carry out, perhaps in another process.
+
+    It goes by the method's name, so a subclass's own method answers. Make one with ``call``.
+    """
 
     method: str
     args: tuple[Any, ...]
-    kwargs: dict[str, Any]
+    kwargs: dict[str, object]
 
     def on(self, router: _R) -> _T:
         return cast("_T", getattr(router, self.method)(*self.args, **self.kwargs))

@@ -43,6 +43,8 @@ class Offloads(NamedTuple):
 
 
 class PortConfig(NamedTuple):
+    """What a router is told of one port: its interface, its cost and how it is shaped."""
+
     interface: str
     cost: int = 1
     host: HostEnd | None = None
@@ -60,6 +62,8 @@ class PortConfig(NamedTuple):
 
 
 class RouterConfig(NamedTuple):
+    """What a router is told when it starts: its name, its protocol and its datapath."""
+
     name: str
     protocol: type[Protocol]
     settings: Settings

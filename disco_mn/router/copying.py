@@ -20,7 +20,7 @@ _FROM_THE_FIELDS = ("__slots__", "__match_args__", "__annotations__", "__hash__"
 
 
 class Surroundings(NamedTuple):
-    """What a script's code takes for granted, and so must find in a router too."""
+    """The folder, environment and module path that a script's code must find in a router."""
 
     folder: str
     module_path: list[str]
@@ -96,6 +96,6 @@ def _make_struct(name: str, fields: dict[str, Any], bases: tuple[type, ...], opt
     return msgspec.defstruct(name, declared, bases=bases, **options)
 
 
-def _add_members(cls: type, members: dict[str, Any]) -> None:
+def _add_members(cls: type, members: dict[str, object]) -> None:
     for name, member in members.items():
         setattr(cls, name, member)

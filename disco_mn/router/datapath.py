@@ -14,6 +14,8 @@ from disco_mn.wire.frames import Kind, Packet
 
 
 class Wiring(NamedTuple):
+    """The parts of a live router that its datapath works with."""
+
     protocol: Protocol
     edge: Edge
     ports: dict[int, Port]
@@ -21,7 +23,7 @@ class Wiring(NamedTuple):
 
 
 class Datapath:
-    """Hands every frame to the protocol."""
+    """The plainest datapath, which hands every frame to the protocol."""
 
     in_kernel = False
     """Whether eBPF sees frames first, and so large ones may come from other routers."""
@@ -63,7 +65,7 @@ class Datapath:
 
 
 class Accelerated(Datapath):
-    """Holds a copy of the protocol's decisions, and is told when any might change."""
+    """A datapath that holds a copy of the protocol's decisions, and hears when they change."""
 
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(wiring)

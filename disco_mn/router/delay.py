@@ -15,6 +15,8 @@ Sink = Callable[[bytes], None]
 
 
 class DelayLine:
+    """Holds back or drops the frames that arrive on one port."""
+
     def __init__(self, loop: Loop, counters: Counter[str], random: Random) -> None:
         self.impairment = Impairment()
         """It may change at any time. Frames already held keep their delay."""

@@ -28,6 +28,8 @@ from disco_mn.wire.names import FlatName, marked, router_name
 
 
 class LiveRouter(Router):
+    """A router in a process of its own, which runs a protocol on real interfaces."""
+
     def __init__(self, config: RouterConfig, owner: "Connection[Any, Any]", bell: int) -> None:
         """``bell`` is an event counter, rung when a neighbour or a host comes or goes."""
         self._config = config
@@ -138,7 +140,7 @@ class LiveRouter(Router):
         status = super().status()
         return status._replace(pending=status.pending + self._edge.pending())
 
-    def tables(self) -> dict[str, Any]:
+    def tables(self) -> dict[str, object]:
         if not (tree := self._edge.tree):
             return super().tables()
         shown = {

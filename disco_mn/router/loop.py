@@ -33,6 +33,8 @@ class _Readable(Protocol):
 
 
 class Loop:
+    """An event loop that serves sockets, and runs a protocol's clock in real time."""
+
     def __init__(self, slowdown: float = 1.0) -> None:
         """Each second of its clock takes ``slowdown`` real ones."""
         self._slowdown = slowdown

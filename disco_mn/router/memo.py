@@ -25,6 +25,8 @@ Memory = dict[bytes, tuple[Sink, bytes, str]]
 
 
 class MemoDatapath(Accelerated):
+    """The Python datapath, which remembers what the protocol did with each header."""
+
     def __init__(self, wiring: Wiring) -> None:
         super().__init__(wiring)
         self.last_sent: tuple[int, bytes] | None = None

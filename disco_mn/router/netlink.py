@@ -51,6 +51,8 @@ plugins.setdefault("bfifo", sched_pfifo)
 
 
 class Interface(NamedTuple):
+    """The state of one network interface, as the kernel reports it."""
+
     ifindex: int
     carrier: bool
     mac: bytes
@@ -75,12 +77,16 @@ class Events(NamedTuple):
 
 
 class Queue(NamedTuple):
+    """How many frames an interface's qdiscs have dropped, and how many wait in them."""
+
     dropped: int
     waiting: int
 
 
 class Monitor:
-    """``events`` becomes readable on any change; the caller then reads the state afresh.
+    """Follows a namespace's interfaces.
+
+    ``events`` becomes readable on any change, and the caller then reads the state afresh.
 
     The sockets are plain, to suit the router's loop. Links and addresses are read at every change,
     and without pyroute2, whose messages are slow to parse and are cyclic garbage afterwards.

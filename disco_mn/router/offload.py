@@ -47,6 +47,8 @@ _CAUSES: dict[int, str] = {
 
 
 class Config(NamedTuple):
+    """The values that a forwarder needs beside its tables."""
+
     me: int
     host_bits: int
     """A bit for the first byte, modulo 64, of each resident host's name."""
@@ -85,7 +87,9 @@ class Table:
 
 
 class Offloaded(Accelerated):
-    """A subclass fills ``tables`` with those that its forwarder has:
+    """A datapath whose forwarder runs outside this process, on a copy of the tables.
+
+    A subclass fills ``tables`` with those that its forwarder has:
 
     =============  ====================  ==============================================
     config         0                     :class:`Config`

@@ -79,7 +79,10 @@ def overruns(sock: socket.socket) -> int:
 
 
 class Port:
-    """Control frames have a socket of their own, so data cannot crowd them out of a buffer."""
+    """One interface of a router, with the sockets that read and write it.
+
+    Control frames have a socket of their own, so data cannot crowd them out of a buffer.
+    """
 
     def __init__(
         self,

@@ -33,6 +33,8 @@ _T = TypeVar("_T")
 
 
 class Hop(NamedTuple):
+    """One router on a probe's path, and what it did with the probe."""
+
     router: str
     cause: str
     """Why the router chose the next hop; or "delivered"; or "drop." and the reason."""
@@ -70,6 +72,8 @@ def carries_frames(sender: LinkEnd, receiver: LinkEnd) -> bool:
 
 
 class RouterSet(ABC):
+    """Running routers, live or simulated, which can be questioned and probed together."""
+
     poll_interval = 0.05
     ours = True
     """Whether the routers are our own, which count all that they send and drop. Daemons do not."""

@@ -12,6 +12,8 @@ _TIMESPEC = struct.Struct("@ll")
 
 
 class InterfaceTap(Tap):
+    """Listens to a real link, at one of its two interfaces."""
+
     def __init__(self, interface: str) -> None:
         self.socket = packet_socket()
         self.socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)

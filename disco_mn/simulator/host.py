@@ -15,6 +15,8 @@ _UDP, _UDP_HEADER = 17, 8
 
 
 class SimulatedHost:
+    """A host in a simulation, which sends and receives UDP datagrams."""
+
     def __init__(self, number: int, router: str) -> None:
         """Numbered as Mininet numbers hosts, so both backends see the same names."""
         self.address = (10 << 24 | number).to_bytes(4, "big")

@@ -64,7 +64,7 @@ class _Port:
 
 @dataclass
 class SimulatedRouter(Router):
-    """The shell round one protocol object."""
+    """One router of a simulation: its protocol object, its ports and its hosts."""
 
     protocol: Protocol = field(init=False)
     power: str = "stopped"
@@ -99,6 +99,8 @@ class SimulatedRouter(Router):
 
 
 class Simulation(Network, Hosts):
+    """A network of protocol objects, joined by simulated links on one virtual clock."""
+
     def __init__(
         self, topology: Topology, costs: Costs, protocol: type[Protocol], settings: Settings
     ) -> None:

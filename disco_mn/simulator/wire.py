@@ -16,7 +16,10 @@ MOST_UNREAD = 4096
 
 
 class Wire:
-    """A rate, a drop-tail queue that control frames bypass, then delay and loss."""
+    """One direction of a simulated link.
+
+    A rate, a drop-tail queue that control frames bypass, then delay and loss.
+    """
 
     __slots__ = (
         "_clock",
@@ -67,7 +70,7 @@ class Wire:
 
 
 class WireTap(Tap):
-    """It sees frames as they arrive."""
+    """Listens to a simulated link, and sees its frames as they arrive."""
 
     def __init__(self, clock: Clock, wires: list[Wire]) -> None:
         self._clock, self._wires = clock, wires

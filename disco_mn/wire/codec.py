@@ -93,7 +93,7 @@ class Codec:
 
 
 class CaptureCodec(Codec):
-    """Also reads version 1, which differs only in lacking the kinds after PROBE."""
+    """A codec that also reads version 1, which differs only in lacking the kinds after PROBE."""
 
     def decode(self, frame: bytes) -> Packet | Segment | None:
         return super().decode(frame[:ETHERNET_SIZE] + _upgraded(frame[ETHERNET_SIZE:]))

@@ -43,7 +43,10 @@ _INNER = {int(Kind.IPV4): (IP, slice(16, 20), 4), int(Kind.IPV6): (IPv6, slice(2
 
 
 class Directory:
-    """Hashes cannot be inverted, so this remembers the text of the names that it is told."""
+    """The text of the flat names in a network.
+
+    Hashes cannot be inverted, so this remembers the text of the names that it is told.
+    """
 
     def __init__(self, routers: Iterable[str] = (), addresses: Iterable[bytes] = ()) -> None:
         self._text = {NOBODY: "-", ROUTERS: "multicast-routers"}
@@ -82,11 +85,15 @@ def guessed_names(routers: Iterable[str]) -> Directory:
 
 
 class Undeclared(NamedTuple):
+    """A record of a type that no loaded protocol has declared."""
+
     type: int
     size: int
 
 
 class Describer:
+    """Turns captured frames into lines of text."""
+
     def __init__(self, names: Directory, verbose: bool = False) -> None:
         """Unless ``verbose``, long runs of records are only counted."""
         self._names = names

@@ -24,6 +24,8 @@ _OUR_ADDRESS = bytes.fromhex("fe80000000000000ffffffffffffffff")
 
 
 class Change(Enum):
+    """What a host's report says of its membership of a group."""
+
     JOIN = auto()
     LEAVE = auto()
     DOUBT = auto()
@@ -31,6 +33,8 @@ class Change(Enum):
 
 
 class Multicast(NamedTuple):
+    """What a snooping switch needs to know of one multicast frame."""
+
     group: bytes | None = None
     """None if the frame is for everyone."""
     from_router: bool = False

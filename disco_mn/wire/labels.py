@@ -16,7 +16,7 @@ def label_width(labels: int) -> int:
 
 
 class Route(NamedTuple):
-    """A string of ``length`` bits. The first hop is the most significant end of ``bits``."""
+    """An explicit route, as ``length`` bits of labels. The first hop is the top of ``bits``."""
 
     bits: int = 0
     length: int = 0

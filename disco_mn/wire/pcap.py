@@ -56,6 +56,8 @@ def packet_block(nanoseconds: int, frame: bytes, comment: str = "") -> bytes:
 
 
 class Captured(NamedTuple):
+    """One frame of a capture file, with its time and its link."""
+
     nanoseconds: int
     link: str
     data: bytes
@@ -71,7 +73,10 @@ class _Interface(NamedTuple):
 
 
 class CaptureFile:
-    """Iterating yields every whole frame. Afterwards ``damage`` says why it stopped early."""
+    """A pcap or pcapng file that is being read.
+
+    Iterating yields every whole frame. Afterwards ``damage`` says why it stopped early.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path

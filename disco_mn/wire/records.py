@@ -42,6 +42,8 @@ class Shown(NamedTuple):
 
 
 class Field(NamedTuple):
+    """One field of a record: its name, how it is encoded and how it is shown."""
+
     name: str
     shape: Shape
     code: str

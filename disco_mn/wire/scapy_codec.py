@@ -22,7 +22,9 @@ from disco_mn.wire.scapy_headers import Disco, route_from_text, route_to_text
 
 
 class ScapyCodec(Codec):
-    """``inspect`` sees data frames that arrive, may edit them, and returns False to drop one.
+    """A codec that reads and writes frames through the Scapy layers.
+
+    ``inspect`` sees data frames that arrive, may edit them, and returns False to drop one.
 
     With ``whole_frames`` it sees all, as they are. Otherwise it sees probes and unicast IP, and
     the latter as bare packets for the name of their IP address.

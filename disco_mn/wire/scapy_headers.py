@@ -26,7 +26,7 @@ from disco_mn.wire.labels import Route, packed_size
 
 
 class NameField(XLongField):
-    """A flat name."""
+    """A Scapy field that holds a flat name."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name, 0)

@@ -33,12 +33,12 @@ def dissector() -> str:
     return template.replace(_PLACEHOLDER, f"{ETHERTYPE:#x}, {_lua(described)}, {_lua(records)}")
 
 
-def _layer(layer: type[Packet]) -> dict[str, Any]:
+def _layer(layer: type[Packet]) -> dict[str, object]:
     described, high_nibble = [], True
     field: Any
     for field in layer.fields_desc:
         entry = {"name": field.name, "shape": "number", "count": f"{field.name}_len"}
-        about: dict[str, Any] = {}
+        about: dict[str, object] = {}
         if isinstance(field, RouteField):
             entry["shape"] = "route"
         elif isinstance(field, fields.PacketLenField):

@@ -49,7 +49,7 @@ class BabelSettings(DaemonSettings, frozen=True, kw_only=True):
 
 
 class Babeld(Daemon):
-    """Juliusz Chroboczek's babeld, routing IPv4."""
+    """Babel, a distance-vector protocol for meshes, run by the real daemon babeld."""
 
     program, version_flag, socket = "babeld", "-V", "/run/babeld.sock"
     known_series = ((1, 12), (1, 13))

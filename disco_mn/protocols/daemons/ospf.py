@@ -72,7 +72,7 @@ class OspfSettings(DaemonSettings, frozen=True, kw_only=True):
 
 
 class Ospf(Daemon):
-    """BIRD, running OSPF and perhaps BFD."""
+    """OSPF, the usual link-state protocol, run by the real daemon BIRD, and perhaps with BFD."""
 
     program, version_flag, socket = "bird", "--version", "/run/bird/bird.ctl"
     known_series = ((2,),)

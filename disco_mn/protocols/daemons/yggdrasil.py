@@ -19,7 +19,7 @@ _KEY_BITS = 256
 
 
 class Yggdrasil(Daemon):
-    """The reference implementation of Yggdrasil, in Go."""
+    """Yggdrasil, a real daemon that encrypts and routes to public keys by a spanning tree."""
 
     program, version_flag, socket = "yggdrasil", "-version", "/run/yggdrasil/yggdrasil.sock"
     hops_only = overlay = True

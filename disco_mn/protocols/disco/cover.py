@@ -38,6 +38,8 @@ class _Follower(NamedTuple):
 
 
 class Cover:
+    """The groups that a router stores beside its own, as its vicinity has no member of them."""
+
     def __init__(
         self, context: Context, links: Links, courier: Courier, leases: Leases, group: Group
     ) -> None:

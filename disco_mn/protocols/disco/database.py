@@ -40,6 +40,8 @@ class _Watcher:
 
 
 class Database:
+    """One landmark's share of the database that maps names to addresses."""
+
     def __init__(self, context: Context, links: Links, courier: Courier) -> None:
         self.names: dict[int, _Registration] = {}
         self._context = context

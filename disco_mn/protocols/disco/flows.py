@@ -49,6 +49,8 @@ class _Flow:
 
 
 class Flows:
+    """A source's cache of routes to its destinations, and the handshakes that fill it."""
+
     def __init__(
         self,
         context: Context,

@@ -39,6 +39,8 @@ class _Peering:
 
 
 class Group:
+    """The addresses of a router's sloppy group, and the overlay links that spread them."""
+
     def __init__(self, context: Context, courier: Courier, leases: Leases, fingers: int) -> None:
         self.bits = 0
         self.names: dict[int, _Stored] = {}

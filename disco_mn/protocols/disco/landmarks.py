@@ -27,6 +27,8 @@ _TOP_DEGREE, _CHANCE_BITS = 4095, 20
 
 
 class LandmarkSettings(VectorSettings, frozen=True, kw_only=True):
+    """The options of the protocols that choose landmarks."""
+
     landmarks: Literal["random", "degree", "pinned"] = "random"
     landmark: bool | None = None
     """Pins this one router as a landmark, or bars it from being drawn."""
@@ -44,6 +46,8 @@ def _gives_address(landmark: Announce) -> bool:
 
 
 class Landmarks:
+    """Decides whether a router is a landmark, and works out its address."""
+
     def __init__(
         self,
         context: Context,

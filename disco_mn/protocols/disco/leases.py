@@ -24,6 +24,8 @@ class _Lease(NamedTuple):
 
 
 class Leases:
+    """Keeps a router's own entries in the landmarks' database alive."""
+
     def __init__(self, context: Context, links: Links, courier: Courier) -> None:
         self.bindings: dict[int, Binding] = {}
         """The current binding of each resident name."""

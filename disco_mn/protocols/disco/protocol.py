@@ -1,7 +1,7 @@
 """The forwarding rules of NDDisco and Disco, and the wiring of their parts."""
 
 from collections.abc import Iterable
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 from disco_mn.protocols.base import Drop, Settings
 from disco_mn.protocols.disco.census import Census
@@ -39,6 +39,8 @@ _TOWARD = {_RESOLVE: "toward resolver", _LOOKUP: "toward database", _LANDMARK: "
 
 
 class NDDiscoSettings(LandmarkSettings, frozen=True, kw_only=True):
+    """The options of NDDisco."""
+
     shortcut: Literal[
         "none",
         "to-destination",
@@ -50,11 +52,13 @@ class NDDiscoSettings(LandmarkSettings, frozen=True, kw_only=True):
 
 
 class DiscoSettings(NDDiscoSettings, frozen=True, kw_only=True):
+    """The options of Disco."""
+
     fingers: Literal[1, 3] = 1
 
 
 class NDDisco(PathVector):
-    """Landmarks, vicinities and addresses, with first packets sent through the database."""
+    """Disco without its groups: a first packet asks a landmark's database for the address."""
 
     settings_type: ClassVar[type[Settings]] = NDDiscoSettings
     landmarks_type: ClassVar[type[Landmarks]] = Landmarks
@@ -290,10 +294,10 @@ class NDDisco(PathVector):
             "database": len(self.database.names),
         }
 
-    def overview(self) -> dict[str, Any]:
+    def overview(self) -> dict[str, object]:
         return {"landmark": bool(self.landmarks.role), "vicinity": list(self.vector.vicinity)}
 
-    def tables(self) -> dict[str, Any]:
+    def tables(self) -> dict[str, object]:
         return super().tables() | {
             "n": self.n,
             "clusters": self.vector.clusters,
@@ -310,7 +314,10 @@ class NDDisco(PathVector):
 
 
 class Disco(NDDisco):
-    """NDDisco plus sloppy groups, which bound the stretch of first packets too."""
+    """Compact routing on flat names, by routes to landmarks and nearby routers only.
+
+    It is NDDisco with sloppy groups, which bound the stretch of first packets too.
+    """
 
     settings_type = DiscoSettings
 
@@ -360,11 +367,11 @@ class Disco(NDDisco):
     def control_state(self) -> int:
         return super().control_state() + len(self.group.names) - len(self.group.table())
 
-    def overview(self) -> dict[str, Any]:
+    def overview(self) -> dict[str, object]:
         hops = [listing.hops for name, listing in self.group.table().items() if name != self.me]
         return super().overview() | {"overlay_hops": hops}
 
-    def tables(self) -> dict[str, Any]:
+    def tables(self) -> dict[str, object]:
         return super().tables() | {
             "group_bits": self.group.bits,
             "group": marked(self.group.table()),

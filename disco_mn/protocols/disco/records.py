@@ -8,7 +8,7 @@ from disco_mn.wire.records import U8, U32, U64, Labels, Name, Names, Shown, U32s
 
 @record(2)
 class Synopsis(NamedTuple):
-    """How version 1 counted routers, and ranked them. It is only decoded, for old captures."""
+    """The record by which version 1 counted routers. It is only decoded, for old captures."""
 
     topic: U8
     epoch: U32
@@ -17,7 +17,7 @@ class Synopsis(NamedTuple):
 
 @record(33)
 class Tally(NamedTuple):
-    """For the sender's parent: what its subtree holds, while the tree has this root."""
+    """A record that tells the sender's parent what its subtree holds, under this root."""
 
     root: Name
     routers: U32
@@ -28,7 +28,7 @@ class Tally(NamedTuple):
 
 @record(34)
 class Count(NamedTuple):
-    """For the sender's children: the total that all routers should use."""
+    """A record that tells the sender's children the total that all routers should use."""
 
     routers: U32
     names: U32
@@ -37,12 +37,12 @@ class Count(NamedTuple):
 
 @record(39)
 class Changed(NamedTuple):
-    """Goes ahead of a Tally or a Count, once: the network has changed since its cold start."""
+    """A record, sent once before a Tally or Count, that says that the cold start is over."""
 
 
 @record(8)
 class Tour(NamedTuple):
-    """Travels a flow's route and back, so that each router on it can shorten it."""
+    """A record that travels a flow's route and back, so that each router can shorten it."""
 
     name: Name
     returning: U8
@@ -56,7 +56,7 @@ class Tour(NamedTuple):
 
 @record(18)
 class Register(NamedTuple):
-    """Puts a name, resident at the sender, into the database."""
+    """A record that puts a name, resident at the sender, into the database."""
 
     name: Name
     version: U64
@@ -66,14 +66,14 @@ class Register(NamedTuple):
 
 @record(19)
 class Release(NamedTuple):
-    """Ends the sender's registration and watch of ``key``."""
+    """A record that ends the sender's registration and watch of ``key``."""
 
     key: Name
 
 
 @record(20)
 class Watch(NamedTuple):
-    """Asks for the routers on either side of ``key``, now and whenever they change."""
+    """A record that asks for the routers on either side of ``key``, now and as they change."""
 
     key: Name
     stamp: U64
@@ -81,7 +81,7 @@ class Watch(NamedTuple):
 
 @record(21)
 class Neighbours(NamedTuple):
-    """Answers a watch: the last router below ``key`` and the first at or above it."""
+    """The answer to a Watch: the last router below ``key`` and the first at or above it."""
 
     key: Name
     below: Name
@@ -94,14 +94,17 @@ class Neighbours(NamedTuple):
 
 @record(22)
 class Suspect(NamedTuple):
-    """Says that ``router`` has stopped answering."""
+    """A record that says that ``router`` has stopped answering."""
 
     router: Name
 
 
 @record(23)
 class Peer(NamedTuple):
-    """Opens or renews an overlay link. A new stamp asks for every binding; 0 closes the link."""
+    """A record that opens or renews an overlay link.
+
+    A new stamp asks for every binding, and a stamp of 0 closes the link.
+    """
 
     stamp: U64
 
@@ -124,7 +127,7 @@ class Listing(NamedTuple):
 
 @record(24)
 class Binding(NamedTuple):
-    """Where a name lives, from its own router. It hands a host's name to that name's group."""
+    """A record in which a router tells the group of a host's name where that name lives."""
 
     name: Name
     version: U64
@@ -139,7 +142,7 @@ class Binding(NamedTuple):
 
 @record(37)
 class Follow(NamedTuple):
-    """Asks for the bindings of a group. A new stamp asks for them all; 0 for no more."""
+    """A record that asks for a group's bindings: all for a new stamp, and no more for 0."""
 
     key: Name
     stamp: U64
@@ -160,7 +163,7 @@ class Step(IntEnum):
 
 @record(25)
 class Handshake(NamedTuple):
-    """Carries the sender's address, and gathers the way back to it."""
+    """A record that carries the sender's address, and gathers the way back to it."""
 
     step: Annotated[U8, Shown(names=Step)]
     name: Name
@@ -177,7 +180,7 @@ class Handshake(NamedTuple):
 
 @record(27)
 class Itinerary(NamedTuple):
-    """Follows a handshake that a tour will need: the routers passed, and the cost up to each."""
+    """A record that lists the routers that a handshake passed, and the cost up to each."""
 
     stops: Names
     costs: U64s

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 
 class Shortcut(NamedTuple):
+    """The ways of shortening a route that one strategy uses."""
+
     to_destination: bool
     """A router on the way that knows the destination goes there directly."""
     reverse: bool

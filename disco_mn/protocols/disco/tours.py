@@ -40,6 +40,8 @@ def turned(itinerary: Itinerary) -> Itinerary:
 
 
 class Tours:
+    """Sends a record along a flow's route, so that each router on it can offer a shortcut."""
+
     def __init__(
         self,
         context: Context,

@@ -6,7 +6,7 @@ from disco_mn.protocols.shared.ring import Ring
 
 
 class Cache:
-    """When full, it gives up the ID that it has not seen for longest."""
+    """A cache of pointers to IDs, which when full gives up the one not seen for longest."""
 
     def __init__(self, size: int) -> None:
         self.routers: dict[int, int] = {}

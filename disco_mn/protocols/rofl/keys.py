@@ -17,7 +17,7 @@ _STATEMENT = struct.Struct("!9sQQ?")
 
 
 class Proof(NamedTuple):
-    """That the holder of a key wants its ID at one router. No other router can replay it."""
+    """A signature by which a key's holder puts its ID at one router, and at no other."""
 
     key: bytes
     signature: bytes

@@ -24,6 +24,8 @@ class Way(NamedTuple):
 
 
 class Map:
+    """A router's link-state map of the network, and its shortest paths on it."""
+
     def __init__(
         self, context: Context, links: Links, member: int, on_change: Callable[[], None]
     ) -> None:

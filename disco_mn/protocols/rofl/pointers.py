@@ -30,6 +30,8 @@ Seat = tuple[int, int]
 
 
 class Resident(NamedTuple):
+    """One ID that lives at this router, with the proof that it may."""
+
     name: int
     ephemeral: bool
     proof: Proof
@@ -70,6 +72,8 @@ class Seats:
 
 
 class Pointers:
+    """Keeps each resident ID linked to its neighbours on the ring."""
+
     def __init__(
         self, context: Context, courier: Courier, network: Map, side: int, cap: int
     ) -> None:

@@ -5,7 +5,7 @@ now: the closest so far that is not past ``dst``. ``route`` leads there from the
 """
 
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import Annotated
 
 import msgspec
 
@@ -28,6 +28,8 @@ DATA_HOP_LIMIT = 0xFFFF
 
 
 class RoflSettings(Settings, frozen=True, kw_only=True):
+    """The options of ROFL."""
+
     cache: Annotated[int, msgspec.Meta(ge=0)] = 256
     """The most pointers that a router keeps from joins passing through."""
     successors: Annotated[int, msgspec.Meta(ge=1, le=8)] = 2
@@ -48,6 +50,8 @@ class RoflSettings(Settings, frozen=True, kw_only=True):
 
 
 class Rofl(Protocol):
+    """Routing on Flat Labels, which forwards round a ring of IDs over a link-state map."""
+
     settings_type = RoflSettings
 
     def build(self) -> None:
@@ -184,7 +188,7 @@ class Rofl(Protocol):
     def control_state(self) -> int:
         return len(self.map.states)
 
-    def tables(self) -> dict[str, Any]:
+    def tables(self) -> dict[str, object]:
         side, stable = self.settings.successors, self.pointers.stable
         ring = {
             FlatName(member): marked(stable.ring.around(member, side))

@@ -23,7 +23,7 @@ class LinkState(NamedTuple):
 
 @record(28)
 class Join(NamedTuple):
-    """Opens or updates the pointers between ``member``, resident at the sender, and ``target``."""
+    """A record that opens or updates the pointers from the sender's ``member`` to ``target``."""
 
     member: Name
     target: Name
@@ -39,7 +39,7 @@ class Join(NamedTuple):
 
 @record(29)
 class Teardown(NamedTuple):
-    """Ends or refuses those pointers. Nearer IDs are named, unless ``member`` has gone."""
+    """A record that ends or refuses pointers. It names nearer IDs, unless ``member`` has gone."""
 
     member: Name
     target: Name

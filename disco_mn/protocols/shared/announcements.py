@@ -37,14 +37,14 @@ class Announce(NamedTuple):
 
 @record(4)
 class Withdraw(NamedTuple):
-    """The sender no longer has a route to ``origin``."""
+    """A record that says that the sender no longer has a route to ``origin``."""
 
     origin: Name
 
 
 @record(5)
 class SeqnoRequest(NamedTuple):
-    """Asks, hop by hop, that ``origin`` announce itself with at least this sequence number."""
+    """A record that asks, hop by hop, that ``origin`` announce at least this sequence number."""
 
     origin: Name
     seqno: U32
@@ -52,14 +52,17 @@ class SeqnoRequest(NamedTuple):
 
 @record(7)
 class Refresh(NamedTuple):
-    """Asks a neighbour to repeat its route to ``origin``; or all its routes, if that is 0."""
+    """A record that asks a neighbour to repeat its route to ``origin``, or all if that is 0."""
 
     origin: Name
 
 
 @record(35)
 class Radius(NamedTuple):
-    """Of routers that are no landmarks, the sender wants none that ranks after this."""
+    """A record that says how far from the sender a router may be for it to want the route.
+
+    It wants none that ranks after this, but for landmarks.
+    """
 
     cost: U64
     tie: Annotated[U64, Shown(hex=True)]

@@ -36,7 +36,10 @@ _FRAGMENT_SIZE = CONTROL_PAYLOAD - len(encode_record(Fragment(0, b"")))
 
 
 class RoundTrip:
-    """The quickest sample is taken for the path's own delay, and all above it for load."""
+    """An estimate of the time to a peer and back.
+
+    The quickest sample is taken for the path's own delay, and all above it for load.
+    """
 
     __slots__ = ("_sampled", "_smoothed", "quickest")
 
@@ -98,7 +101,10 @@ class _Flight:
 
 
 class Channel:
-    """The sending end. Its owner fills ``outbox``, calls :meth:`flush`, and must close it."""
+    """The sending end of reliable delivery.
+
+    Its owner fills ``outbox``, calls :meth:`flush`, and must close it.
+    """
 
     def __init__(
         self,
@@ -210,7 +216,7 @@ class Channel:
 
 
 class Inbox(Generic[_T]):
-    """The receiving end."""
+    """The receiving end of reliable delivery, which puts what arrives back in order."""
 
     __slots__ = ("_early", "_partial", "expected")
 

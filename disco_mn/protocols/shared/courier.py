@@ -49,7 +49,7 @@ _R = TypeVar("_R", bound=Record)
 
 @record(16)
 class Parcel(NamedTuple):
-    """Opens a message whose other records must be acknowledged to the address given."""
+    """The first record of a message that must be acknowledged, with the address to answer to."""
 
     serial: U64
     """The sender's stamp for this copy. The receipt brings it back, and so times the round trip."""
@@ -59,7 +59,7 @@ class Parcel(NamedTuple):
 
 @record(36)
 class Sequence(NamedTuple):
-    """Follows a Parcel, unless that is the only one under way and its serial is its number.
+    """A record that numbers a Parcel, unless that is the only one under way.
 
     A channel numbers its parcels from a stamp, so the numbers only rise.
     """
@@ -71,14 +71,14 @@ class Sequence(NamedTuple):
 
 @record(17)
 class Receipt(NamedTuple):
-    """Acknowledges a parcel."""
+    """A record that acknowledges a Parcel."""
 
     serial: U64
 
 
 @record(26)
 class Stale(NamedTuple):
-    """Tells a source that its way to ``name`` has broken."""
+    """A record that tells a source that its way to ``name`` has broken."""
 
     name: Name
 
@@ -119,6 +119,8 @@ class _Shipment:
 
 
 class Courier:
+    """Delivers records reliably to routers that are not neighbours."""
+
     def __init__(
         self, context: Context, links: Links, emit: Callable[[int, Address, bytes, bool], None]
     ) -> None:

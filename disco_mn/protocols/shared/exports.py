@@ -37,6 +37,8 @@ class _Listener:
 
 
 class Exports:
+    """Decides which of a router's routes each neighbour is told, and tells it."""
+
     def __init__(self, context: Context, links: Links, table: Mapping[int, Entry]) -> None:
         self.size: int | None = None
         """Of a vicinity, where neighbours have one."""

@@ -20,7 +20,7 @@ SOURCE_LIFETIME = 60.0
 
 @dataclass(slots=True)
 class Source:
-    """The best that we have announced for one origin."""
+    """The best route that this router has announced for one origin."""
 
     seqno: int
     cost: int

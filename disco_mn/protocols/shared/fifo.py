@@ -4,7 +4,10 @@ from collections import deque
 
 
 class Fifo:
-    """Drop-tail and limited in bytes. As in Linux, a frame leaves whole when its sending begins."""
+    """A model of a link's drop-tail queue, limited in bytes.
+
+    As in Linux, a frame leaves it whole when its sending begins.
+    """
 
     __slots__ = ("_backlog", "_free", "_waiting", "limit", "rate")
 

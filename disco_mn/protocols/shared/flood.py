@@ -20,7 +20,10 @@ _R = TypeVar("_R", bound=_Stamped)
 
 
 class Flood(Generic[_R]):
-    """Stamps are times, so a router that restarts outbids what it said before."""
+    """Spreads one record from each router to all, and keeps the newest of each.
+
+    Stamps are times, so a router that restarts outbids what it said before.
+    """
 
     def __init__(
         self, context: Context, links: Links, kind: type[_R], on_change: Callable[[], None]

@@ -12,6 +12,8 @@ from disco_mn.wire.names import NOBODY
 
 
 class ForgetfulVector(Vector):
+    """A path vector that keeps only the offers that it uses, and asks again for others."""
+
     def __init__(self, context: Context, links: Links, paths: bool) -> None:
         super().__init__(context, links, paths=paths)
         self._last_radius, self._last_size = self.radius, self.size

@@ -32,13 +32,15 @@ class Place(NamedTuple):
 
 @record(32)
 class PlaceRequest(NamedTuple):
-    """Asks, hop by hop, for a place under ``root`` with at least this sequence number."""
+    """A record that asks, hop by hop, for a place under ``root`` with a new sequence number."""
 
     root: Name
     seqno: U32
 
 
 class Spanning:
+    """One router's part in the spanning tree: its root, its parent and its children."""
+
     def __init__(self, context: Context, links: Links) -> None:
         self.place = Place(context.me, 0, 0, False)
         self.parent: Link | None = None

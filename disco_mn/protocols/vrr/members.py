@@ -33,6 +33,8 @@ class _Question:
 
 
 class Members:
+    """Keeps each name at this router joined to its neighbours on the virtual ring."""
+
     def __init__(self, context: Context, links: Links, table: Table) -> None:
         self.paths = Paths(context, links, table, self.changed, self._on_answer)
         self.paths.on_broken = self._on_broken

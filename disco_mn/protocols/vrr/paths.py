@@ -19,6 +19,8 @@ MAX_PATHS = 1 << 16
 
 @dataclass(slots=True)
 class Path:
+    """One router's entry for a path between two virtual neighbours."""
+
     serial: int
     ends: tuple[int, int]
     """The name that asked for the path, and the one that answered."""
@@ -34,6 +36,8 @@ class Path:
 
 
 class Paths:
+    """Lays, uses and tears down the paths that pass through this router."""
+
     def __init__(
         self,
         context: Context,

@@ -6,7 +6,6 @@ that formed apart merge into one.
 """
 
 from collections.abc import Iterable
-from typing import Any
 
 from disco_mn.protocols.base import Drop, Protocol, shown_route
 from disco_mn.protocols.shared.announcements import Role
@@ -28,6 +27,8 @@ _REPRESENTATIVE = "representative"
 
 
 class Vrr(Protocol):
+    """Virtual Ring Routing, which keeps paths between names that are neighbours on a ring."""
+
     def build(self) -> None:
         context, links = self.context, self.links
         self.hop_limit = MAX_HOPS
@@ -129,7 +130,7 @@ class Vrr(Protocol):
             "representatives": len(self._representatives),
         }
 
-    def tables(self) -> dict[str, Any]:
+    def tables(self) -> dict[str, object]:
         ends = [path.far_and_near() for path in self.members.paths.ending.values()]
         ring = {}
         for name in self.members.joined:

@@ -10,14 +10,14 @@ Serial = Annotated[U64, Shown(hex=True)]
 
 @record(10)
 class Active(NamedTuple):
-    """The sender has its place on the ring, and may be routed through."""
+    """A record that says that the sender has its place on the ring, and may carry packets."""
 
     router: Name
 
 
 @record(11)
 class SetupRequest(NamedTuple):
-    """Asks for a path between ``asker`` and the name nearest to ``target``."""
+    """A record that asks for a path between ``asker`` and the name nearest to ``target``."""
 
     asker: Name
     target: Name
@@ -30,7 +30,7 @@ class SetupRequest(NamedTuple):
 
 @record(12)
 class PathSetup(NamedTuple):
-    """Lays a path, back along the trail of a request."""
+    """A record that lays a path, back along the trail of a request."""
 
     serial: Serial
     asker: Name
@@ -44,12 +44,14 @@ class PathSetup(NamedTuple):
 
 @record(13)
 class PathTeardown(NamedTuple):
+    """A record that removes a path, hop by hop."""
+
     serial: Serial
 
 
 @record(14)
 class Vset(NamedTuple):
-    """Goes from one end of a path to the other."""
+    """A record in which one end of a path tells the other of names that are near to it."""
 
     serial: Serial
     wanted: U8

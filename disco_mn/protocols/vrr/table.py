@@ -6,7 +6,7 @@ from disco_mn.protocols.shared.ring import Ring
 
 
 class Table:
-    """For each endpoint, the (hops, next hop) of each way that leads there."""
+    """VRR's routing table: for each endpoint, the hops and next hop of each way to it."""
 
     def __init__(self) -> None:
         self.endpoints = Ring()

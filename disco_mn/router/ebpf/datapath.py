@@ -53,6 +53,8 @@ class _MapTable(Table):
 
 
 class KernelDatapath(Offloaded):
+    """The datapath that forwards in the kernel, by an eBPF program on each port."""
+
     in_kernel = True
 
     def __init__(self, wiring: Wiring, code: bytes) -> None:

@@ -68,6 +68,8 @@ def _buffer_type(size: int) -> Any:
 
 
 class Map:
+    """One table of a loaded eBPF program."""
+
     def __init__(self, fd: int) -> None:
         self._fd = fd
 

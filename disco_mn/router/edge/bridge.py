@@ -40,6 +40,8 @@ _NOTICE = b"\xff" * 6 + b"%s\x00\x00"
 
 
 class Edge:
+    """Takes hosts' frames into the network and out of it, as an Ethernet switch would."""
+
     def __init__(
         self, protocol: Protocol, send: Callable[[int, bytes], None], flood: bool = True
     ) -> None:

@@ -27,6 +27,8 @@ host_name = lru_cache(maxsize=4096)(names.host_name)
 
 @dataclass(slots=True, eq=False)
 class Station:
+    """One address behind a host port, and when it was last heard."""
+
     address: bytes
     mac: bytes
     """For an IP address, its owner's."""
@@ -36,6 +38,8 @@ class Station:
 
 
 class Stations:
+    """The table of the addresses behind one router's host ports."""
+
     def __init__(self, protocol: Protocol) -> None:
         self.by_name: dict[int, dict[int, Station]] = {}
         """By name and port. A MAC address has one port, but two hosts may claim an IP address."""

@@ -36,7 +36,10 @@ _CONTEXT = 0
 
 
 class Switch:
-    """Tables, actions and counters go by the last part of their P4 names. Values are integers."""
+    """A running BMv2 switch.
+
+    Tables, actions and counters go by the last part of their P4 names. Values are integers.
+    """
 
     def __init__(self, program: str) -> None:
         """``program`` is the JSON that p4c wrote."""

@@ -82,7 +82,10 @@ class _SwitchTable(Table):
 
 
 class P4Datapath(Offloaded):
-    """The router sends its own frames straight on the ports, where they keep their priority."""
+    """The datapath that forwards in BMv2, by a P4 program.
+
+    The router sends its own frames straight on the ports, where they keep their priority.
+    """
 
     def __init__(self, wiring: Wiring, program: bytes) -> None:
         super().__init__(wiring)
