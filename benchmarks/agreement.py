@@ -18,8 +18,8 @@ from common import finish, table, target
 
 from disco_mn import run_experiment
 from disco_mn.cli.display import showing_progress
-from disco_mn.experiments.papers import nsfnet
-from disco_mn.experiments.record import label_of
+from disco_mn.papers import nsfnet
+from disco_mn.results.record import label_of
 from disco_mn.testbed.readiness.checks import has_qdisc
 
 PYTHON_ONLY = (nsfnet.ADAPTIVE, nsfnet.PER_FLOW)

@@ -14,7 +14,8 @@ from random import Random
 from common import finish, table, target
 from scapy.layers.l2 import ARP, Ether
 
-from disco_mn.experiments.setup import converged, prepare
+from disco_mn.backends.running import converged
+from disco_mn.backends.setup import prepare
 from disco_mn.router.linux import inside_namespace
 from disco_mn.testbed.links.link import is_router, other_end
 from disco_mn.testbed.links.meters import meters

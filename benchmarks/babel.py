@@ -9,11 +9,12 @@ from statistics import median
 from common import finish, table, target
 
 from disco_mn import load_topology
-from disco_mn.experiments.papers.mesh import BABELD
-from disco_mn.experiments.record import header
-from disco_mn.experiments.setup import converged, prepare, started
-from disco_mn.experiments.traffic import WatchedStream
+from disco_mn.backends.running import converged, started
+from disco_mn.backends.setup import prepare
+from disco_mn.papers.mesh import BABELD
 from disco_mn.progress import Progress
+from disco_mn.results.record import header
+from disco_mn.traffic.datagrams import WatchedStream
 
 GRID, STARTS, FAULTS = load_topology("grid:7x7"), 3, 5
 HOSTS = {"a": "0", "b": "48"}
@@ -49,10 +50,10 @@ def outage(emulation, stream, fault):
     start = emulation.now()
     fault()
     emulation.wait(1.5)
-    while (seconds := stream.damage(start, emulation.now() - 0.2)[1]) is None:
+    while not (damage := stream.damage(start, emulation.now() - 0.2)).recovered:
         assert emulation.now() < start + PATIENCE, "the flow did not recover"
         emulation.wait(0.5)
-    return seconds
+    return damage.outage
 
 
 def busy_links(network):

@@ -5,8 +5,9 @@ from statistics import fmean
 
 from common import finish, megabytes, target
 
-from disco_mn.experiments.setup import converged, prepare
-from disco_mn.experiments.stretch import choose_pairs
+from disco_mn.backends.running import converged
+from disco_mn.backends.setup import prepare
+from disco_mn.traffic.flows import choose_pairs
 from disco_mn.wire.names import host_name, router_name
 
 MINUTES, GAP, MOST_BROKEN = 30, 2.0, 4

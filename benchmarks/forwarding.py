@@ -17,7 +17,8 @@ from statistics import median
 from common import finish, table, target
 from mininet.net import Mininet
 
-from disco_mn.experiments.setup import converged, prepare
+from disco_mn.backends.running import converged
+from disco_mn.backends.setup import prepare
 from disco_mn.protocols.daemons.yggdrasil import Yggdrasil
 from disco_mn.router.ethtool import disable_offloads
 from disco_mn.testbed.links.link import DiscoLink

@@ -5,7 +5,8 @@ from statistics import fmean
 
 from common import cpu_seconds, finish, target
 
-from disco_mn.experiments.setup import converged, prepare
+from disco_mn.backends.running import converged
+from disco_mn.backends.setup import prepare
 from disco_mn.protocols.disco.database import REFRESH
 
 

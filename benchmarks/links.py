@@ -6,8 +6,9 @@ from statistics import median
 from common import finish, target
 
 from disco_mn import measure_throughput
-from disco_mn.experiments.setup import converged, impairment_method, prepare
-from disco_mn.experiments.traffic import MESSAGE_BYTES
+from disco_mn.backends.running import converged
+from disco_mn.backends.setup import prepare
+from disco_mn.traffic.datagrams import MESSAGE_BYTES
 from disco_mn.wire.frames import ETHERNET_SIZE, HEADER_SIZE
 
 UDP_AND_IP = 28
@@ -24,7 +25,7 @@ def main():
             near, far = emulation.net.get("h1", "h2")
             pings = near.cmd("ping -c 30 -i 0.12", far.IP())
         one_way = median(map(float, re.findall(r"time=([\d.]+)", pings))) / 2
-        what = f"{ms} ms by {impairment_method(setup)}: ms away, host to host"
+        what = f"{ms} ms by {setup.backend.impairment_method(setup)}: ms away, host to host"
         target(what, abs(one_way - ms), most=max(0.5, ms / 20))
     finish()
 

@@ -9,7 +9,7 @@ import warnings
 from common import finish, table, target
 
 from disco_mn import RunError, measure_mobility, measure_stretch
-from disco_mn.experiments.papers.mesh import BABELD, HELLO, OSPF, RARE_UPDATES
+from disco_mn.papers.mesh import BABELD, HELLO, OSPF, RARE_UPDATES
 
 WITH_CARRIER, SILENT, SECONDS, PATIENCE = (50, 100, 200), (100, 200), 30, 120
 DISCO = {"protocol": "disco", "hello": HELLO}

@@ -15,7 +15,7 @@ from common import finish, table, target
 
 from disco_mn import connect_lab
 from disco_mn.lab.places import Place
-from disco_mn.report.parts import Estimate
+from disco_mn.presentation.estimates import Estimate
 from disco_mn.testbed.processes.programs import await_port
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
@@ -138,7 +138,7 @@ def main():
         for what, seconds in figures.items():
             target(f"{LARGE}, {how}: {what}, s", seconds, most=2 if "draws" in what else 1)
     for name, (_, _, loss) in rates.items():
-        target(f"{name}: an open page slows TCP, %", loss.mean, most=5)
+        target(f"{name}: an open page slows TCP, %", loss.value, most=5)
     target("exec of true, median s", median(starts), most=0.3)
     finish()
 

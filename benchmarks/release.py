@@ -17,8 +17,9 @@ from statistics import fmean
 
 from common import finish, table, target
 
+import disco_mn
 from disco_mn import measure_faults, measure_stretch
-from disco_mn.experiments.setup import converged, prepare
+from disco_mn.experiments.setup import converged, prepare  # The release has them only here.
 
 RELEASE, ROOT = "a89051d", Path(__file__).resolve().parent.parent
 IDLE_SECONDS, FAULTS = 3600, 10
@@ -27,8 +28,11 @@ IDLE_SECONDS, FAULTS = 3600, 10
 def cold_start(backend):
     start = time.monotonic()
     result = measure_stretch("gnm:1024", backend=backend)
+    seconds = time.monotonic() - start
     assert result["summary"]["delivered"] == 1
-    return time.monotonic() - start, result["convergence"]["counters"]["control_bytes"] / 1e6
+    if ROOT in Path(disco_mn.__file__).parents:  # The release's paths depended on timing.
+        assert result["pairs"] == measure_stretch("gnm:1024", backend="static")["pairs"]
+    return seconds, result["convergence"]["counters"]["control_bytes"] / 1e6
 
 
 def simulation():

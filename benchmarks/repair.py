@@ -12,9 +12,10 @@ from statistics import fmean
 from common import finish, table, target
 
 from disco_mn import Drop, Protocol, register_protocol
+from disco_mn.backends.running import converged
+from disco_mn.backends.setup import prepare
 from disco_mn.collector import collector_paused
-from disco_mn.experiments.membership import NO_HELLOS
-from disco_mn.experiments.setup import converged, prepare
+from disco_mn.measures.membership import NO_HELLOS
 from disco_mn.protocols.disco.database import LIFETIME, REFRESH
 from disco_mn.protocols.rofl.records import LinkState
 from disco_mn.protocols.shared.context import BATCH

@@ -4,7 +4,8 @@ from statistics import fmean
 
 from common import finish, table, target
 
-from disco_mn.experiments.setup import converged, prepare
+from disco_mn.backends.running import converged
+from disco_mn.backends.setup import prepare
 from disco_mn.router.calls import Router
 
 PROTOCOLS, SEEDS, HOSTS = ("disco", "path-vector"), range(5), 2560

@@ -7,17 +7,19 @@ from typing import TYPE_CHECKING, Any
 from disco_mn.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from disco_mn.api import (
+        measure_faults as measure_faults,
+        measure_mobility as measure_mobility,
+        measure_stretch as measure_stretch,
+        measure_throughput as measure_throughput,
+        run_experiment as run_experiment,
+    )
     from disco_mn.errors import (
         DiscoError as DiscoError,
         InputError as InputError,
         RunError as RunError,
     )
-    from disco_mn.experiments.faults import measure_faults as measure_faults
-    from disco_mn.experiments.mobility import measure_mobility as measure_mobility
     from disco_mn.experiments.plan import Experiment as Experiment
-    from disco_mn.experiments.stretch import measure_stretch as measure_stretch
-    from disco_mn.experiments.sweep import run_experiment as run_experiment
-    from disco_mn.experiments.throughput import measure_throughput as measure_throughput
     from disco_mn.lab.client import connect_lab as connect_lab
     from disco_mn.mtree.build import build_mtree as build_mtree
     from disco_mn.mtree.store import MTree as MTree
@@ -66,13 +68,13 @@ _HOMES = {
     "connect_lab": "lab.client",
     "inspect_router": "testbed.plugin.debug",
     "load_topology": "topology.load",
-    "measure_faults": "experiments.faults",
-    "measure_mobility": "experiments.mobility",
-    "measure_stretch": "experiments.stretch",
-    "measure_throughput": "experiments.throughput",
+    "measure_faults": "api",
+    "measure_mobility": "api",
+    "measure_stretch": "api",
+    "measure_throughput": "api",
     "move_host": "testbed.plugin.dynamics",
     "register_protocol": "protocols.registry",
-    "run_experiment": "experiments.sweep",
+    "run_experiment": "api",
     "set_link": "testbed.plugin.dynamics",
     "trace": "testbed.plugin.debug",
     "write_report": "report.build",

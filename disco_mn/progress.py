@@ -4,7 +4,10 @@ import warnings
 
 
 class Progress:
-    """Shows nothing, and turns notices into warnings. The command line draws bars instead."""
+    """Where a long job reports its stages and notices.
+
+    Shows nothing, and turns notices into warnings. The command line draws bars instead.
+    """
 
     def stage(self, what: str, total: float | None = None) -> None:
         """Begin a stage, which ends the one before."""

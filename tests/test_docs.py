@@ -4,7 +4,8 @@ import re
 
 import pytest
 
-from disco_mn.experiments.setup import converged, prepare
+from disco_mn.backends.running import converged
+from disco_mn.backends.setup import prepare
 from disco_mn.router.calls import Router
 from disco_mn.simulator.network import SimulatedRouter
 from disco_mn.wire.codec import Codec

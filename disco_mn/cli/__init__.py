@@ -16,6 +16,7 @@ from disco_mn.errors import InputError
 from disco_mn.version import __version__
 
 app = typer.Typer(
+    cls=measure.Commands,
     help="Compact routing on flat names, with real packets, in Mininet.",
     no_args_is_help=True,
     add_completion=False,
@@ -29,8 +30,7 @@ app.command("exec", cls=labs.ExecCommand)(labs.execute)
 app.command()(labs.attach)
 app.command()(labs.view)
 app.command()(labs.down)
-app.command()(measure.stretch)
-app.command(cls=measure.FlowCommand)(measure.throughput)
+measure.add_measures(app)
 app.command()(sweeps.run)
 app.command()(sweeps.reproduce)
 app.command()(sweeps.report)

@@ -1,14 +1,15 @@
 """The demo: the two experiments that the project is for, on real packets."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Argument
 
 from disco_mn.cli import options as o
 
 if TYPE_CHECKING:
-    from disco_mn.experiments.record import Result
+    from disco_mn.api import Result
+    from disco_mn.results.record import Record
 
 COMPACT = ("disco", "path-vector")
 SPRAYING = ("dv", "rdvrp")
@@ -22,12 +23,12 @@ def demo(
     out: o.Out = None,
 ) -> None:
     """Boot real networks: Disco beside shortest paths, then RDVRP beside them on NSFNET."""
-    from disco_mn import measure_stretch, measure_throughput
+    from disco_mn.api import measure_stretch, measure_throughput
     from disco_mn.cli.display import showing_progress
-    from disco_mn.experiments.papers.nsfnet import SLOWDOWNS
-    from disco_mn.experiments.record import save
     from disco_mn.files import make_directory
+    from disco_mn.papers.nsfnet import SLOWDOWNS
     from disco_mn.report.build import build
+    from disco_mn.results.record import save
 
     if out:
         make_directory(out)
@@ -59,14 +60,15 @@ def demo(
     _print_spraying(sprayed)
     if out:
         for result in (*paths, *speeds, *sprayed):
-            save(result, out)
+            save(cast("Record", result), out)
         with showing_progress() as progress:
             page = build(out, progress)[0]
         print(f"Open {page} to explore both experiments.")
 
 
 def _print_compact(paths: Sequence["Result"], speeds: Sequence["Result"]) -> None:
-    from disco_mn.cli.display import figure, print_table
+    from disco_mn.cli.display import print_table
+    from disco_mn.presentation.parts import cell
 
     summaries, flow = [result["summary"] for result in paths], speeds[0]["flows"][0]
     rows = [["Probes delivered", *(f"{s['delivered']:.1%}" for s in summaries)]]
@@ -77,7 +79,7 @@ def _print_compact(paths: Sequence["Result"], speeds: Sequence["Result"]) -> Non
     ):
         for statistic in ("mean", "max"):
             rows.append(
-                [f"{label}: {statistic}", *(figure(s[key][statistic], form) for s in summaries)]
+                [f"{label}: {statistic}", *(cell(s[key][statistic], form) for s in summaries)]
             )
     rows.append([f"TCP from {flow['src']} to {flow['dst']}, Mbit/s", *map(_rate, speeds)])
     print_table(_title(paths[0]), ("", "Disco", "Shortest path"), rows)

@@ -35,9 +35,13 @@ def print_error(error: Exception) -> None:
 
 
 def print_table(
-    title: str, columns: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1
+    title: str,
+    columns: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    text_columns: int = 1,
+    note: str = "",
 ) -> None:
-    """The first ``text_columns`` are aligned left, and the rest, the figures, right."""
+    """Print a table, given as the fields of ``presentation.parts.Table``."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for at, column in enumerate(columns):
         table.add_column(column, justify="left" if at < text_columns else "right", overflow="fold")
@@ -47,10 +51,8 @@ def print_table(
     # Where there is no screen to fit, a table takes the width that it needs.
     out.width = out.width if out.is_terminal else 1000
     out.print(table)
-
-
-def figure(value: float | None, form: str = ".3f") -> str:
-    return "-" if value is None else format(value, form)
+    if note:
+        print(printable(note))
 
 
 class Bars(Progress):

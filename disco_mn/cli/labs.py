@@ -20,7 +20,7 @@ Name = Annotated[str | None, Argument(metavar="[NAME]", help="The lab. [default:
 @o.with_network_options
 def up(
     topo: o.Topo,
-    network: dict[str, Any],
+    network: o.Given,
     detach: Annotated[
         bool, Option("--detach", help="Return once it has converged, and leave it up as a lab.")
     ] = False,
@@ -29,23 +29,25 @@ def up(
     ] = None,
 ) -> None:
     """Boot a network, with one host a router, and open Mininet's prompt on it."""
+    from disco_mn.backends.base import Ability
+    from disco_mn.backends.emulate import converged_lab
+    from disco_mn.backends.registry import DEFAULT_BACKEND, find_backend, require
+    from disco_mn.backends.setup import prepare
     from disco_mn.cli.display import say, showing_progress
-    from disco_mn.experiments.setup import converged, prepare
     from disco_mn.lab.start import start_lab
     from disco_mn.testbed.prompt.commands import interact
-    from disco_mn.topology.naming import lab_hosts
 
     def announce(seconds: float, advice: str) -> None:
         progress.clear()
         say(f"{len(setup.topology.nodes)} routers converged in {seconds:.1f} s")
         say(f"Datapath: {setup.datapath or 'that of ' + setup.protocol}. {advice}.")
 
-    if network["backend"] != "emulate":
-        raise InputError("only emulation has a prompt; leave --backend out, or try 'view TOPO'")
+    backend = find_backend(network.get("backend", DEFAULT_BACKEND))
+    require(backend, Ability.KERNEL, "a prompt, unlike the page of 'view TOPO',")
     with showing_progress() as progress:
         setup = prepare(topo, progress=progress, **network)
         if name is None and not detach:
-            with converged(setup, lab_hosts(setup.topology), flood=True) as (emulation, seconds):
+            with converged_lab(setup) as (emulation, seconds):
                 announce(seconds, "Try pingall, trace or help")
                 interact(emulation.net)
             return
@@ -79,7 +81,7 @@ def ls(
 
 
 class ExecCommand(TyperCommand):
-    """What follows ``--`` is the program's, whatever it looks like."""
+    """A command that leaves all that follows ``--`` to the program that it runs."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         at = args.index("--") if "--" in args else len(args)
@@ -132,7 +134,7 @@ def down(name: Name = None) -> None:
 
 @o.with_simulation_options
 def view(
-    network: dict[str, Any],
+    network: o.Given,
     topo: Annotated[
         str | None,
         Argument(
@@ -155,7 +157,7 @@ def view(
     if topo is None or (root and _is_lab(topo)):
         from disco_mn.lab.client import connect_lab
 
-        if network != {"protocol": "disco", "seed": 0} or speed is not None:
+        if {"protocol": "disco"} | network != {"protocol": "disco", "seed": 0} or speed is not None:
             raise InputError("a lab has the options that 'up' gave it; give view only --port")
         source = sources.of_lab(connect_lab(topo))
     else:

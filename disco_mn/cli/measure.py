@@ -1,96 +1,89 @@
-"""The commands that measure one network."""
+"""A command for each measure, made from its declaration when it is called."""
 
-from functools import partial
+from inspect import Parameter as Argument, signature
 from itertools import islice
-from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
-from typer import Option
-from typer.core import TyperCommand
+from typer import Option, Typer
+from typer.core import TyperCommand, TyperGroup
+from typer.main import get_command
 
 from disco_mn.cli import options as o
-from disco_mn.errors import RunError
+from disco_mn.errors import RunError, flag
+from disco_mn.measures import MEASURES
+
+if TYPE_CHECKING:
+    from disco_mn.measures.parameters import Parameter
 
 
-class FlowCommand(TyperCommand):
-    """Typer cannot declare an option that repeats and takes two values, so join each pair."""
+class Commands(TyperGroup):
+    """The group of all commands, which builds a measure's command only when it is called."""
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        if args[0] in MEASURES:
+            self.add_command(_command_for(args[0]), args[0])
+        return super().resolve_command(ctx, args)
+
+
+def add_measures(app: Typer) -> None:
+    for name, words in MEASURES.items():
+        app.command(name, help=words)(lambda: None)
+
+
+class _PairCommand(TyperCommand):
+    """Typer cannot declare an option that repeats and takes two values, so this joins each pair."""
+
+    paired: ClassVar[list[str]]
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         words, joined = iter(args), []
         for word in words:
             joined.append(word)
-            if word == "--flow":
+            if word in self.paired:
                 joined.append("\0".join(islice(words, 2)))
         return super().parse_args(ctx, joined)
 
 
-@o.with_network_options
-def stretch(
-    topo: o.Topo,
-    network: dict[str, Any],
-    pairs: Annotated[str, Option(metavar="N|all|each", help="How many pairs to probe.")] = "2000",
-    idle: Annotated[
-        str | None, Option(metavar="30s", help="Also measure what idle routers cost, for so long.")
-    ] = None,
-    out: o.Out = None,
-    as_json: o.Json = False,
-) -> None:
-    """Measure path stretch and routing state."""
-    from disco_mn.cli.results import measure
-    from disco_mn.experiments.stretch import measure_stretch
+def _command_for(name: str) -> Any:
+    from disco_mn.cli.results import show_run
+    from disco_mn.measures.registry import find_measure
 
-    result = measure(
-        partial(measure_stretch, topo, pairs=pairs, idle=idle, **network), out, as_json
-    )
-    if result["summary"]["delivered"] < 1 and not result["links"]["lossy"]:
-        drops = {k: n for k, n in result["counters"].items() if k.startswith("drop.")}
-        raise RunError(f"probes were lost on links without loss; the routers counted {drops}")
+    measure = find_measure(name)
+    declared = measure.parameters()
+    pairs = {key: spec.each for key, spec in declared.items() if " " in spec.metavar}
+
+    def command(
+        topo: o.Topo, network: o.Given, out: o.Out = None, as_json: o.Json = False, **own: Any
+    ) -> None:
+        given = {key: value for key, value in own.items() if value not in (None, [])}
+        given |= {key: [ends.split("\0") for ends in given[key]] for key in pairs if key in given}
+
+        def run(progress: object) -> Any:
+            return measure.plan(topo, progress=progress, **given | network).run()
+
+        if cause := measure.failure(show_run(run, out, as_json)):
+            raise RunError(cause)
+
+    topo, network, out, as_json, _ = signature(command).parameters.values()
+    options = [topo, network, *(_option(*item) for item in declared.items()), out, as_json]
+    vars(command)["__signature__"] = signature(command).replace(parameters=options)
+    app = Typer(add_completion=False, rich_markup_mode=None)
+    kind = type("MeasureCommand", (_PairCommand,), {"paired": list(pairs.values())})
+    app.command(name, help=MEASURES[name], cls=kind)(o.with_network_options(command))
+    return get_command(app)
 
 
-@o.with_network_options
-def throughput(
-    topo: o.Topo,
-    network: dict[str, Any],
-    flow: Annotated[
-        list[str] | None,
-        Option(metavar="SRC DST", help="Two nodes or hosts; repeatable. [default: two far apart]"),
-    ] = None,
-    udp: Annotated[str | None, Option(metavar="RATE", help="Send UDP at this rate.")] = None,
-    interval: Annotated[
-        str | None,
-        Option(metavar="1ms", help="Send the RDVRP paper's acknowledged messages, this far apart."),
-    ] = None,
-    connections: Annotated[int | None, Option(help="Draw this many flows at random.")] = None,
-    demands: Annotated[
-        Path | None, Option(metavar="FILE", help="Send this traffic matrix, as UDP.")
-    ] = None,
-    scale: Annotated[
-        float | None, Option(metavar="FACTOR", help="Multiply every demand by this. [default: 1]")
-    ] = None,
-    demand_unit: Annotated[
-        str | None, Option(metavar="Mbit/s", help="The unit of bare numbers among the demands.")
-    ] = None,
-    seconds: Annotated[int, Option(help="How long to send.")] = 5,
-    congestion_control: Annotated[
-        str | None, Option(metavar="NAME", help="TCP's, such as reno or bbr. [default: cubic]")
-    ] = None,
-    slowdown: Annotated[
-        float, Option(metavar="FACTOR", help="Emulate datagrams this many times slower.")
-    ] = 1,
-    out: o.Out = None,
-    as_json: o.Json = False,
-) -> None:
-    """Measure throughput between hosts."""
-    from disco_mn.cli.results import measure
-    from disco_mn.experiments.throughput import measure_throughput
-
-    flows = [ends.split("\0") for ends in flow or ()]
-    load: dict[str, Any] = {
-        "udp": udp,
-        "interval": interval,
-        "connections": connections,
-        "seconds": seconds,
-    }
-    load |= {"congestion_control": congestion_control, "slowdown": slowdown}
-    load |= {"demands": demands, "scale": scale, "demand_unit": demand_unit}
-    measure(partial(measure_throughput, topo, flows=flows, **load, **network), out, as_json)
+def _option(key: str, spec: "Parameter") -> Argument:
+    """Declare the option for a parameter. Its value stays text, for the measure to parse."""
+    name, words = key.replace("_", "-"), spec.help
+    if spec.default not in (None, (), False):
+        words += f" [default: {spec.default}]"
+    kind: Any
+    if spec.parse is flag:
+        kind = Annotated[bool | None, Option(f"--{name}/--no-{name}", help=words)]
+    elif spec.each:
+        words += " Repeatable."
+        kind = Annotated[list[str] | None, Option(spec.each, metavar=spec.metavar, help=words)]
+    else:
+        kind = Annotated[str | None, Option(f"--{name}", metavar=spec.metavar, help=words)]
+    return Argument(key, Argument.POSITIONAL_OR_KEYWORD, default=None, annotation=kind)

@@ -11,6 +11,8 @@ from typer import Argument, Option
 from disco_mn.errors import InputError
 
 Command = Callable[..., None]
+Given = dict[str, Any]
+"""The shared options that a user has set, by name."""
 Topo = Annotated[
     str,
     Argument(
@@ -20,14 +22,16 @@ Topo = Annotated[
     ),
 ]
 Protocol = Annotated[
-    str,
+    str | None,
     Option(
         metavar="NAME",
-        help="disco, nddisco, path-vector, dv, rdvrp, s4, vrr, rofl or mtree; "
+        help="disco (the usual default), nddisco, path-vector, dv, rdvrp, s4, vrr, rofl or mtree; "
         "or the daemons babeld, ospf and yggdrasil.",
     ),
 ]
-Backend = Annotated[str, Option(metavar="NAME", help="emulate, simulate or static.")]
+Backend = Annotated[
+    str | None, Option(metavar="NAME", help="emulate (the usual default), simulate or static.")
+]
 Datapath = Annotated[str, Option(metavar="NAME", help="auto, ebpf, python, scapy or p4.")]
 Metric = Annotated[
     str | None,
@@ -70,11 +74,13 @@ Json = Annotated[bool, Option("--json", help="Print the result as one JSON objec
 
 _RESERVED = ("topology", "flows", "progress")
 """Arguments that the commands pass themselves."""
+_ALSO_BY_SET = {"detail", "sources", "sinks"}
+"""Earlier releases had no options for these parameters, so scripts give them by --set."""
 
 
 def _network(
-    protocol: Protocol = "disco",
-    backend: Backend = "emulate",
+    protocol: Protocol = None,
+    backend: Backend = None,
     datapath: Datapath = "auto",
     metric: Metric = None,
     seed: Seed = 0,
@@ -120,7 +126,7 @@ def _reading(
 def with_reading_options(command: Command) -> Command:
     """If any is set, the command's ``topo`` becomes a mapping of the file and its options."""
 
-    def run(reading: dict[str, Any], topo: str | None, **given: Any) -> None:
+    def run(reading: Given, topo: str | None, **given: Any) -> None:
         command(topo={"file": topo, **reading} if reading else topo, **given)
 
     return _sharing(_reading, command, run)
@@ -129,12 +135,12 @@ def with_reading_options(command: Command) -> Command:
 def with_network_options(command: Command, without: Collection[str] = ()) -> Command:
     """Give a command the shared options. It gets those that are set as its argument ``network``."""
 
-    def run(network: dict[str, Any], **given: Any) -> None:
+    def run(network: Given, **given: Any) -> None:
         for setting in network.pop("settings", ()):
             key, equals, value = setting.partition("=")
             if not equals:
                 raise InputError(f"--set takes KEY=VALUE, as in --set hello=0.5; not {setting!r}")
-            if (name := key.strip().replace("-", "_")) in {*given, *_RESERVED}:
+            if (name := key.strip().replace("-", "_")) in {*given, *_RESERVED} - _ALSO_BY_SET:
                 raise InputError(
                     f"unknown option {key!r} of the protocol, in --set; "
                     "--help lists the command's own options"

@@ -4,24 +4,18 @@ from dataclasses import replace
 from importlib import import_module
 from inspect import signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from disco_mn.cli import options as o
 from disco_mn.errors import InputError, printable, unknown
+from disco_mn.papers import PAPERS
 
 if TYPE_CHECKING:
     from disco_mn.experiments.plan import Run
+    from disco_mn.results.record import Record
 
-PAPERS = {
-    "disco": "Figures 2 to 10 of Scalable Routing on Flat Names (Singla et al.)",
-    "nsfnet": "RDVRP against shortest paths on NSFNET (Bak and Cobb)",
-    "mtree": "MTree's space, look-up cost and throughput",
-    "rofl": "ROFL's stretch against cache size, join cost and repair cost (Caesar et al.)",
-    "rivals": "Every protocol on one chart of state against stretch",
-    "mesh": "Disco beside babeld, OSPF and Yggdrasil, in meshnet-lab's scenarios and in orbit",
-}
 
 Scheduler = Annotated[
     str | None,
@@ -79,6 +73,8 @@ def reproduce(
     as_json: o.Json = False,
 ) -> None:
     """Repeat a paper's evaluation, and report ours beside it. Run it again to resume."""
+    from disco_mn.backends.base import Ability
+    from disco_mn.backends.registry import find_backend, require
     from disco_mn.cli.display import print_table, showing_progress
     from disco_mn.cli.results import require_written_captures
     from disco_mn.experiments.plan import plan
@@ -89,7 +85,7 @@ def reproduce(
         return
     if name not in PAPERS:
         raise InputError(unknown("paper", name, PAPERS))
-    experiments = import_module(f"disco_mn.experiments.papers.{name}").experiments
+    experiments = import_module(f"disco_mn.papers.{name}").experiments
     given = {
         "backend": backend,
         "router_map": router_map,
@@ -99,8 +95,8 @@ def reproduce(
     given = {key: value for key, value in given.items() if value}
     if spare := given.keys() - signature(experiments).parameters.keys():
         raise InputError(f"{name} takes no --{min(spare).replace('_', '-')}; leave it out")
-    if backend not in (None, "emulate", "simulate"):
-        raise InputError(unknown("backend", str(backend), ("emulate", "simulate")))
+    if backend:
+        require(find_backend(backend), Ability.TIME, f"reproduce {name}")
     folder = out or Path("results", name + "-full" * full)
     with showing_progress() as progress:
         sweeps = experiments(full, **given)
@@ -121,8 +117,11 @@ def report(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
 
 
 def _capturing(runs: list["Run"], capture: Path | None) -> list["Run"]:
-    if capture and any(run.backend != "emulate" for run in runs):
-        raise InputError("only emulation has links to capture; use the backend emulate")
+    from disco_mn.backends.base import Ability
+    from disco_mn.backends.registry import require
+
+    for run in runs if capture else ():
+        require(run.backend, Ability.CAPTURES, "the option capture", "capture")
     return [r._replace(options=r.options | {"capture": capture}) for r in runs] if capture else runs
 
 
@@ -141,16 +140,16 @@ def _write_report(folder: Path, tables: bool) -> Path:
     return page
 
 
-def _summarise(results: list[dict[str, Any]], folder: Path, as_json: bool) -> None:
+def _summarise(results: list["Record"], folder: Path, as_json: bool) -> None:
     from disco_mn.cli.display import print_table, say
-    from disco_mn.experiments.record import FORMAT, to_json
-    from disco_mn.report.measures import sections
-    from disco_mn.report.parts import Alarm
+    from disco_mn.measures.sections import sections
+    from disco_mn.presentation.parts import Alarm
+    from disco_mn.results.record import FORMAT, to_json
 
     if as_json:
         keys = ("experiment", "topology", "backend", "protocol", "seed", "summary")
-        checks = ("audit", "fidelity")
-        runs = [{key: run[key] for key in (*keys, *checks) if key in run} for run in results]
+        shown = (*keys, "audit", "fidelity")
+        runs = [{key: value for key, value in run.items() if key in shown} for run in results]
         print(to_json({"format": FORMAT, "folder": str(folder), "runs": runs}))
         return
     for section in sections(results):

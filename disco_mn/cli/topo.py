@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option, Typer
 
 from disco_mn.cli import options as o
-from disco_mn.errors import InputError, printable
+from disco_mn.errors import InputError, printable, unknown
 
 if TYPE_CHECKING:
     from disco_mn.topology.model import Topology
@@ -25,14 +25,13 @@ Force = Annotated[bool, Option("--force", help="Replace the file if it exists.")
 def info(topo: o.Topo, seed: o.Seed = 0, as_json: o.Json = False) -> None:
     """Count nodes, links and components, list what the links carry, and say how it was read."""
     from disco_mn.cli.display import print_table
-    from disco_mn.topology.summary import counts, summary
 
     topology = _load(topo, seed)
     if as_json:
         about = {"read_as": topology.read_as, "notices": topology.notices}
-        print(json.dumps({"format": 1, "name": topology.name, **counts(topology), **about}))
+        print(json.dumps({"format": 1, "name": topology.name, **topology.counts(), **about}))
     else:
-        print_table(topology.name, ("", "Count"), summary(topology))
+        print_table(*topology.table())
         if topology.read_as:
             print(printable(f"Read as: {topology.read_as}"))
 
@@ -68,7 +67,8 @@ def draw(
     """Draw a topology. Without FILE, the picture is a PNG named after it."""
     from disco_mn.cli.display import showing_progress
     from disco_mn.files import slug, unused_path
-    from disco_mn.report import drawing
+    from disco_mn.presentation import plots
+    from disco_mn.presentation.fonts import drawing_style
 
     topology = _load(topo, seed)
     path = (
@@ -76,8 +76,10 @@ def draw(
         if file
         else unused_path(Path(f"{slug(topology.name) or 'topology'}.png"))
     )
-    with showing_progress() as progress:
-        drawing.draw(topology, path, progress)
+    if path.suffix.lower() not in plots.ENDINGS:
+        raise InputError(f"{path}: {unknown('ending', path.suffix, plots.ENDINGS)}")
+    with showing_progress() as progress, drawing_style(progress):
+        plots.save(plots.draw([topology.picture()]), path)
     print(path)
 
 

@@ -1,1 +1,1 @@
-"""Measurements, written once for every backend, and their result records."""
+"""Experiments: their plans and files, the sweep that runs them, and the folder of results."""

@@ -1,9 +1,8 @@
 """Experiments: topologies × protocols × parameters × seeds, checked and listed as runs."""
 
-import inspect
 import json
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from hashlib import sha256
@@ -11,42 +10,29 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from disco_mn.backends.base import Backend
+from disco_mn.backends.registry import DEFAULT_BACKEND, find_backend
+from disco_mn.backends.setup import SHARED_OPTIONS
 from disco_mn.errors import InputError, blaming, unknown
-from disco_mn.experiments.digest import protocol_digest, texts_of
-from disco_mn.experiments.faults import plan_faults
-from disco_mn.experiments.membership import plan_membership
-from disco_mn.experiments.mobility import plan_mobility
-from disco_mn.experiments.record import Result
-from disco_mn.experiments.setup import SHAPING_OPTIONS, prepare
-from disco_mn.experiments.store import plan_store
-from disco_mn.experiments.stretch import plan_stretch
-from disco_mn.experiments.throughput import plan_throughput
 from disco_mn.files import slug
+from disco_mn.measures.registry import find_measure
 from disco_mn.progress import Progress
-from disco_mn.protocols.registry import make_settings, option_names, option_values
-from disco_mn.topology.demands import load_demands
+from disco_mn.protocols.registry import Options, make_settings, option_names, option_values
+from disco_mn.results.digest import protocol_digest, texts_of
+from disco_mn.results.record import Record, SweepPoint, Unfinished
 from disco_mn.topology.graph import largest_component
 from disco_mn.topology.load import TopologyLike, is_generator, load_topology
-from disco_mn.topology.mobility import choice
 from disco_mn.topology.model import Topology, plural
-
-MEASURES: dict[str, Callable[..., Callable[[], Result]]] = {
-    "stretch": plan_stretch,
-    "throughput": plan_throughput,
-    "faults": plan_faults,
-    "mobility": plan_mobility,
-    "membership": plan_membership,
-    "store": plan_store,
-}
-LIST_PARAMETERS = ("flows", "sources", "sinks", "events", "servers", "steps", "ground")
-"""For these a list is one value. For all others it is an axis of the sweep."""
 
 MAX_RUNS = 100_000
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """A protocol is a name, or a mapping of ``protocol``, its options and perhaps a ``label``."""
+    """A measure to be run for every combination of topologies, protocols, parameters and seeds.
+
+    A protocol is a name, or a mapping of ``protocol``, its options and perhaps a ``label``.
+    """
 
     name: str
     topologies: Sequence[TopologyLike]
@@ -60,11 +46,12 @@ class Run(NamedTuple):
     """One point of a sweep, checked and ready."""
 
     file_name: str
-    description: dict[str, Any]
+    description: SweepPoint
     measure: str
+    topology_name: str
     source: Topology | str
     """A generator is kept by name, since a graph for every seed would fill the memory."""
-    options: dict[str, Any]
+    options: Options
     protocol_digest: str | None = None
     """As it was when the sweep began. A plugin may count things in its own variables since."""
 
@@ -79,25 +66,40 @@ class Run(NamedTuple):
         return self.file_name.removesuffix(".json")
 
     @property
-    def backend(self) -> str:
-        return str(self.options.get("backend") or _keywords(self.measure)["backend"])
+    def backend(self) -> Backend:
+        given = {**find_measure(self.measure).defaults, **self.options}
+        return find_backend(given.get("backend", DEFAULT_BACKEND))
 
-    def perform(self, progress: Progress) -> Result:
+    def perform(self, progress: Progress) -> Record:
         options = dict(self.options)
         if options.get("capture"):
-            options["capture"] = Path(options["capture"], self.file_name).with_suffix("")
-        result = MEASURES[self.measure](self.topology, progress=progress, **options)()
-        digest = {"protocol_digest": self.protocol_digest} if self.protocol_digest else {}
-        return result | digest | {"experiment": self.description}
+            options["capture"] = Path(options["capture"], self.name)
+        planned = find_measure(self.measure).plan(self.topology, progress=progress, **options)
+        result: Record = planned.run()
+        if self.protocol_digest:
+            result["protocol_digest"] = self.protocol_digest
+        return {**result, "experiment": self.description}
+
+    def unfinished(self, cause: str) -> Unfinished:
+        """Describe the run for the report, in place of the result that it lacks."""
+        return {
+            "experiment": self.description,
+            "kind": self.measure,
+            "topology": self.topology_name,
+            "backend": self.backend.name,
+            "protocol": self.options["protocol"],
+            "seed": self.options["seed"],
+            "cause": cause,
+        }
 
 
 def plan(experiment: Experiment, progress: Progress) -> list[Run]:
-    """Every distinct run. Raises InputError, with the key to blame, before any has started."""
-    if experiment.measure not in MEASURES:
-        raise InputError(unknown("measure", experiment.measure, MEASURES), "measure")
+    """Check and list every distinct run. Raises InputError, with the key to blame, for bad ones."""
+    measure = find_measure(experiment.measure)
     variants = [_variant(entry) for entry in _axis("protocols", experiment.protocols)]
     topologies, seeds = _axis("topologies", experiment.topologies), _axis("seeds", experiment.seeds)
-    general = _general_parameters(experiment.measure)
+    declared = measure.parameters()
+    general = {*declared, *SHARED_OPTIONS}
     known = {*general, *(key for _, o in variants for key in option_names(o["protocol"]))} - {
         "seed"
     }
@@ -105,15 +107,16 @@ def plan(experiment: Experiment, progress: Progress) -> list[Run]:
     for key, value in experiment.parameters.items():
         if key not in known:
             raise InputError(unknown("parameter", key, sorted(known)), key)
-        axes[key] = [value] if key in LIST_PARAMETERS else _axis(key, value)
+        is_one_value = declared[key].many if key in declared else key == "servers"
+        axes[key] = [value] if is_one_value else _axis(key, value)
         size *= len(axes[key])
     if size > MAX_RUNS:
         raise InputError(f"that makes {size:,} runs; split it into sweeps of {MAX_RUNS:,} at most")
     progress.stage(f"Checking {experiment.name}: {plural(size, 'run')}", size)
     runs: dict[str, Run] = {}
     fixed: dict[int, Topology] = {}
-    checked, read_demands, read_movement = 0, cache(load_demands), cache(choice.read)
-    digest_of = cache(protocol_digest)
+    checked, digest_of = 0, cache(protocol_digest)
+    loaders = {key: cache(spec.load) for key, spec in declared.items() if spec.load}
     # Seeds vary slowest, so an unfinished sweep already covers every point once.
     for seed, (at, spec) in product(seeds, enumerate(topologies)):
         drawn = isinstance(spec, str) and is_generator(spec)
@@ -126,18 +129,19 @@ def plan(experiment: Experiment, progress: Progress) -> list[Run]:
             applies = {*general, *option_names(own["protocol"])} - own.keys()
             point = {key: value for key, value in zip(axes, values, strict=True) if key in applies}
             options = point | own | {"seed": seed}
-            if isinstance(options.get("demands"), str | os.PathLike):
-                # A run holds the matrix itself, so its name follows it and a worker needs no file.
-                options["demands"] = read_demands(options["demands"], options.get("demand_unit"))
-            if experiment.measure == "mobility" and choice.is_file(options.get("movement")):
-                options["movement"] = read_movement(options["movement"])
-            MEASURES[experiment.measure](topology, progress=progress, **options)
-            description = {"name": experiment.name, "label": label, "parameters": point}
+            # A run holds its files' content, so its name follows that and a worker needs no file.
+            for key, load in loaders.items():
+                if isinstance(options.get(key), str | os.PathLike):
+                    options[key] = load(options[key], *map(options.get, declared[key].load_with))
+            measure.plan(topology, progress=progress, **options)
+            description: SweepPoint = {"name": experiment.name, "label": label, "parameters": point}
             code = digest_of(own["protocol"], _option_texts(options))
             inputs = graph + (code or "").encode()
             name = _file_name(experiment, topology.name, inputs, label, options)
             source = str(spec) if drawn else topology
-            runs[name] = Run(name, description, experiment.measure, source, options, code)
+            runs[name] = Run(
+                name, description, experiment.measure, topology.name, source, options, code
+            )
             progress.reach(checked := checked + 1)
     return list(runs.values())
 
@@ -154,7 +158,7 @@ def _axis(key: str, value: Any) -> list[Any]:
     return values
 
 
-def _variant(entry: str | Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+def _variant(entry: str | Mapping[str, Any]) -> tuple[str, Options]:
     options = {"protocol": entry} if isinstance(entry, str) else dict(entry)
     label = options.pop("label", None)
     if "protocol" not in options:
@@ -165,26 +169,16 @@ def _variant(entry: str | Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
 
 
 def _option_texts(options: Mapping[str, Any]) -> tuple[str, ...]:
-    """Those of the protocol's options that are text, and so may name files."""
+    """Return those of the protocol's options that are text, and so may name files."""
     names = option_names(options["protocol"])
     given = {key: value for key, value in options.items() if key in names}
     return texts_of(make_settings(options["protocol"], given))
 
 
-def _keywords(measure: str) -> dict[str, Any]:
-    """With their defaults. A measure's own go before those of ``prepare``."""
-    parameters = [inspect.signature(f).parameters.values() for f in (prepare, MEASURES[measure])]
-    return {p.name: p.default for own in parameters for p in own if p.kind is p.KEYWORD_ONLY}
-
-
-def _general_parameters(measure: str) -> set[str]:
-    return {*_keywords(measure), *SHAPING_OPTIONS} - {"protocol", "progress"}
-
-
 def _file_name(
-    experiment: Experiment, topology: str, inputs: bytes, label: str, options: dict[str, Any]
+    experiment: Experiment, topology: str, inputs: bytes, label: str, options: Options
 ) -> str:
-    """Depends on all that could change the result, so an edited experiment reuses nothing stale."""
+    """Name a run by all that could change its result, so that an edit reuses nothing stale."""
     settings = json.dumps(
         [experiment.name, experiment.measure, label, _as_text(options)], sort_keys=True
     )
@@ -193,7 +187,7 @@ def _file_name(
 
 
 def _as_text(value: Any) -> Any:
-    """Files give text and Python gives numbers. The same experiment gets the same names in both."""
+    """Turn values into text, so that a file and a script give one experiment the same names."""
     if isinstance(value, Mapping):
         return {key: _as_text(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -4,73 +4,68 @@ import os
 import sys
 import traceback
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from disco_mn.errors import DiscoError, InputError, RunError
 from disco_mn.experiments import workers
-from disco_mn.experiments.plan import Experiment, Run, plan
-from disco_mn.experiments.record import Result, to_json
-from disco_mn.experiments.shown import ShownResult, ShownResults
-from disco_mn.experiments.stored import load_results
-from disco_mn.experiments.sweep_file import plan_file
-from disco_mn.experiments.tidy import write_tables
+from disco_mn.experiments.folder import load_folder, save_unfinished, write_tables
+from disco_mn.experiments.plan import Run
 from disco_mn.files import make_directory, write_text
 from disco_mn.progress import Progress
+from disco_mn.results.record import Record, to_json
 from disco_mn.version import __version__
 
-
-def run_experiment(
-    experiment: Experiment | str | os.PathLike[str],
-    out: str | os.PathLike[str],
-    *,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
-) -> list[Result]:
-    """Do the runs that ``out`` does not hold yet, and return the results of all of them.
-
-    With the address of a Dask ``scheduler``, its workers do them.
-    """
-    progress = progress or Progress()
-    if isinstance(experiment, Experiment):
-        return perform(plan(experiment, progress), Path(out), progress, scheduler)
-    return perform(plan_file(Path(experiment), progress), Path(out), progress, scheduler)
+NOT_RUN = "not finished: its sweep was interrupted, or is still running"
 
 
 def perform(
     runs: Sequence[Run], out: Path, progress: Progress, scheduler: str | None = None
-) -> list[Result]:
+) -> list[Record]:
+    """Do the runs that ``out`` lacks, and return the results of all. Any that fail are listed."""
     folder = make_directory(out / "runs")
     failures: dict[str, Exception] = {}
     with _exclusive(folder):
-        stored = load_results(out, progress, required=False)
-        results = {r.file_name: stored[r.name] for r in runs if (folder / r.file_name).exists()}
-        if old := [r for r in results.values() if r["environment"]["disco-mn"] != __version__]:
+        results, unfinished = load_folder(out, progress, required=False)
+        left = [run for run in runs if not (folder / run.file_name).exists()]
+        done = [results[run.name] for run in runs if (folder / run.file_name).exists()]
+        if old := sum(result["environment"]["disco-mn"] != __version__ for result in done):
             progress.notice(
-                f"{len(old)} of these runs were made by another version of disco-mn, and are not "
+                f"{old} of these runs were made by another version of disco-mn, and are not "
                 f"averaged with those of {__version__}; to do them again, choose another folder"
             )
-        progress.stage(f"Running {len(runs) - len(results)} of {len(runs)} runs", len(runs))
-        progress.reach(len(results))
-        left = [run for run in runs if run.file_name not in results]
+        progress.stage(f"Running {len(left)} of {len(runs)} runs", len(runs))
+        progress.reach(len(done))
+        # They are listed first, so that even a sweep that is killed leaves no run unaccounted for.
+        unfinished |= {run.name: run.unfinished(NOT_RUN) for run in left}
+        save_unfinished(out, unfinished)
         remotely = scheduler and left and workers.outcomes(left, scheduler, progress)
-        for run, outcome in remotely or _outcomes(left, progress):
-            if isinstance(outcome, Exception):
-                failures[run.file_name] = outcome
-                cause = outcome if isinstance(outcome, DiscoError) else repr(outcome)
-                progress.notice(f"failed: {run.file_name}: {cause}")
-            else:
-                _save(outcome, folder / run.file_name, f"{len(results)} of {len(runs)}")
-                results[run.file_name] = outcome
-            progress.reach(len(results) + len(failures))
-        write_tables(out, load_results(out, progress, required=False))
+        try:
+            for run, outcome in remotely or _outcomes(left, progress):
+                if isinstance(outcome, Exception):
+                    failures[run.file_name] = outcome
+                    cause = str(outcome) if isinstance(outcome, DiscoError) else repr(outcome)
+                    unfinished[run.name]["cause"] = cause
+                    progress.notice(f"failed: {run.file_name}: {cause}")
+                else:
+                    _save(outcome, folder / run.file_name, f"{len(done)} of {len(runs)}")
+                    results[run.name] = outcome
+                    done.append(outcome)
+                    del unfinished[run.name]
+                progress.reach(len(done) + len(failures))
+        except BaseException:
+            with suppress(InputError):  # A full disk may be what ended the sweep.
+                save_unfinished(out, unfinished)
+            raise
+        save_unfinished(out, unfinished)
+        write_tables(out, load_folder(out, progress, required=False))
     if failures:
         raise _failure(failures, len(runs))
-    return ShownResults(ShownResult(results[run.file_name]) for run in runs)
+    return [results[run.name] for run in runs]
 
 
 def _failure(failures: Mapping[str, Exception], runs: int) -> Exception:
-    """The error that ends a sweep. One that we did not expect is kept, with its traceback."""
+    """Make the error that ends a sweep. One that we did not expect is kept, with its traceback."""
     for error in failures.values():
         if not isinstance(error, DiscoError):
             return error
@@ -78,11 +73,11 @@ def _failure(failures: Mapping[str, Exception], runs: int) -> Exception:
     bad_input = all(isinstance(error, InputError) for error in failures.values())
     return (InputError if bad_input else RunError)(
         f"{len(failures)} of {runs} runs failed, first {name}: {first}. "
-        "The rest are saved; run the experiment again to retry"
+        "The rest are saved, and the report lists these; run the experiment again to retry"
     )
 
 
-def _save(result: Result, path: Path, saved: str) -> None:
+def _save(result: Record, path: Path, saved: str) -> None:
     try:
         write_text(path, to_json(result) + "\n")
     except InputError as error:
@@ -91,7 +86,7 @@ def _save(result: Result, path: Path, saved: str) -> None:
         ) from None
 
 
-def _outcomes(runs: Sequence[Run], progress: Progress) -> Iterator[tuple[Run, Result | Exception]]:
+def _outcomes(runs: Sequence[Run], progress: Progress) -> Iterator[tuple[Run, Record | Exception]]:
     for run in runs:
         try:
             yield run, run.perform(_NoticesOnly(progress))

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from disco_mn.errors import InputError
+from disco_mn.errors import InputError, listed
 from disco_mn.experiments.plan import Experiment, Run, plan
+from disco_mn.measures.registry import find_measure
 from disco_mn.progress import Progress
-from disco_mn.topology.document import Item, read_document
+from disco_mn.protocols.registry import Options
+from disco_mn.topology.document import Item, option_key, read_document
 from disco_mn.topology.script import SPELLING
 from disco_mn.topology.source import Source
 from disco_mn.topology.units import whole_number
@@ -25,19 +27,21 @@ def plan_file(path: Path, progress: Progress, **overrides: Any) -> list[Run]:
     for notice in source.notices:
         progress.notice(f"{path}: {notice}")
     places = [(_topology(item, path.parent), item) for item in top["topologies"].items()]
-    given: dict[str, Any] = {"name": path.stem, "topologies": [spec for spec, _ in places]}
+    given: Options = {"name": path.stem, "topologies": [spec for spec, _ in places]}
     given |= {key: top[key].text() for key in ("name", "measure") if key in top}
     if "protocols" in top:
-        given["protocols"] = [_plain(item) for item in top["protocols"].items()]
+        given["protocols"] = [item.plain() for item in top["protocols"].items()]
     if "seeds" in top:
         given["seeds"] = [item.parse(whole_number) for item in top["seeds"].items()]
     parameters = top["parameters"].mapping() if "parameters" in top else {}
-    given["parameters"] = {_key(key): _plain(item) for key, item in parameters.items()} | overrides
-    for key in ("demands", "movement"):
-        if files := given["parameters"].get(key):
-            files = files if isinstance(files, list) else [files]
-            given["parameters"][key] = [_beside(str(file), path.parent) for file in files]
+    given["parameters"] = {
+        option_key(key): item.plain() for key, item in parameters.items()
+    } | overrides
     try:
+        declared = find_measure(given.get("measure", Experiment.measure)).parameters()
+        for key in (key for key, spec in declared.items() if spec.load):
+            if files := listed(given["parameters"].get(key)):
+                given["parameters"][key] = [_beside(str(file), path.parent) for file in files]
         return plan(Experiment(**given), progress)
     except InputError as error:
         named = (item for spec, item in places if (error.key, error.value) == ("topologies", spec))
@@ -45,36 +49,24 @@ def plan_file(path: Path, progress: Progress, **overrides: Any) -> list[Run]:
         raise culprit.error(error) if culprit else source.error(error) from None
 
 
-def _topology(item: Item, folder: Path) -> str | dict[str, Any]:
-    """A name or a file; or a mapping of ``file`` and the options for reading it."""
+def _topology(item: Item, folder: Path) -> str | Options:
+    """Read a topology's name or file; or a mapping of ``file`` and the options for reading it."""
     if not isinstance(item.value, dict):
         return _beside(item.text(), folder)
-    given: dict[str, Any] = _plain(item)
+    given: Options = item.plain()
     return given | (
         {"file": _beside(given["file"], folder)} if type(given.get("file")) is str else {}
     )
 
 
 def _beside(name: str, folder: Path) -> str:
-    """A file is looked for beside the experiment file first."""
+    """Return the path of a file beside the experiment's, if there is one of this name."""
     script = SPELLING.fullmatch(name)
     return str(folder / name) if (folder / (script["file"] if script else name)).is_file() else name
 
 
-def _key(written: str) -> str:
-    return written.strip().lower().replace("-", "_")
-
-
-def _plain(item: Item) -> Any:
-    if isinstance(item.value, dict):
-        return {_key(key): _plain(value) for key, value in item.value.items()}
-    return (
-        [_plain(member) for member in item.value] if isinstance(item.value, list) else item.text()
-    )
-
-
 def _find(root: Item, error: InputError) -> Item | None:
-    """The value that an error blames, or else its key."""
+    """Find the value that an error blames, or else its key."""
     keys = (error.key, f"{error.key}s")
     under_key = [item for key, item in _walk(root, "") if key in keys]
     exact = [item for item in under_key if item.value == error.value]
@@ -85,7 +77,7 @@ def _walk(item: Item, key: str) -> Iterator[tuple[str, Item]]:
     yield key, item
     if isinstance(item.value, dict):
         for inner, value in item.value.items():
-            yield from _walk(value, _key(inner))
+            yield from _walk(value, option_key(inner))
     elif isinstance(item.value, list):
         for member in item.value:
             yield from _walk(member, key)

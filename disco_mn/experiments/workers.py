@@ -9,10 +9,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any
 
+from disco_mn.backends.base import Ability
 from disco_mn.errors import DiscoError, InputError, RunError
 from disco_mn.experiments.plan import Run
-from disco_mn.experiments.record import Result
 from disco_mn.progress import Progress
+from disco_mn.results.record import Record
 from disco_mn.version import __version__
 
 CONNECT_TIMEOUT = 10
@@ -26,8 +27,8 @@ _one_at_a_time = threading.Lock()
 
 def outcomes(
     runs: Sequence[Run], scheduler: str, progress: Progress
-) -> Iterator[tuple[Run, Result | RunError]]:
-    """Each run as it ends. The scheduler gives a lost worker's runs to another."""
+) -> Iterator[tuple[Run, Record | RunError]]:
+    """Yield each run as it ends. The scheduler gives a lost worker's runs to another."""
     if any(run.options.get("capture") for run in runs):
         raise InputError("captures would stay on the workers; leave out capture or the scheduler")
     try:
@@ -47,8 +48,8 @@ def outcomes(
 
 def _share_out(
     client: Any, waiting: deque[Run], progress: Progress
-) -> Iterator[tuple[Run, Result | RunError]]:
-    """One run for each worker. Dask would blame a worker's death on the runs in its queue too."""
+) -> Iterator[tuple[Run, Record | RunError]]:
+    """Give each worker one run at a time, as Dask blames a worker's death on all in its queue."""
     from distributed import wait
 
     started: dict[Any, Run] = {}
@@ -105,13 +106,13 @@ class _Notices(Progress):
         self.texts.append(text)
 
 
-def _work(pickled: bytes, version: str) -> tuple[Result, list[str]]:
+def _work(pickled: bytes, version: str) -> tuple[Record, list[str]]:
     if version != __version__:
         raise RunError(f"a worker has disco-mn {__version__}; install {version} there")
     run: Run = pickle.loads(pickled)
     notices = _Notices()
     with _one_at_a_time, ExitStack() as stack:
-        if run.backend == "emulate":
+        if run.backend.has(Ability.KERNEL):
             stack.enter_context(machine_to_ourselves())
         return run.perform(notices), notices.texts
 

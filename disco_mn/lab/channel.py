@@ -68,7 +68,7 @@ class Channel:
         text = str(error) if expected else f"unexpected error in the lab {self._lab}: {error!r}"
         self._send({"error": text, "bad_input": isinstance(error, InputError)})
 
-    def _send(self, message: dict[str, Any]) -> None:
+    def _send(self, message: dict[str, object]) -> None:
         try:
             self._connection.send_bytes(json.dumps(message).encode())
         except OSError:

@@ -23,7 +23,7 @@ EXIT_PATIENCE = 5.0
 
 
 class Cleaner:
-    """The owner's end."""
+    """Starts the process that cleans up after a lab, and tells it the lab's namespaces."""
 
     def __init__(self, folder: Path, lock: int) -> None:
         self._socket, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)

@@ -31,7 +31,10 @@ def connect_lab(name: str | None = None) -> "Lab":
 
 
 class Lab:
-    """Each call has a connection of its own, so threads may share this, and none need close it."""
+    """A running lab, as another process sees it.
+
+    Each call has a connection of its own, so threads may share this, and none need close it.
+    """
 
     def __init__(self, place: places.Place) -> None:
         self.name = place.name

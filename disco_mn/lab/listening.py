@@ -18,6 +18,8 @@ _serials = count(1)
 
 
 class Frame(NamedTuple):
+    """One frame that was heard on a link, with its number and its time."""
+
     number: int
     nanoseconds: int
     data: bytes
@@ -26,6 +28,8 @@ class Frame(NamedTuple):
 
 
 class Listening:
+    """The latest frames of one link, kept while somebody looks at it."""
+
     def __init__(self, tap: Tap, link: str, routers: list[str]) -> None:
         self.serial = next(_serials)
         self.tap = tap
@@ -67,6 +71,8 @@ def blocks(frames: Iterable[Frame], after: int) -> bytes:
 
 
 class Taps:
+    """The links of a network that are being listened to."""
+
     def __init__(self, network: Network) -> None:
         self._network = network
         self._open: dict[tuple[str, str], Listening] = {}

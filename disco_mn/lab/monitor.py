@@ -13,7 +13,7 @@ from contextlib import suppress
 from functools import partial
 from queue import Empty, SimpleQueue
 from threading import Condition as Signal
-from typing import Any, NoReturn, TypeVar
+from typing import NoReturn, TypeVar
 
 from disco_mn.collector import collect_fully_less_often
 from disco_mn.errors import UnansweredError
@@ -62,6 +62,8 @@ class _Chore:
 
 
 class NetworkMonitor:
+    """The one thread that touches a network, and keeps the latest picture of it for pages."""
+
     def __init__(
         self, network: Network, switch_name: Callable[[str], str], player: Player | None = None
     ) -> None:
@@ -80,7 +82,7 @@ class NetworkMonitor:
         self._outdated = False
         self._trouble = ""
         self._published = Signal()
-        self._picture: dict[str, Any] = {}
+        self._picture: dict[str, object] = {}
         self._version = 0
 
     def run(self) -> NoReturn:
@@ -130,13 +132,13 @@ class NetworkMonitor:
         if not self.awake:
             self.do(self._wake)
 
-    def news(self, after: int) -> dict[str, Any]:
+    def news(self, after: int) -> dict[str, object]:
         """The picture, once it is not the one numbered ``after``, or else in a little while."""
         self.attend()
         with self._published:
             self._published.wait_for(lambda: self._version != after, LONG_POLL)
             stalled = time.monotonic() > self._ticked + STALLED_AFTER
-            state = {"version": self._version, "stalled": stalled}
+            state: dict[str, object] = {"version": self._version, "stalled": stalled}
             return state if self._version == after else self._picture | state
 
     # On the monitor's thread.

@@ -3,14 +3,15 @@
 import socket
 import struct
 import time
+from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 from threading import Thread
 from typing import Any
 
+from disco_mn.backends.base import Setup
 from disco_mn.errors import DiscoError, InputError, RunError, print_traceback, unknown
-from disco_mn.experiments.setup import Setup
 from disco_mn.lab.channel import Channel, EndedError
 from disco_mn.lab.cleaner import Cleaner
 from disco_mn.lab.monitor import NetworkMonitor
@@ -35,6 +36,8 @@ _CREDENTIALS = struct.Struct("3i")
 
 
 class Owner:
+    """The server in a lab's own process, which answers prompts, pages and scripts."""
+
     def __init__(self, emulation: Emulation, setup: Setup, place: Place, cleaner: Cleaner) -> None:
         self._emulation, self._net = emulation, emulation.net
         self._place, self._cleaner = place, cleaner
@@ -71,7 +74,7 @@ class Owner:
 
     def _converse(self, channel: Channel, pid: int) -> None:
         """After ``restrict``, the connection may ask only what a page may, for good."""
-        privileged: dict[str, Any] = {
+        privileged: dict[str, Callable[..., object]] = {
             "enter": self._find_node,
             "entered": partial(ledger.note, pid, "program"),
             "prompt": partial(self._obey, channel),

@@ -9,9 +9,8 @@ from typing import Any, get_type_hints
 
 import msgspec
 
+from disco_mn.backends.base import Setup
 from disco_mn.errors import InputError, unknown
-from disco_mn.experiments.record import BACKEND_WORDS
-from disco_mn.experiments.setup import Setup
 from disco_mn.lab import listening
 from disco_mn.lab.monitor import NetworkMonitor
 from disco_mn.lab.paths import find_paths
@@ -33,7 +32,10 @@ OPS = (
 
 
 class PageApi:
-    """Routers go by their switches' names, or else by their ids. Any thread may ask."""
+    """The requests that a live page may make of a network, with their arguments checked.
+
+    Routers go by their switches' names, or else by their ids. Any thread may ask.
+    """
 
     def __init__(self, monitor: NetworkMonitor, setup: Setup, lab: str | None = None) -> None:
         self._monitor, self._network, self._setup, self._lab = monitor, monitor.network, setup, lab
@@ -54,31 +56,31 @@ class PageApi:
 
     # Looking.
 
-    def graph(self) -> dict[str, Any]:
+    def graph(self) -> dict[str, object]:
         return self._monitor.do(self._graph)
 
-    def news(self, after: int) -> dict[str, Any]:
+    def news(self, after: int) -> dict[str, object]:
         return self._monitor.news(after)
 
     def inspect(self, switch: str) -> Any:
-        def look() -> dict[str, Any]:
+        def look() -> dict[str, object]:
             node = self._running(self._router(switch))
             return inspection.inspect(self._network, node, self._directory())
 
         return msgspec.to_builtins(self._monitor.do(look), str_keys=True, enc_hook=str)
 
-    def paths(self, source: str, target: str) -> dict[str, Any]:
+    def paths(self, source: str, target: str) -> dict[str, object]:
         """Each end is a router or a host."""
         return self._monitor.do(partial(self._paths, source, target))
 
-    def frames(self, a: str, b: str, after: int) -> dict[str, Any]:
+    def frames(self, a: str, b: str, after: int) -> dict[str, object]:
         """The last few lines after that frame. A new ``serial`` means that numbering began anew."""
         link, frames = self._listen(a, b, after + 1)
         last = frames[-1].number if frames else after
         lines = link.lines(frames[-MOST_LINES:])
         return {"serial": link.serial, "last": last, "lines": lines, "missed": link.missed}
 
-    def capture(self, a: str, b: str, after: int) -> dict[str, Any]:
+    def capture(self, a: str, b: str, after: int) -> dict[str, object]:
         link, frames = self._listen(a, b, after)
         parts = {"header": link.header, "blocks": listening.blocks(frames, after)}
         last = frames[-1].number if frames else after
@@ -113,13 +115,13 @@ class PageApi:
     def _condition(self) -> Condition:
         return self._monitor.condition()
 
-    def _graph(self) -> dict[str, Any]:
+    def _graph(self) -> dict[str, object]:
         setup, condition = self._setup, self._condition
         nodes = [setup.topology.nodes.get(node) or Node(node) for node in condition.routers]
         index = {node.id: at for at, node in enumerate(nodes)}
         return {
             "lab": self._lab,
-            "title": f"{setup.protocol} on {setup.topology.name}, {BACKEND_WORDS[setup.backend]}",
+            "title": f"{setup.protocol} on {setup.topology.name}, {setup.backend.participle}",
             "shape": self._monitor.survey.shape,
             "geographic": setup.topology.geographic,
             "nodes": [
@@ -130,7 +132,7 @@ class PageApi:
             "links": [[index[a], index[b]] for a, b in condition.links],
         }
 
-    def _paths(self, source: str, target: str) -> dict[str, Any]:
+    def _paths(self, source: str, target: str) -> dict[str, object]:
         condition = self._condition
         hosts = condition.hosts
         start, end = (

@@ -1,7 +1,6 @@
 """The ways between two routers: those that real probes take, and the shortest."""
 
 from itertools import pairwise
-from typing import Any
 
 import networkx as nx
 
@@ -16,7 +15,7 @@ from disco_mn.wire.names import NOBODY
 
 def find_paths(
     network: Network, condition: Condition, names: Directory, ends: tuple[str, str], name: int
-) -> dict[str, Any]:
+) -> dict[str, object]:
     """``name`` is what the probes are sent to, and lives at the second of the ``ends``."""
     source, flows = ends[0], [(ends[0], name)]
     was_idle = not network.ask(source, Router.status).pending
@@ -32,7 +31,7 @@ def find_paths(
         return sum(costs[frozenset(hop)] for hop in pairwise(path))
 
     shortest = _shortest(condition, *ends)
-    ways: dict[str, Any] = {}
+    ways: dict[str, object] = {}
     for which, journey in (("first", first), ("later", later)):
         trace = trace_of(journey)
         whole = (
@@ -41,8 +40,13 @@ def find_paths(
             and all(frozenset(hop) in costs for hop in pairwise(trace.path))
         )
         stretch = cost_of(trace.path) / cost_of(shortest) if whole and shortest[1:] else None
-        ways[which] = {"delivered": trace.delivered, "stretch": stretch, "path": trace.path}
-        ways[which]["hops"] = _headers(journey, names, network.ours)
+        hops = _headers(journey, names, network.ours)
+        ways[which] = {
+            "delivered": trace.delivered,
+            "stretch": stretch,
+            "path": trace.path,
+            "hops": hops,
+        }
         if stretch == 1:  # Of several shortest paths, show the one that was taken.
             shortest = trace.path
     return ways | {"shortest": shortest}
@@ -61,9 +65,9 @@ def _shortest(condition: Condition, source: str, target: str) -> list[str]:
         return []
 
 
-def _headers(journey: Journey, names: Directory, ours: bool) -> list[dict[str, Any]]:
+def _headers(journey: Journey, names: Directory, ours: bool) -> list[dict[str, object]]:
     """As the probe left each router. Only our own routers give it a header."""
-    rows, aim = [], (NOBODY, NO_ROUTE)
+    rows, aim = list[dict[str, object]](), (NOBODY, NO_ROUTE)
     for at, (router, seen) in enumerate(journey, 1):
         landmark, route = aim = seen.aim or aim
         bits = str(route) if route.length else ""

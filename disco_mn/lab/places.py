@@ -9,7 +9,7 @@ import json
 import os
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -29,7 +29,7 @@ _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,31}")
 
 
 class Place:
-    """The folder of the lab that has, or is to have, some name."""
+    """The folder that holds one lab's record, socket and log."""
 
     def __init__(self, name: str) -> None:
         if not _NAME.fullmatch(name):
@@ -42,7 +42,7 @@ class Place:
         self.log = self.folder / "log"
         self._record = self.folder / "lab.json"
 
-    def claim(self, facts: dict[str, Any]) -> int:
+    def claim(self, facts: Mapping[str, object]) -> int:
         """Make the folder, publish it as this process's, and return what holds its lock."""
         if self.record() and not self.owner():
             self.await_removal()  # It was killed a moment ago.
@@ -64,7 +64,7 @@ class Place:
         except OSError as error:
             raise _unusable(error) from None
 
-    def publish(self, facts: dict[str, Any]) -> None:
+    def publish(self, facts: Mapping[str, object]) -> None:
         """Write the lab's record, with this process as its owner."""
         owner = ledger.identify(os.getpid(), "owner")
         record = {"format": FORMAT, "name": self.name, **facts, "log": str(self.log)}

@@ -1,7 +1,6 @@
 """Running a simulation's clock against the real one."""
 
 import time
-from typing import Any
 
 from disco_mn.collector import collector_paused
 from disco_mn.errors import InputError
@@ -14,6 +13,8 @@ SLICE = 0.1
 
 
 class Player:
+    """Runs a simulation's clock at a chosen speed, or step by step."""
+
     def __init__(self, clock: Clock, speed: float) -> None:
         self._clock, self._start = clock, clock.now
         self._advanced = time.monotonic()
@@ -42,5 +43,5 @@ class Player:
                 clock.run_until(min(clock.deadline, end))
         self.behind = clock.now < end
 
-    def picture(self) -> dict[str, Any]:
+    def picture(self) -> dict[str, object]:
         return {"time": round(self._clock.now - self._start, 3), "speed": self.speed}

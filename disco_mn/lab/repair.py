@@ -44,7 +44,7 @@ class Repair:
                 self.heard.add(node)
         self.last |= pulses
 
-    def picture(self, index: Mapping[str, int]) -> dict[str, Any]:
+    def picture(self, index: Mapping[str, int]) -> dict[str, object]:
         cost = {
             "heard": sorted(index[node] for node in self.heard if node in index),
             "frames": self.frames,

@@ -8,8 +8,9 @@ from datetime import datetime, timezone
 from pathlib import Path
 from typing import NoReturn
 
+from disco_mn.backends.base import Setup
+from disco_mn.backends.emulate import converged_lab
 from disco_mn.errors import DiscoError, InputError, RunError, print_traceback
-from disco_mn.experiments.setup import Setup, converged
 from disco_mn.lab.channel import Channel, EndedError
 from disco_mn.lab.cleaner import Cleaner
 from disco_mn.lab.owner import Owner
@@ -77,20 +78,19 @@ def _own(setup: Setup, place: Place, starter: Channel) -> NoReturn:
 
 def _serve(setup: Setup, place: Place, starter: Channel) -> None:
     topology = setup.topology
-    hosts = lab_hosts(topology)
     facts = {
         "topology": topology.name,
         "protocol": setup.protocol,
         "datapath": setup.datapath,
         "routers": len(topology.nodes),
-        "hosts": len(hosts),
+        "hosts": len(lab_hosts(topology)),
         "since": datetime.now(timezone.utc).isoformat(timespec="seconds"),
     }
     lock = place.claim({"state": "starting"} | facts)
     _let_go(place.log)
     cleaner = Cleaner(place.folder, lock)
     try:
-        with converged(setup, hosts, flood=True) as (emulation, seconds):
+        with converged_lab(setup) as (emulation, seconds):
             owner = Owner(emulation, setup, place, cleaner)
             place.publish({"state": "running"} | facts)
             starter.answer(seconds)  # If nobody waits for the lab any more, it ends here.

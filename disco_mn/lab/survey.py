@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
 
 from disco_mn.errors import RunError
 from disco_mn.lab.repair import Repair, differences
@@ -14,6 +13,8 @@ from disco_mn.router.router_set import SURVEY_PATIENCE
 
 
 class Survey:
+    """The latest readings of a network's condition, convergence and load."""
+
     def __init__(self, network: Network) -> None:
         self._network = network
         self.condition = network.condition()
@@ -28,7 +29,7 @@ class Survey:
         self._readings: dict[tuple[str, str], Reading] = {}
         self._load: list[list[int]] = []
         self._repair: Repair | None = None
-        self._picture: dict[str, Any] | None = None
+        self._picture: dict[str, object] | None = None
 
     @property
     def converged(self) -> bool:
@@ -105,7 +106,7 @@ class Survey:
         silent = silent_routers(self._test.waiting)
         return f"no answer comes from {routers_named(silent)}" if silent else ""
 
-    def picture(self) -> dict[str, Any]:
+    def picture(self) -> dict[str, object]:
         """Routers and links go by their places in the condition."""
         if self._picture is None:
             index = {node: at for at, node in enumerate(self.condition.routers)}

@@ -1,1 +1,1 @@
-"""Figures and the HTML page, made from saved results."""
+"""The report of a folder of results: its figures, and one page with a map of paths."""

@@ -41,12 +41,15 @@
     const source = Number(sourceBox.value), target = Number(targetBox.value);
     const probed = probedFrom(source);
     const [, , first, later] = probed.find((pair) => pair[1] === target);
+    // Of several shortest paths, show those that were taken, so that none looks like a detour.
+    const taken = [later, first].filter(([stretch]) => stretch === 1).map(([, path]) => path);
+    const [shortest = shortestPath(source, target), other = shortest] = taken;
     const ways = [
-      ["shortest", shortestPath(source, target), 1],
+      ["shortest", shortest, 1],
       ["first", first[1], first[0] ?? "lost"],
       ["later", later[1], later[0] ?? "lost"],
     ];
-    map.showPaths(ways);
+    map.showPaths(String(other) === String(shortest) ? ways : [["shortest", other], ...ways]);
     listWays(paths, run.nodes, ways);
     const vicinity = new Set(run.nodes[source].vicinity), targets = new Set(probed.map((p) => p[1]));
     map.markNodes((at) => ({
@@ -75,15 +78,19 @@
   }
 
   function chooseRun() {
+    const ends = (pair) => JSON.stringify(pair.slice(0, 2).map((at) => run.nodes[at].id));
+    const before = run && ends([sourceBox.value, targetBox.value]);
     run = runs[runBox.value];
     pickingTarget = false;
     map = new NetworkMap(svg, run.nodes, run.links, { onNode: pick });
     map.place(WIDTH, MOST_HEIGHT, { shrink: true });
-    // Open on the pair whose first packet gains most from the handshake.
+    // Keep the chosen pair; or else open on the one that gains most from the handshake.
+    const kept = run.pairs.find((pair) => ends(pair) === before);
     const gain = ([, , first, later]) => first[1].length - later[1].length + (later[0] ?? 0);
-    const [source, target] = run.pairs.reduce((a, b) => (gain(b) > gain(a) ? b : a));
+    const [source, target] = kept ?? run.pairs.reduce((a, b) => (gain(b) > gain(a) ? b : a));
     fill(sourceBox, [...new Set(run.pairs.map((pair) => pair[0]))], source);
     chooseSource(target);
+    if (before && !kept) hint.prepend("This run did not probe the pair that you had chosen. ");
   }
 
   addKey(key, [[{ landmark: true }, "landmark"], [{ vicinity: true }, "vicinity of the source"]]);

@@ -1,16 +1,18 @@
 """One HTML page that needs nothing else: styles, script, data and pictures are all inside it."""
 
 import json
-from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from html import escape
 from importlib.resources import files
-from typing import Any
+from typing import NamedTuple, cast
 
-from disco_mn.experiments.record import BACKEND_WORDS, Result
-from disco_mn.report.layout import layout
-from disco_mn.report.parts import Alarm, Section, Table, grouped
-from disco_mn.report.series import series
+from disco_mn.backends.base import MAX_MAP_NODES
+from disco_mn.measures.stretch import Result, Stretch
+from disco_mn.presentation.html import glossary
+from disco_mn.presentation.layout import layout
+from disco_mn.presentation.parts import grouped
+from disco_mn.results.record import Record, backend_of
+from disco_mn.results.series import series
 
 MAX_MAPS = 24
 
@@ -23,28 +25,38 @@ _MAP = """<section id="explorer"><h2>Paths</h2>
 <p class="note" id="hint"></p>
 <svg id="map" class="map" role="img" aria-label="Network map"></svg>
 <p class="key" id="key"></p>
-<table id="paths"></table></section>"""
+<div class="scroll"><table id="paths"></table></div>"""
 
 
-def render(
-    title: str, sections: Sequence[tuple[Section, Mapping[str, bytes]]], results: Sequence[Result]
-) -> str:
-    """Each section comes with its figures, as PNG."""
-    maps = _maps(results)
-    # With < escaped, no name in the data can close the element that holds it.
-    data = json.dumps(maps, separators=(",", ":")).replace("<", "\\u003c")
-    explorer = (
-        f'{_MAP}\n<script id="data" type="application/json">{data}</script>\n'
-        f"<script>{_assets('map.js', 'explorer.js')}</script>"
-    )
+class Parts(NamedTuple):
+    """The sections of a page, as HTML, and the terms that they use."""
+
+    first: Sequence[str] = ()
+    """What the reader must see before any figure."""
+    main: Sequence[str] = ()
+    appendix: Sequence[str] = ()
+    terms: Mapping[str, str] = {}
+
+
+def render(title: str, parts: Parts, results: Sequence[Record]) -> str:
+    """Write the page, with a map of the paths of those ``results`` that have one."""
+    appendix = "".join(parts.appendix)
+    if appendix:
+        appendix = f"<details><summary>All the runs behind these</summary>{appendix}</details>"
+    pointer = '<p class="note">The <a href="#terms">terms</a> are explained at the end.</p>'
+    terms = f'<section id="terms"><h2>Terms</h2>{glossary(parts.terms)}</section>'
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{escape(title)}</title>
 <style>{_assets("map.css", "page.css")}</style></head>
 <body><h1>{escape(title)}</h1>
-{explorer if maps else ""}
-{"".join(fragment(*section) for section in sections)}
+{pointer if parts.terms else ""}
+{"".join(parts.first)}
+{_explorer([cast("Result", run) for run in results if run["kind"] == Stretch.name])}
+{"".join(parts.main)}
+{appendix}
+{terms if parts.terms else ""}
 </body></html>
 """
 
@@ -53,46 +65,39 @@ def _assets(*names: str) -> str:
     return "".join(files("disco_mn.report").joinpath(name).read_text("utf-8") for name in names)
 
 
-def fragment(section: Section, pictures: Mapping[str, bytes]) -> str:
-    """The HTML of a section, given its figures as PNG."""
-    parts = [f"<h2>{escape(section.title)}</h2>"]
-    for note in section.notes:
-        kind = "alarm" if isinstance(note, Alarm) else "note"
-        parts.append(f'<p class="{kind}">{escape(note)}</p>')
-    parts += map(_table, section.tables)
-    for name, png in pictures.items():
-        width = round(section.figures[name].get_figwidth() * 140)
-        source = f"data:image/png;base64,{b64encode(png).decode()}"
-        parts.append(f'<img alt="{escape(name)}" width="{width}" src="{source}">')
-    return "<section>" + "\n".join(parts) + "</section>\n"
-
-
-def _table(table: Table) -> str:
-    def row(cells: Sequence[str], tag: str) -> str:
-        kinds = ["text" if at < table.text_columns else "figure" for at in range(len(cells))]
-        return "<tr>" + "".join(
-            f'<{tag} class="{kind}">{escape(cell)}</{tag}>'
-            for kind, cell in zip(kinds, cells, strict=True)
-        )
-
-    rows = "\n".join([row(table.columns, "th"), *(row(cells, "td") for cells in table.rows)])
-    return f"<table><caption>{escape(table.title)}</caption>{rows}</table>"
-
-
-def _maps(results: Sequence[Result]) -> list[dict[str, Any]]:
-    """One run of each series."""
+def _explorer(results: Sequence[Result]) -> str:
+    """Write the map, which offers one run of each series, and say which runs it leaves out."""
     drawable = [result for result in results if result.get("map") and result["pairs"]]
     places = grouped(drawable, lambda run: (run["topology"]["name"], run["backend"])).values()
     named = [item for runs in places for item in series(runs).items()]
-    return [_map(name, runs[0]) for name, runs in named[:MAX_MAPS]]
+    if not (maps := [_map(name, runs[0]) for name, runs in named[:MAX_MAPS]]):
+        return ""
+    reasons = {
+        "differ from one of these only in their seed": len(drawable) - len(named),
+        f"would pass its limit of {MAX_MAPS}": len(named) - len(maps),
+        f"are brief, have no pairs or have over {MAX_MAP_NODES:,} routers": len(results)
+        - len(drawable),
+    }
+    note = ""
+    if left_out := "; ".join(f"{count:,} that {why}" for why, count in reasons.items() if count):
+        note = (
+            f'<p class="note" id="left-out">The map has {len(maps)} of {len(results):,} runs. It '
+            f"leaves out {left_out}. The tables include them, and pairs.csv has their paths.</p>"
+        )
+    # With < escaped, no name in the data can close the element that holds it.
+    data = json.dumps(maps, separators=(",", ":")).replace("<", "\\u003c")
+    return (
+        f'{_MAP}{note}</section>\n<script id="data" type="application/json">{data}</script>\n'
+        f"<script>{_assets('map.js', 'explorer.js')}</script>"
+    )
 
 
-def _map(name: str, result: Result) -> dict[str, Any]:
+def _map(name: str, result: Result) -> dict[str, object]:
     nodes, links = result["map"]["nodes"], result["map"]["links"]
     index = {node["id"]: at for at, node in enumerate(nodes)}
     positions = {node["id"]: node["position"] for node in nodes}
     places = layout(positions, [(a, b) for a, b, _ in links], result["map"]["geographic"])
-    how = f"{BACKEND_WORDS[result['backend']]}, seed {result['seed']}"
+    how = f"{backend_of(result).participle}, seed {result['seed']}"
     return {
         "title": f"{name} on {result['topology']['name']} ({how})",
         "nodes": [
@@ -107,8 +112,12 @@ def _map(name: str, result: Result) -> dict[str, Any]:
         ],
         "links": [[index[a], index[b], cost] for a, b, cost in links],
         "pairs": [
-            [index[pair["src"]], index[pair["dst"]]]
-            + [[pair[f"{k}_stretch"], [index[hop] for hop in pair[k]]] for k in ("first", "later")]
+            [
+                index[pair["src"]],
+                index[pair["dst"]],
+                [pair["first_stretch"], [index[hop] for hop in pair["first"]]],
+                [pair["later_stretch"], [index[hop] for hop in pair["later"]]],
+            ]
             for pair in result["pairs"]
         ],
     }

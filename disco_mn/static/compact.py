@@ -36,6 +36,8 @@ def _horizon(graph: Graph, vicinity_sizes: Ints, bits: Ints) -> tuple[Horizon, l
 
 
 class NDDisco(Model):
+    """The converged state of NDDisco: landmarks, vicinities, addresses and the database."""
+
     def build(self) -> None:
         graph, settings = self.graph, self.settings
         self.shortcut = SHORTCUTS[settings.shortcut]
@@ -219,7 +221,10 @@ class NDDisco(Model):
 
 
 class Disco(NDDisco):
-    """Where routers disagree on n, one stores a name if it is in both their groups."""
+    """The converged state of Disco, which adds sloppy groups to NDDisco's.
+
+    Where routers disagree on n, one stores a name if it is in both their groups.
+    """
 
     def build(self) -> None:
         super().build()
@@ -271,7 +276,10 @@ class Disco(NDDisco):
 
 
 class S4(NDDisco):
-    """A router knows each node that is no farther from it than from that node's own landmark."""
+    """The converged state of S4.
+
+    A router knows each node that is no farther from it than from that node's own landmark.
+    """
 
     def build(self) -> None:
         super().build()

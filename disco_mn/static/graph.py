@@ -15,7 +15,6 @@ from disco_mn.progress import Progress
 from disco_mn.static import kernels
 from disco_mn.static.kernels import FAR, Arrays, Horizon, Ints
 from disco_mn.topology.costs import Costs
-from disco_mn.topology.graph import matrix
 from disco_mn.topology.model import Topology
 from disco_mn.wire.labels import label_width
 from disco_mn.wire.names import router_name, tie_break
@@ -30,7 +29,7 @@ _R = TypeVar("_R")
 
 
 class Search:
-    """Room for one search at a time. Each run replaces the last one's results."""
+    """The working arrays of one shortest-path search. Each run replaces the last one's results."""
 
     def __init__(self, arrays: Arrays) -> None:
         self._arrays = arrays
@@ -64,7 +63,10 @@ class Search:
 
 
 class Graph:
-    """It remembers what it has worked out, since a sweep asks the same with each protocol."""
+    """A topology with its nodes numbered, ready for searches.
+
+    It remembers what it has worked out, since a sweep asks the same with each protocol.
+    """
 
     _latest: ClassVar["Graph | None"] = None
 
@@ -87,7 +89,7 @@ class Graph:
         self.ids = [listed[at] for at in order]
         self.number = {node: at for at, node in enumerate(self.ids)}
         self.n = len(order)
-        links = matrix(topology, costs.values)[order][:, order].tocsr()
+        links = topology.matrix(costs.values)[order][:, order].tocsr()
         links.sort_indices()
         self.names = np.array(names, np.uint64)[order]
         self.degrees: Ints = np.diff(links.indptr).astype(np.int64)

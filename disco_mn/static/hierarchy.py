@@ -13,6 +13,8 @@ WORLD: Level = ()
 
 
 class Hierarchy:
+    """The provider and customer levels of a graph of autonomous systems."""
+
     def __init__(self, graph: Graph) -> None:
         providers: list[list[int]] = [[] for _ in range(graph.n)]
         self.peers: list[set[int]] = [set() for _ in range(graph.n)]

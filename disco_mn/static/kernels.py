@@ -17,6 +17,8 @@ Ints = NDArray[np.int64]
 
 
 class Arrays(NamedTuple):
+    """A graph as plain arrays, which compiled searches can read."""
+
     starts: Ints
     targets: NDArray[np.int32]
     costs: Ints

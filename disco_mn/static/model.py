@@ -11,6 +11,8 @@ from disco_mn.static.kernels import Ints
 
 
 class Paths(NamedTuple):
+    """The nodes that a first and a later packet pass between one pair."""
+
     first: Path
     later: Path
     fallback: bool = False
@@ -46,6 +48,8 @@ class Model(ABC):
 
 
 class ShortestPaths(Model):
+    """The converged state of any protocol that keeps a shortest path to every router."""
+
     def build(self) -> None:
         n = self.graph.n
         self.tables = {"routes": np.full(n, n - 1), "hosts": np.zeros(n, np.int64)}

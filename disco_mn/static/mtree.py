@@ -9,6 +9,8 @@ from disco_mn.static.model import Model, Paths
 
 
 class MTree(Model):
+    """The state and the paths of MTree, read straight from its store."""
+
     def build(self) -> None:
         graph = self.graph
         links = [(link.a, link.b) for link in graph.topology.links]

@@ -19,6 +19,8 @@ Pair = frozenset[int]
 
 
 class Vrr(Model):
+    """The state of VRR after all routers have joined, one at a time."""
+
     def build(self) -> None:
         graph = self.graph
         if graph.n > MAX_NODES:

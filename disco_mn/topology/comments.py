@@ -7,6 +7,8 @@ _WORD = re.compile(r"[^\s,;|]+")
 
 
 class Comments:
+    """Tells the comments of a file from the lines that only look like one."""
+
     def __init__(self, setting: bool | None) -> None:
         """``setting`` is the user's word on whether there are any."""
         self.doubtful: dict[int, str] = {}

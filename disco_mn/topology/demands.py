@@ -19,6 +19,8 @@ _FORMATS = ("sndlib", "sndlib-xml", "repetita", "csv", "edge-list", "adjacency-m
 
 
 class Demands(NamedTuple):
+    """A traffic matrix as its file gave it: the rate from each source to each target."""
+
     name: str
     flows: tuple[tuple[str, str, float], ...]
     """Each source, its target, and bits a second."""

@@ -7,7 +7,7 @@ or a number, and an error can name its place.
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import yaml
 
@@ -91,6 +91,14 @@ class Item:
                 raise self.error(f"the key {key!r} is missing")
         return found
 
+    def plain(self) -> Any:
+        """Return it as text, lists and dicts, with each key spelt as :func:`option_key` does."""
+        if isinstance(self.value, dict):
+            return {option_key(key): item.plain() for key, item in self.value.items()}
+        return (
+            [item.plain() for item in self.value] if isinstance(self.value, list) else self.text()
+        )
+
     def check_format(self, newest: int) -> None:
         """Refuse a document from a later release. A missing ``format`` means 1."""
         item = self.mapping().get("format")
@@ -115,6 +123,11 @@ class Item:
         return (
             "a list" if isinstance(self.value, list) else "a mapping" if self.value else "nothing"
         )
+
+
+def option_key(written: str) -> str:
+    """Spell a key as Python does, whatever its case and its hyphens."""
+    return written.strip().lower().replace("-", "_")
 
 
 def read_document(source: Source) -> Item:

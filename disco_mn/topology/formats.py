@@ -43,6 +43,8 @@ from disco_mn.topology.source import Source
 
 
 class Format(NamedTuple):
+    """One file format: how to recognise it, and how to read it."""
+
     read: Callable[[Source, Draft], None]
     fits: Callable[[Source], object] = lambda source: False
     """Whether the content is plainly of this format."""

@@ -14,7 +14,8 @@ from scipy.spatial import KDTree
 from disco_mn.errors import InputError
 from disco_mn.memory import available_megabytes
 from disco_mn.progress import Progress
-from disco_mn.topology.model import Builder, Link, Node, Topology
+from disco_mn.topology.builder import Builder
+from disco_mn.topology.model import Link, Node, Topology
 from disco_mn.topology.walker import constellation
 
 MEAN_DEGREE = 8

@@ -5,37 +5,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from heapq import nlargest
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import dijkstra
 
 from disco_mn.topology.costs import Costs
 from disco_mn.topology.model import Topology, plural
 from disco_mn.topology.shaping import FULL_FRAME
 
 
-def matrix(topology: Topology, costs: Sequence[int] | None = None) -> Any:
-    """The symmetric adjacency matrix in CSR form, with nodes in the topology's order."""
-    index = {node: i for i, node in enumerate(topology.nodes)}
-    a = np.array([index[link.a] for link in topology.links], dtype=np.int32)
-    b = np.array([index[link.b] for link in topology.links], dtype=np.int32)
-    weights = np.ones(len(a)) if costs is None else np.array(costs, dtype=float)
-    ends = (np.concatenate([a, b]), np.concatenate([b, a]))
-    return csr_matrix((np.tile(weights, 2), ends), shape=(len(index), len(index)))
-
-
-def components(topology: Topology) -> NDArray[np.int32]:
-    """The number of each node's component."""
-    labels: NDArray[np.int32] = connected_components(matrix(topology), directed=False)[1]
-    return labels
-
-
 def largest_component(topology: Topology) -> Topology:
     """The part that can be routed, with a notice of what was left out."""
-    labels = components(topology)
+    labels = topology.components()
     if not labels.any():
         return topology
     inside = labels == np.bincount(labels).argmax()
@@ -53,7 +34,7 @@ def largest_component(topology: Topology) -> Topology:
 
 def distances(topology: Topology, costs: Costs, pairs: Sequence[tuple[str, str]]) -> list[int]:
     """The cost of the shortest path of each pair, in a connected topology."""
-    graph, index = matrix(topology, costs.values), {k: i for i, k in enumerate(topology.nodes)}
+    graph, index = topology.matrix(costs.values), {k: i for i, k in enumerate(topology.nodes)}
     by_source = defaultdict(list)
     for at, (source, _) in enumerate(pairs):
         by_source[source].append(at)
@@ -73,8 +54,8 @@ def path_coster(topology: Topology, costs: Costs) -> Callable[[Sequence[str]], i
 
 def diameter_bound(topology: Topology) -> int:
     """No two nodes that are connected are more hops apart than this."""
-    _, roots = np.unique(components(topology), return_index=True)
-    return 2 * int(dijkstra(matrix(topology), indices=roots, min_only=True).max())
+    _, roots = np.unique(topology.components(), return_index=True)
+    return 2 * int(dijkstra(topology.matrix(), indices=roots, min_only=True).max())
 
 
 def longest_flight(topology: Topology, diameters: int) -> float:
@@ -85,7 +66,7 @@ def longest_flight(topology: Topology, diameters: int) -> float:
 
 def far_apart(topology: Topology) -> tuple[str, str]:
     """Two nodes many hops apart: the farthest from the first node, and the farthest from that."""
-    graph, nodes = matrix(topology), list(topology.nodes)
+    graph, nodes = topology.matrix(), list(topology.nodes)
     one = int(dijkstra(graph, indices=0).argmax())
     other = int(dijkstra(graph, indices=one).argmax())
     return nodes[min(one, other)], nodes[max(one, other)]

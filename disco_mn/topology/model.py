@@ -1,26 +1,29 @@
 """A topology: routers, the links between them, and any hosts."""
 
-import math
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import sha256
-from importlib import import_module
+from typing import Any
 
 import msgspec
 
 from disco_mn.errors import InputError, unknown
+from disco_mn.presentation.charts import NetworkMap
+from disco_mn.presentation.parts import Section, Table
 
 MAX_NODES = 5_000_000
 MAX_LINKS = 20_000_000
+MOST_DRAWN = 2000
+"""Of a graph without positions, a larger one is drawn by its best-connected nodes."""
 HOST_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,9}")
 RELATIONS = ("provider", "customer", "peer", "sibling")
 
 
 class Node(msgspec.Struct, frozen=True, gc=False):
-    """A router."""
+    """A router of a topology, with its name and what else the file said of it."""
 
     id: str
     label: str | None = None
@@ -54,6 +57,8 @@ class Link(msgspec.Struct, frozen=True, gc=False):
 
 @dataclass(frozen=True)
 class Topology:
+    """A network to run: its routers, the links between them, and any hosts that it names."""
+
     name: str
     nodes: dict[str, Node]
     links: list[Link]
@@ -69,12 +74,8 @@ class Topology:
 
     @property
     def digest(self) -> str:
-        """Equal for topologies that are equal in all but name."""
+        """A short hash, which is equal for topologies that are equal in all but name."""
         return sha256(self.encoded()).hexdigest()[:12]
-
-    def _repr_html_(self) -> str:
-        """For a notebook."""
-        return str(import_module("disco_mn.report.notebook").show_topology(self))
 
     def encoded(self) -> bytes:
         return msgspec.json.encode([self.nodes, self.links, self.hosts])
@@ -105,74 +106,65 @@ class Topology:
         ]
         return replace(self, links=links)
 
+    def matrix(self, costs: Sequence[int] | None = None) -> Any:
+        """Return the symmetric adjacency matrix in CSR form, with nodes in their order here."""
+        import numpy as np
+        from scipy.sparse import csr_matrix
 
-class Builder:
-    """Collects a topology, merging parallel links and dropping self-loops with a notice."""
+        index = {node: i for i, node in enumerate(self.nodes)}
+        a = np.array([index[link.a] for link in self.links], dtype=np.int32)
+        b = np.array([index[link.b] for link in self.links], dtype=np.int32)
+        weights = np.ones(len(a)) if costs is None else np.array(costs, dtype=float)
+        ends = (np.concatenate([a, b]), np.concatenate([b, a]))
+        return csr_matrix((np.tile(weights, 2), ends), shape=(len(index), len(index)))
 
-    def __init__(self, name: str, *, both_ways: bool = False) -> None:
-        """``both_ways`` is for formats that list every link from each of its ends."""
-        self.name = name
-        self.nodes: dict[str, Node] = {}
-        self.hosts: dict[str, str] = {}
-        self.geographic = False
-        self.notices: list[str] = []
-        self.both_ways = both_ways
-        self._links: dict[tuple[str, str], Link] = {}
-        self._parallel = 0
-        self._uneven = 0
-        self._loops = 0
+    def components(self) -> Any:
+        """Return an array with the number of each node's component."""
+        from scipy.sparse.csgraph import connected_components
 
-    @property
-    def links(self) -> Collection[Link]:
-        return self._links.values()
+        return connected_components(self.matrix(), directed=False)[1]
 
-    def add_node(self, node: Node) -> None:
-        self.nodes[node.id] = node
+    def counts(self) -> dict[str, int]:
+        """Count its parts, and the nodes and links that have each attribute."""
+        sizes = Counter(self.components().tolist())
+        facts = {
+            "nodes": len(self.nodes),
+            "links": len(self.links),
+            "components": len(sizes),
+            "largest_component": max(sizes.values()),
+            "hosts": len(self.hosts),
+            "nodes_with_position": sum(node.position is not None for node in self.nodes.values()),
+        }
+        for key in Link.__struct_fields__[2:]:
+            facts[f"links_with_{key}"] = sum(getattr(link, key) is not None for link in self.links)
+        return facts
 
-    def add_link(self, link: Link) -> None:
-        """Add a link, and any end that is not yet a node."""
-        a, b = link.a, link.b
-        if link.cost is not None and not 0 < link.cost < math.inf:
-            raise ValueError(f"the link {a} - {b} costs {link.cost:g}; costs must be above zero")
-        if a not in self.nodes:
-            self.nodes[a] = Node(a)
-        if b not in self.nodes:
-            self.nodes[b] = Node(b)
-        key = (a, b) if a < b else (b, a)
-        if a == b:
-            self._loops += 1
-        elif (old := self._links.get(key)) is None:
-            self._links[key] = link
-            if len(self._links) > MAX_LINKS or len(self.nodes) > MAX_NODES:
-                raise ValueError(f"the limit is {MAX_NODES:,} nodes and {MAX_LINKS:,} links")
-        else:
-            if old.a == b and _preference(old) != _preference(link):
-                self._uneven += 1
-            elif old.a == a or not self.both_ways:
-                self._parallel += 1
-            if _preference(link) < _preference(old):
-                self._links[key] = link
+    def table(self) -> Table:
+        """List the counts that are not zero."""
+        shown = {key: n for key, n in self.counts().items() if n or key == "links"}
+        rows = [(key.replace("_", " ").capitalize(), f"{n:,}") for key, n in shown.items()]
+        return Table(self.name, ("", "Count"), rows)
 
-    def build(self) -> Topology:
-        if not self.nodes:
-            raise ValueError("it has no nodes; list at least one node or link")
-        if self._parallel:
-            merged = plural(self._parallel, "parallel link")
-            self.notices.append(f"merged {merged}, keeping the cheapest, then fastest, of each")
-        if self._uneven:
-            self.notices.append(
-                f"{plural(self._uneven, 'link')} had an asymmetric cost, delay or rate; both "
-                "directions got the cheaper, then faster, one"
-            )
-        if self._loops:
-            self.notices.append(f"dropped {plural(self._loops, 'self-loop')}")
-        links = list(self.links)
-        notices = tuple(self.notices)
-        return Topology(self.name, self.nodes, links, self.hosts, self.geographic, notices)
+    def picture(self) -> NetworkMap:
+        nodes, part = self.nodes, ""
+        if len(nodes) > MOST_DRAWN and 2 * len({n.position for n in nodes.values()}) <= len(nodes):
+            best = [node for node, _ in self.degrees.most_common(MOST_DRAWN)]
+            nodes = {node: nodes[node] for node in best or list(nodes)[:MOST_DRAWN]}
+            part = f" (the {len(nodes):,} best connected)"
+        return NetworkMap(
+            f"{self.name}: {len(self.nodes):,} nodes{part}, {len(self.links):,} links",
+            {key: node.position for key, node in nodes.items()},
+            {key: node.label or key for key, node in nodes.items()},
+            [(link.a, link.b) for link in self.links if link.a in nodes and link.b in nodes],
+            self.geographic,
+        )
 
+    def _repr_html_(self) -> str:
+        """Show it in a notebook."""
+        from disco_mn.presentation.html import for_notebook
 
-def _preference(link: Link) -> tuple[float, float, float]:
-    return link.cost or math.inf, link.delay or math.inf, -(link.rate or 0)
+        table, figures = self.table()._replace(title=""), [self.picture()]
+        return for_notebook([Section(self.name, list(self.notices), [table], {"map": figures})])
 
 
 def plural(count: int, noun: str) -> str:

@@ -15,7 +15,10 @@ SKIP = "-"
 
 @dataclass(frozen=True)
 class Options:
-    """None leaves a matter to the reader, which decides it only if one reading fits."""
+    """A user's choices of how to read a file.
+
+    None leaves a matter to the reader, which decides it only if one reading fits.
+    """
 
     format: str | None = None
     header: bool | None = None

@@ -13,6 +13,8 @@ BURST_SECONDS = 0.002
 
 
 class Shaping(NamedTuple):
+    """The rate, delay, loss and queue of one direction of a link."""
+
     rate: float = 0.0
     """Bits a second, Ethernet header included; 0 for no limit."""
     delay: float = 0.0

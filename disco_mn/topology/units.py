@@ -18,7 +18,7 @@ _PREFIXES = {"": 1, "k": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
 
 
 class NoUnitError(ValueError):
-    """A bare number, where nothing says what it counts."""
+    """The error for a bare number, where nothing says what it counts."""
 
 
 def _decimal(text: str) -> Decimal:
@@ -49,7 +49,7 @@ def whole_number(text: str) -> int:
 
 
 class Quantity(NamedTuple):
-    """One kind of measure, and the units that it may be written in."""
+    """One kind of quantity, such as a rate, and the units that it may be written in."""
 
     what: str
     units: dict[str, Decimal]

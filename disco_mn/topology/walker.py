@@ -29,6 +29,8 @@ Vectors = NDArray[np.float64]
 
 
 class Walker(NamedTuple):
+    """The shape of a constellation of satellites, and where each is at any time."""
+
     planes: int
     slots: int
     """Satellites in a plane. Node ``plane * slots + slot`` is at that place."""

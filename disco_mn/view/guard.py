@@ -23,7 +23,7 @@ _HEADERS = {
 
 
 class Refusal(HTTPError):
-    """Its words go to whoever asked, and not to the log."""
+    """An HTTP error whose words go to whoever asked, and not to the log."""
 
     def __init__(self, status: int, words: str) -> None:
         super().__init__(status)
@@ -31,7 +31,10 @@ class Refusal(HTTPError):
 
 
 class Guarded(RequestHandler):
-    """The token is the first part of every path. A cookie would also go to other local servers."""
+    """A request handler that answers only those who know the page's token.
+
+    The token is the first part of every path. A cookie would also go to other local servers.
+    """
 
     def set_default_headers(self) -> None:
         for name, value in _HEADERS.items():

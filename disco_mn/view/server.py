@@ -20,7 +20,7 @@ from tornado.web import Application
 
 from disco_mn.errors import DiscoError, InputError, RunError
 from disco_mn.files import slug
-from disco_mn.report.layout import Point, layout
+from disco_mn.presentation.layout import Point, layout
 from disco_mn.view.guard import Guarded, Refusal, give_up_root
 from disco_mn.view.sources import Ask, Source
 from disco_mn.view.tables import tables_of
@@ -34,6 +34,8 @@ _TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
 
 
 class Server:
+    """The HTTP server of the live page, on loopback."""
+
     def __init__(self, source: Source, port: int | None) -> None:
         self._source = source
         self._sockets = _listen(port)
@@ -55,7 +57,7 @@ class Server:
         with suppress(KeyboardInterrupt):
             asyncio.run(self._serve(ready))
 
-    async def ask(self, op: str, args: dict[str, Any]) -> Any:
+    async def ask(self, op: str, args: dict[str, object]) -> Any:
         try:
             return await asyncio.wrap_future(self._pool.submit(self._answer, op, args))
         except DiscoError as error:
@@ -102,7 +104,7 @@ class Server:
         await ended.wait()
         raise RunError(f"{self._source.what} has ended, and so has its page")
 
-    def _answer(self, op: str, args: dict[str, Any]) -> Any:
+    def _answer(self, op: str, args: dict[str, object]) -> Any:
         asker = self._idle.get()
         try:
             answer = asker(op, **args)

@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping
 from threading import Thread
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from disco_mn.experiments.setup import prepare, simulation_of
+from disco_mn.backends.setup import prepare
+from disco_mn.backends.simulate import Simulate, simulation_of
 from disco_mn.lab.monitor import NetworkMonitor
 from disco_mn.lab.page_api import PageApi
 from disco_mn.lab.player import Player
@@ -21,6 +22,8 @@ Ask = Callable[..., Any]
 
 
 class Source(NamedTuple):
+    """The lab or the simulation that answers a page's requests."""
+
     what: str
     askers: list[Ask]
     """Each takes one question at a time."""
@@ -39,7 +42,7 @@ def of_lab(lab: "Lab") -> Source:
 def of_simulation(
     topology: TopologyLike, speed: float | None, progress: Progress, options: Mapping[str, Any]
 ) -> Source:
-    setup = prepare(topology, backend="simulate", progress=progress, **options)
+    setup = prepare(topology, backend=Simulate.name, progress=progress, **options)
     simulation = simulation_of(setup, lab_hosts(setup.topology))
     player = Player(simulation.clock, DEFAULT_SPEED if speed is None else speed)
     monitor = NetworkMonitor(simulation, switch_names(setup.topology).__getitem__, player)

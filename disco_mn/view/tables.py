@@ -5,9 +5,9 @@ from typing import Any
 _LAST = ("routes", "counters", "log")
 
 
-def tables_of(view: dict[str, Any]) -> dict[str, Any]:
+def tables_of(view: dict[str, object]) -> dict[str, object]:
     """A table's first column may name routers, which the page can then mark on the map."""
-    facts, tables = [], []
+    facts, tables = [], list[dict[str, object]]()
     for key in sorted(view, key=lambda key: _LAST.index(key) if key in _LAST else -1):
         value, title = view[key], key.replace("_", " ")
         if isinstance(value, list | tuple):
@@ -20,7 +20,7 @@ def tables_of(view: dict[str, Any]) -> dict[str, Any]:
     return {"facts": facts, "tables": tables}
 
 
-def _table(entries: dict[str, Any]) -> dict[str, Any]:
+def _table(entries: dict[str, Any]) -> dict[str, object]:
     values = list(entries.values())
     if values and all(isinstance(v, dict) and v.keys() == values[0].keys() for v in values):
         columns = list(values[0])
@@ -37,6 +37,6 @@ def _text(value: Any) -> str:
     return f"{value:,}" if type(value) is int else str(value)
 
 
-def _is_brief(entries: dict[str, Any]) -> bool:
+def _is_brief(entries: dict[str, object]) -> bool:
     """As an address is."""
     return 0 < len(entries) <= 3 and all(isinstance(v, str | int) for v in entries.values())

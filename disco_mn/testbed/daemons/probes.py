@@ -57,6 +57,8 @@ def sighting(probe: int, hop_limit: int, cause: str) -> Sighting:
 
 
 class Probes:
+    """Sends probes through daemons, and notes at which routers they arrive."""
+
     def __init__(self, loop: Loop, overlay: bool) -> None:
         self._loop, self._overlay = loop, overlay
         self._endpoints: dict[Any, socket.socket] = {}

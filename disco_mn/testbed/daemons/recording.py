@@ -13,6 +13,8 @@ TURN = 0.02
 
 
 class Recording:
+    """A thread that writes the captures of daemons' links."""
+
     def __init__(self) -> None:
         self._loop = Loop()
         self._recorders: dict[str, tuple[Any, Recorder]] = {}

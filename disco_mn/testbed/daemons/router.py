@@ -20,6 +20,8 @@ _OURS = tuple(prefix.partition(".0")[0] + "." for prefix in (HOSTS, ROUTERS))
 
 
 class DaemonRouter(DaemonProcess, Router):
+    """A running daemon, which answers the same calls as a router of ours."""
+
     def __init__(self, switch: Any, daemon: Daemon, build: Build) -> None:
         super().__init__(switch, daemon, build)
         self._switch = switch
@@ -73,11 +75,11 @@ class DaemonRouter(DaemonProcess, Router):
     def control_state(self) -> int | None:
         return self.daemon.control_state(self.talk)
 
-    def tables(self) -> dict[str, Any]:
+    def tables(self) -> dict[str, object]:
         shown = {"program": self.daemon.program, "own_address": self.daemon.address}
         return shown | {"entries": self.state(), "kernel_routes": self.routes()}
 
-    def overview(self) -> dict[str, Any]:
+    def overview(self) -> dict[str, object]:
         return {}
 
     def counts(self) -> dict[str, int]:

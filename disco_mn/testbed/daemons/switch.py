@@ -45,6 +45,8 @@ _SYSCTLS = {
 
 
 class DaemonSwitch(BaseSwitch):
+    """A Mininet switch whose routing is done by a real daemon."""
+
     router: DaemonRouter | None
     datapath, metric = "daemon", "cost"
 

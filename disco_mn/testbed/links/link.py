@@ -27,6 +27,8 @@ _indices = count(1000)
 
 
 class DiscoIntf(Intf):
+    """A Mininet interface that is raised without a shell, and may have an IPv6 address."""
+
     def isUp(self, setUp: bool = False) -> bool:
         if not setUp:
             return bool(super().isUp())
@@ -46,7 +48,7 @@ class DiscoIntf(Intf):
 
 
 class DiscoLink(Link):
-    """A veth pair, or between machines a tunnel.
+    """A Mininet link that is made by netlink: a veth pair, or between machines a tunnel.
 
     ``params1`` and ``params2`` may give each direction a ``shaping``.
     """

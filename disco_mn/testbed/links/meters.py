@@ -17,6 +17,8 @@ from disco_mn.testbed.processes.machine import machine_of, socket_in
 
 
 class Meter(NamedTuple):
+    """The kernel's counts for one interface, at one moment."""
+
     time: float
     frames_in: int
     bytes_out: int

@@ -20,6 +20,8 @@ _IP_MTU = 14
 
 
 class End(NamedTuple):
+    """One end of a tunnel: its machine, and its device there."""
+
     machine: Machine
     device: dict[str, Any]
     """Its name, namespace, MTU and perhaps address, as netlink takes them."""

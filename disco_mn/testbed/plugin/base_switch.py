@@ -24,6 +24,8 @@ _whereabouts: WeakKeyDictionary[Any, tuple[Machine, int | None]] = WeakKeyDictio
 
 
 class BaseSwitch(Switch):
+    """A Mininet switch that holds a router of any kind, ours or a daemon."""
+
     router: Any
     """Its process, or None while it is off."""
 

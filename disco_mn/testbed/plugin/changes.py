@@ -21,7 +21,7 @@ def follow_changes() -> None:
     _after(TCIntf, "config", _reshaped)
 
 
-def _after(cls: type, name: str, then: Callable[[Any, dict[str, Any]], None]) -> None:
+def _after(cls: type, name: str, then: Callable[[Any, dict[str, object]], None]) -> None:
     method = getattr(cls, name)
     bind = signature(method).bind
 
@@ -34,7 +34,7 @@ def _after(cls: type, name: str, then: Callable[[Any, dict[str, Any]], None]) ->
     setattr(cls, name, wrapper)
 
 
-def _reshaped(intf: Any, given: dict[str, Any]) -> None:
+def _reshaped(intf: Any, given: dict[str, object]) -> None:
     """As in ``TCIntf.config``: the new shaping replaces all of the old, unless there is none."""
     limited = given.get("bw") is not None or given.get("max_queue_size") is not None
     if limited or given.get("delay") or given.get("loss"):

@@ -1,7 +1,6 @@
 """Picking ours out of the keywords that Mininet hands to a switch."""
 
 from difflib import get_close_matches
-from typing import Any
 
 from disco_mn.errors import InputError, flag, unknown
 from disco_mn.protocols.registry import option_names
@@ -13,7 +12,7 @@ _OWN = ("protocol", "datapath", "hook", "metric", "node", "timeout", "capture", 
 _OPENFLOW = ("protocols",)
 
 
-def take_options(protocol: str, params: dict[str, Any]) -> dict[str, Any]:
+def take_options(protocol: str, params: dict[str, object]) -> dict[str, object]:
     """Split off the protocol's options. Topologies carry keywords for other switches too, so an
     unknown one is an error only if it looks meant for us."""
     names = option_names(protocol)
@@ -25,6 +24,6 @@ def take_options(protocol: str, params: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def take_flags(params: dict[str, Any]) -> dict[str, bool | None]:
+def take_flags(params: dict[str, object]) -> dict[str, bool | None]:
     given = {key: params.pop(key, None) for key in _FLAGS}
     return _FLAGS | {key: flag(key, value) for key, value in given.items() if value is not None}

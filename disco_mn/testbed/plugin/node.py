@@ -20,7 +20,7 @@ from disco_mn.wire.records import record_types
 
 
 class RouterNode(BaseSwitch):
-    """What one switch can do on its own. :class:`DiscoSwitch` adds what takes a whole network."""
+    """A switch that runs a router of ours. :class:`DiscoSwitch` adds what takes a network."""
 
     router: RouterProcess | None
 

@@ -25,6 +25,8 @@ VERDICT_LIFETIME = 0.4
 
 
 class LiveRouterSet(RouterSet):
+    """The router processes of one Mininet network, which can be questioned together."""
+
     def __init__(self, switches: Iterable[RouterNode]) -> None:
         self.switches: dict[str, RouterNode] = {}
         for switch in switches:

@@ -44,7 +44,7 @@ CHANGE_PATIENCE = 2.0
 
 
 class DiscoSwitch(RouterNode):
-    """A router process in a namespace of its own, for any topology and plain hosts.
+    """A Mininet switch that is a router in its own namespace, for any topology and plain hosts.
 
     Args:
         protocol: the routing protocol; its own options (``seed``, ``fingers``...) are keywords too.

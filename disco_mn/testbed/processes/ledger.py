@@ -25,6 +25,8 @@ _writing = Lock()
 
 
 class Process(NamedTuple):
+    """A process that a run started, known by its id and its start time."""
+
     pid: int
     started: int
     what: str
@@ -35,6 +37,8 @@ class Process(NamedTuple):
 
 
 class Run(NamedTuple):
+    """One run's entry in the ledger: its owner, and the processes that it started."""
+
     path: Path
     owner: Process
     processes: list[Process]

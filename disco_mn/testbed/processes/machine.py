@@ -14,7 +14,10 @@ _T = TypeVar("_T")
 
 
 class Machine:
-    """This one. Functions must be importable, and their arguments picklable, to suit the others."""
+    """The machine that a node lives on; by default this one.
+
+    Functions must be importable, and their arguments picklable, to suit the others.
+    """
 
     address: str | None = None
     """Where other machines reach it; None for this one."""

@@ -15,6 +15,8 @@ from disco_mn.testbed.plugin.base_switch import BaseSwitch
 
 
 class DiscoCLI(CLI):
+    """Mininet's prompt, with commands that look into routers and change the network."""
+
     folder = Path()
     """Where relative paths begin."""
 

@@ -38,6 +38,8 @@ class _Output(io.TextIOBase):
 
 
 class RemoteCLI(DiscoCLI):
+    """A lab's prompt, which obeys lines that were typed in another process."""
+
     def __init__(self, net: Any, alone: Callable[[Callable[[], None]], None]) -> None:
         """``alone`` makes a call while nothing else touches the routers."""
         sys.stdout = _Output(sys.stdout)

@@ -19,6 +19,8 @@ _NO_ROOT = "run it with sudo, or use --backend simulate"
 
 
 class Check(NamedTuple):
+    """One thing that emulation needs, whether this machine has it, and how to get it."""
+
     what: str
     passed: bool
     remedy: str

@@ -19,6 +19,8 @@ _LOOPBACK = 1
 
 
 class Choice(NamedTuple):
+    """The datapath that a run will use, and the reason for it."""
+
     datapath: str
     reason: str
 

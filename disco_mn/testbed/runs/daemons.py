@@ -28,6 +28,8 @@ _T = TypeVar("_T")
 
 
 class DaemonEmulation(Emulation):
+    """A running Mininet network whose routers are real daemons."""
+
     switches: dict[str, Any]
     ours = False
 

@@ -35,7 +35,10 @@ _T = TypeVar("_T")
 
 
 class Emulation(LiveRouterSet, Network):
-    """With a ``slowdown``, each of its seconds takes that many real ones."""
+    """A running Mininet network, which measures can load, change and question.
+
+    With a ``slowdown``, each of its seconds takes that many real ones.
+    """
 
     hosts_here: LiveHosts
     keep_fifos = False

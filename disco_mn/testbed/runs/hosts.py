@@ -18,6 +18,8 @@ _T = TypeVar("_T")
 
 
 class Place(NamedTuple):
+    """A host's addresses and interface, and how to reach its namespace."""
+
     address: str
     pid: int | None
     """A process in the host's namespace; None if the host is on another machine."""
@@ -26,7 +28,10 @@ class Place(NamedTuple):
 
 
 class LiveHosts(Hosts):
-    """Every machine opens all flows in the same order, so they agree on the ports."""
+    """The real hosts of one machine, with the sockets that a run has opened in them.
+
+    Every machine opens all flows in the same order, so they agree on the ports.
+    """
 
     def __init__(self, places: Mapping[str, Place], slowdown: float = 1.0) -> None:
         self.places = places

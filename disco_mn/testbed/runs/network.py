@@ -113,7 +113,9 @@ def build(
 
     def add_switch(node: str) -> Any:
         pin = pin_in_force(options.get("landmarks"), topology.nodes[node].landmark)
-        own: dict[str, Any] = {"landmark": pin} if pin is not None and "landmark" in options else {}
+        own: dict[str, object] = (
+            {"landmark": pin} if pin is not None and "landmark" in options else {}
+        )
         own |= {"number": numbers[node]} if "daemon" in options else {}
         keywords = {**options, **own, **places.get(node, {})}
         return net.addSwitch(names[node], node=node, batch=True, **keywords)

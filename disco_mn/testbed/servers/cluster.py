@@ -25,7 +25,7 @@ LOCALHOST = "localhost"
 
 
 class OnServer(RemoteMixin):
-    """``RemoteMixin``, with the server's agent at hand.
+    """Mininet's ``RemoteMixin``, for a node that also uses our agent on its server.
 
     Args:
         user: who logs in on the server; by default, whoever ssh's configuration says.
@@ -96,11 +96,16 @@ class RemoteDiscoSwitch(OnServer, DiscoSwitch):
 
 
 class RemoteDiscoHost(OnServer, Host):
+    """A Mininet host on the machine that the keyword ``server`` names."""
+
     pass
 
 
 class MinCutPlacer(Placer):
-    """As many switches on each server, with few links between servers. Hosts join their switch."""
+    """Places as many switches on each server, with few links between servers.
+
+    A host goes where its switch does.
+    """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

@@ -19,6 +19,8 @@ _OURS = ("BatchMode=yes", "ConnectTimeout=20", "ServerAliveInterval=15", "Remote
 
 
 class Login(NamedTuple):
+    """The ssh command that reaches a server, and the local user who runs it."""
+
     local_user: str
     """Whose keys and ``~/.ssh/config`` are used."""
     ssh: tuple[str, ...]

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from random import Random
 from typing import Any
@@ -19,7 +19,7 @@ from disco_mn.topology.walker import Walker, constellation
 MEAN_DEGREE = 8
 MAX_GROUND = 1000
 MAX_TRIPS = 2_000_000
-DEFAULTS: dict[str, dict[str, Any]] = {
+DEFAULTS: dict[str, dict[str, object]] = {
     "waypoint": {"range": "250 m", "side": None, "speed": "1-3", "pause": "0 s"},
     "steps": {"side": "1 km", "steps": ("50 m", "200 m", "400 m")},
     "orbits": {"ground": 8, "speedup": 1, "delays": True},
@@ -47,8 +47,8 @@ def _unknown(movement: object) -> InputError:
 
 def choose(
     routers: Topology, model: Any, given: Mapping[str, Any], seconds: float, seed: int
-) -> tuple[Movement, dict[str, Any]]:
-    """Also returns the model's parameters, all of them, in metres and seconds."""
+) -> tuple[Movement, dict[str, object]]:
+    """Make a run's movement, and return it with all its parameters, in metres and seconds."""
     kind, _, shape = routers.name.partition(":")
     walker = Walker.parse(shape) if kind == "walker" and routers.drawn_by is not None else None
     model = model or ("orbits" if walker else "waypoint")
@@ -56,6 +56,7 @@ def choose(
         model = read(model)
     elif not isinstance(model, str | Recording):
         raise _unknown(model)
+    defaults: dict[str, object]
     if isinstance(model, Recording):
         name, defaults = f"{model.name} {model.digest}", {"range": "250 m"} if model.tracks else {}
     else:
@@ -65,10 +66,10 @@ def choose(
     values: dict[str, Any] = {}
     for key, value in {**defaults, **given}.items():
         with blaming(key, value):
-            values[key] = None if value is None else _PARSERS[key](value)
+            values[key] = None if value is None else PARSERS[key](value)
     random = Random(f"movement/{seed}")
     if isinstance(model, Recording):
-        movement = _recorded(routers, model, values, seconds)
+        movement = _recorded(routers, model, values.get("range"), seconds)
     elif model == "waypoint":
         area = len(routers.nodes) * math.pi * values["range"] ** 2 / MEAN_DEGREE
         values["side"] = values["side"] or max(round(math.sqrt(area)), 1)
@@ -96,9 +97,7 @@ def choose(
     return movement, {"movement": name, **values}
 
 
-def _recorded(
-    routers: Topology, file: Recording, values: dict[str, Any], seconds: float
-) -> Movement:
+def _recorded(routers: Topology, file: Recording, reach: Any, seconds: float) -> Movement:
     if file.changes:
         return replay(routers, file.changes, seconds)
     if (count := len(file.tracks)) != len(routers.nodes):
@@ -107,7 +106,7 @@ def _recorded(
             f"use a topology of that size, such as line:{count}",
             "movement",
         )
-    return radio.within_range(routers, file.tracks, values["range"], seconds)
+    return radio.within_range(routers, file.tracks, reach, seconds)
 
 
 def _metres(text: object) -> float:
@@ -151,7 +150,7 @@ def _ground(given: Any) -> int | list[list[float]]:
     )
 
 
-_PARSERS: dict[str, Any] = {
+PARSERS: dict[str, Callable[[Any], object]] = {
     "range": _metres,
     "side": _metres,
     "steps": _steps,

@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from disco_mn.errors import unknown
+from disco_mn.topology.builder import Builder
 from disco_mn.topology.lookalikes import lookalikes
-from disco_mn.topology.model import MAX_NODES, Builder, Link, Node, Topology, plural
+from disco_mn.topology.model import MAX_NODES, Link, Node, Topology, plural
 from disco_mn.topology.options import ENDS, Options
 from disco_mn.topology.readers.attributes import parse, recognise
 from disco_mn.topology.units import LINK_QUANTITIES, NoUnitError, number
@@ -18,6 +19,8 @@ Role = tuple[str, str | None]
 
 
 class Draft(Builder):
+    """A topology that is being read, with the user's options and the notices so far."""
+
     plain = "cost"
     """What a link's value is, where the format does not say."""
     wants_demands = False
@@ -144,7 +147,7 @@ class Draft(Builder):
     def values(self, attributes: Mapping[Any, Any]) -> dict[str, Any]:
         """A published file cannot be edited to add a unit, so a number without one is left out."""
         values: dict[str, Any] = {}
-        names: dict[str, Any] = {}
+        names: dict[str, object] = {}
         for name, value in attributes.items():
             if value is None or (text := str(value)) == "":
                 continue

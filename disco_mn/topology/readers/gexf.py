@@ -1,6 +1,5 @@
 """GEXF 1.1 to 1.3, Gephi's format. NetworkX's reader would make a router of each group."""
 
-from typing import Any
 from xml.etree.ElementTree import Element
 
 from disco_mn.topology.readers.draft import Draft
@@ -52,8 +51,8 @@ def _columns(graph: Element, tag: str) -> dict[str, tuple[str, str | None]]:
     }
 
 
-def _attributes(part: Element, columns: dict[str, tuple[str, str | None]]) -> dict[str, Any]:
-    found: dict[str, Any] = {title: default for title, default in columns.values() if default}
+def _attributes(part: Element, columns: dict[str, tuple[str, str | None]]) -> dict[str, object]:
+    found: dict[str, object] = {title: default for title, default in columns.values() if default}
     found |= {key: value for key, value in part.items() if key not in _STRUCTURE[part.tag]}
     for child in part:
         if child.tag == "attvalues":

@@ -18,6 +18,8 @@ _UNCLEAR = (
 
 @dataclass
 class Layout:
+    """Where a table's links begin, and what each of its columns holds."""
+
     start: int
     """How many rows precede the links."""
     width: int

@@ -17,7 +17,10 @@ Row = tuple[int, list[str]]
 
 
 class Rows:
-    """Each pass starts from the top. Blank rows and comments are left out."""
+    """The rows of a table in a text file, split into cells.
+
+    Each pass starts from the top. Blank rows and comments are left out.
+    """
 
     def __init__(self, source: Source) -> None:
         self._source = source

@@ -1,0 +1,130 @@
+"""Checking the options that all runs share, and making a Setup of them."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from disco_mn.backends.base import Ability, Setup
+from disco_mn.backends.registry import DEFAULT_BACKEND, find_backend, require
+from disco_mn.errors import InputError, blaming, flag, listed, unknown
+from disco_mn.progress import Progress
+from disco_mn.protocols.base import Settings
+from disco_mn.protocols.registry import find_daemon, find_routing, make_settings, option_names
+from disco_mn.router.config import DATAPATHS
+from disco_mn.router.router_set import CONVERGENCE_TIMEOUT
+from disco_mn.topology.costs import METRICS, link_costs
+from disco_mn.topology.graph import largest_component, longest_flight
+from disco_mn.topology.load import TopologyLike, load_topology
+from disco_mn.topology.model import Topology, plural
+from disco_mn.topology.units import DURATION, link_value
+
+DAEMON_TIMEOUT = 600.0
+"""With its defaults, babeld takes minutes to settle on the shortest paths."""
+
+SHAPING_OPTIONS = ("rate", "delay", "loss", "queue")
+SHARED_OPTIONS = (
+    *("backend", "datapath", "metric", "timeout", "capture", "servers", "offload"),
+    *SHAPING_OPTIONS,
+)
+"""The options of :func:`prepare` that an experiment may give as parameters."""
+
+
+def prepare(
+    topology: TopologyLike,
+    *,
+    backend: str = DEFAULT_BACKEND,
+    protocol: str = "disco",
+    datapath: str = "auto",
+    metric: str | None = None,
+    timeout: float | str | None = None,
+    capture: str | os.PathLike[str] | None = None,
+    servers: Sequence[str] = (),
+    offload: bool | str | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Setup:
+    """Check a run. ``options`` are the protocol's, and rate, delay, loss or queue for all links."""
+    progress, chosen = progress or Progress(), find_backend(backend)
+    if datapath not in DATAPATHS:
+        raise InputError(unknown("datapath", str(datapath), DATAPATHS), "datapath", datapath)
+    if offload is not None and "offload" in option_names(protocol):  # A plugin's option goes first.
+        options["offload"], offload = offload, None
+    if not isinstance(capture, str | os.PathLike | None):
+        raise InputError(f"capture names a folder, and {capture!r} is none", "capture")
+    machines = tuple(map(str, listed(servers)))
+    for key, given, ability in (
+        ("datapath", datapath != "auto", Ability.KERNEL),
+        ("offload", offload is not None, Ability.KERNEL),
+        ("servers", machines, Ability.KERNEL),
+        ("capture", capture is not None, Ability.CAPTURES),
+    ):
+        if given:
+            require(chosen, ability, f"the option {key}", key)
+    if machines and capture is not None:
+        raise InputError("captures would stay on the servers; leave one of them out", "servers")
+    if "landmark" in options:
+        raise InputError("pin landmarks in the topology file, or choose 'landmarks'", "landmark")
+    shaping = {}
+    for key in sorted(options.keys() & SHAPING_OPTIONS):
+        with blaming(key, options[key]):
+            shaping[key] = link_value(key, str(options.pop(key)))
+    settings = make_settings(protocol, options)
+    if find_daemon(protocol):
+        require(chosen, Ability.KERNEL, f"the daemon {protocol}", "protocol")
+    source = largest_component(load_topology(topology, settings.seed, progress))
+    graph = source.shaped(**shaping)
+    if find_routing(protocol).hops_only:
+        if metric in METRICS and metric != "hops":
+            raise InputError(f"{protocol} counts hops; leave the metric {metric} out", "metric")
+        if metric is None and any(link.cost is not None for link in graph.links):
+            progress.notice(f"{protocol} counts hops, so the costs of {graph.name} are not used")
+        metric = metric or "hops"
+    unchosen = hasattr(settings, "landmarks") and "landmarks" not in options
+    if unchosen and any(node.landmark for node in graph.nodes.values()):
+        settings = msgspec.structs.replace(settings, landmarks="pinned")
+    with blaming("metric", metric):
+        costs = link_costs(graph, metric)
+    with blaming("timeout", timeout):
+        seconds = default_timeout(graph, protocol)
+        if timeout is not None and not (seconds := DURATION.parse(str(timeout), "s")):
+            raise ValueError("the timeout must be above zero")
+    setup = Setup(
+        graph,
+        costs,
+        chosen,
+        protocol,
+        settings,
+        datapath,
+        seconds,
+        shaping,
+        None if capture is None else Path(capture),
+        progress,
+        machines,
+        source,
+        None if offload is None else flag("offload", offload),
+    )
+    notices = (*graph.notices, *_unused_pins(graph, settings), *chosen.unused_inputs(setup))
+    for notice in notices:
+        progress.notice(f"{graph.name}: {notice}")
+    return chosen.adapt(replace(setup, notices=notices), options)
+
+
+def _unused_pins(graph: Topology, settings: Settings) -> Iterator[str]:
+    """Say which of a topology's marks on landmarks are not followed, or alter what was asked."""
+    if (choice := getattr(settings, "landmarks", "pinned")) != "pinned":
+        pins = Counter(node.landmark for node in graph.nodes.values())
+        if pins[True]:
+            yield f"its pinned landmarks are not used, since landmarks is {choice}"
+        if pins[False]:
+            yield f"it bars {plural(pins[False], 'router')} from being drawn as a landmark"
+
+
+def default_timeout(topology: Topology, protocol: str) -> float:
+    """Return the seconds allowed for a cold start, which takes about ten crossings at most."""
+    least = DAEMON_TIMEOUT if find_daemon(protocol) else CONVERGENCE_TIMEOUT
+    return least + len(topology.nodes) / 2 + 30 * longest_flight(topology, 1)

@@ -1,0 +1,1 @@
+"""Tables and charts as plain data, and how to draw them. Nothing here knows a measure."""

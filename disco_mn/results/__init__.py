@@ -1,0 +1,1 @@
+"""The result record, its rows in CSV, and how runs are grouped, summed up and charted."""

@@ -1,0 +1,1 @@
+"""Senders and workloads, and the checks that say whether their figures can be trusted."""
