@@ -128,11 +128,10 @@ def test_a_program_or_a_login_that_hangs_is_given_up(monkeypatch):
     with pytest.raises(RunError, match="'sleep 600' did not finish"):
         run_briefly(["sleep", "600"], seconds=0.01)
     monkeypatch.setattr(server, "ANSWER_TIMEOUT", 0.05)
-    ours, theirs = os.pipe()
-    with os.fdopen(ours, "rb", buffering=0) as output:
-        os.write(theirs, b"Welcome\ndisco-mn agent 1\nPassword: ")
+    output, theirs = socket.socketpair()
+    with output, theirs:
+        theirs.sendall(b"Welcome\ndisco-mn agent 1\nPassword: ")
         assert [server._await_greeting(output) for _ in "12"] == ["disco-mn agent 1", None]
-    os.close(theirs)
 
 
 class SteppedClock:

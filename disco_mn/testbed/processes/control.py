@@ -1,4 +1,4 @@
-"""The owner's end of a router's control socket. No wait on it outlasts its deadline.
+"""The owner's end of the socket to a router, or to a server's agent. Every wait has a deadline.
 
 The socket never blocks, so a router that stops in the middle of a message holds nobody up, and
 the conversation goes on from there when it resumes.
@@ -23,7 +23,7 @@ _CHUNK = 1 << 16
 
 
 class Control:
-    """Queues messages for a router, and sorts its answers by serial number."""
+    """Queues pickled calls for another process, and sorts its answers by serial number."""
 
     def __init__(self, sock: socket.socket) -> None:
         sock.setblocking(False)

@@ -40,9 +40,9 @@ def serve() -> None:
             serial, request = requests.recv()
             try:
                 function, args, kwargs = pickle.loads(request)
-                replies.send((serial, None, function(*args, **kwargs)))
+                replies.send((serial, (None, function(*args, **kwargs))))
             except Exception as error:
-                replies.send((serial, error, None))
+                replies.send((serial, (error, None)))
     except (EOFError, OSError):
         pass
     finally:

@@ -1,20 +1,21 @@
 """A machine reached by ssh."""
 
-import os
+import pickle
 import select
 import shlex
+import socket
 import subprocess
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import count
-from multiprocessing.connection import Connection
-from typing import IO, Any, ClassVar, ParamSpec, TypeVar, cast
+from typing import Any, ClassVar, ParamSpec, TypeVar, cast
 
 from disco_mn.errors import DiscoError, InputError, RunError
 from disco_mn.router.copying import dumps_by_value
 from disco_mn.testbed.processes import ledger
+from disco_mn.testbed.processes.control import Control
 from disco_mn.testbed.processes.machine import Machine
 from disco_mn.testbed.readiness.checks import require_essentials
 from disco_mn.testbed.servers import agent
@@ -26,7 +27,10 @@ STOP_TIMEOUT = 30.0
 
 
 class Server(Machine):
-    """One agent serves all of a server's nodes, and runs while any holds it."""
+    """Another machine, which is reached through an agent that runs there by ssh.
+
+    One agent serves all of a server's nodes, and runs while any holds it.
+    """
 
     _open: ClassVar[dict[tuple[str, ...], "Server"]] = {}
 
@@ -41,20 +45,14 @@ class Server(Machine):
     def __init__(self, command: tuple[str, ...], address: str) -> None:
         self.address = address
         self._command, self._users, self._serials = command, 0, count()
-        self._process = process = subprocess.Popen(
-            command,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            bufsize=0,
-            start_new_session=True,
-        )
-        ledger.note(process.pid, "ssh")
-        assert process.stdin
-        assert process.stdout
-        with process.stdin, process.stdout:
-            self._requests = Connection(os.dup(process.stdin.fileno()), readable=False)
-            self._replies = Connection(os.dup(process.stdout.fileno()), writable=False)
-            greeting = _await_greeting(process.stdout)
+        self._socket, theirs = socket.socketpair()
+        with theirs:
+            self._process = subprocess.Popen(
+                command, stdin=theirs.fileno(), stdout=theirs.fileno(), start_new_session=True
+            )
+        ledger.note(self._process.pid, "ssh")
+        greeting = _await_greeting(self._socket)
+        self._control = Control(self._socket)
         try:
             if greeting != agent.GREETING:
                 raise InputError(
@@ -75,16 +73,18 @@ class Server(Machine):
 
     def run(self, function: Callable[_P, _T], *args: _P.args, **kwargs: _P.kwargs) -> _T:
         serial, request = next(self._serials), dumps_by_value((function, args, kwargs))
-        with suppress(EOFError, ConnectionError):
-            self._requests.send((serial, request))
-            while self._replies.poll(ANSWER_TIMEOUT):
-                answered, error, value = self._replies.recv()
-                if answered == serial:  # Others belong to calls that Ctrl-C cut short.
-                    if isinstance(error, DiscoError):
-                        raise type(error)(f"on {self.address}: {error}")
-                    if error:
-                        raise error
-                    return cast("_T", value)
+        control, deadline = self._control, time.monotonic() + ANSWER_TIMEOUT
+        with suppress(EOFError, OSError):
+            control.send(pickle.dumps((serial, request)))
+            while serial not in control.answers and (left := deadline - time.monotonic()) > 0:
+                control.exchange(left)
+        if serial in control.answers:
+            error, value = control.answers.pop(serial)
+            if isinstance(error, DiscoError):
+                raise type(error)(f"on {self.address}: {error}")
+            if error:
+                raise error
+            return cast("_T", value)
         raise ServerLostError(
             f"the server {self.address} has stopped answering; when it is back, run "
             "'disco-mn clean' there"
@@ -94,23 +94,24 @@ class Server(Machine):
         return cast("_T", _Proxy(self, *self.run(agent.keep, factory, *args, **kwargs)))
 
     def _close(self) -> None:
-        self._requests.close()
+        with suppress(OSError):
+            self._socket.shutdown(socket.SHUT_WR)  # The agent ends when its input does.
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(STOP_TIMEOUT)
         self._process.terminate()
-        self._replies.close()
+        self._control.close()
 
 
 class ServerLostError(RunError):
     """A server's agent has ended, or has stopped answering."""
 
 
-def _await_greeting(output: IO[bytes]) -> str | None:
+def _await_greeting(output: socket.socket) -> str | None:
     """Read up to the agent's first line. A login script may print before it, or may hang."""
     deadline, line, ready = time.monotonic() + ANSWER_TIMEOUT, b"", select.poll()
     ready.register(output, select.POLLIN)
     while (left := deadline - time.monotonic()) > 0 and ready.poll(1000 * left):
-        if not (byte := output.read(1)):
+        if not (byte := output.recv(1)):
             break
         if byte == b"\n" and line.startswith(b"disco-mn agent"):
             return line.decode(errors="replace").strip()
