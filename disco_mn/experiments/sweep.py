@@ -38,7 +38,8 @@ def perform(
         progress.reach(len(done))
         # They are listed first, so that even a sweep that is killed leaves no run unaccounted for.
         unfinished |= {run.name: run.unfinished(NOT_RUN) for run in left}
-        save_unfinished(out, unfinished)
+        with _saying_what_is_saved(len(done), len(runs)):
+            save_unfinished(out, unfinished)
         remotely = scheduler and left and workers.outcomes(left, scheduler, progress)
         try:
             for run, outcome in remotely or _outcomes(left, progress):
@@ -48,7 +49,8 @@ def perform(
                     unfinished[run.name]["cause"] = cause
                     progress.notice(f"failed: {run.file_name}: {cause}")
                 else:
-                    _save(outcome, folder / run.file_name, f"{len(done)} of {len(runs)}")
+                    with _saying_what_is_saved(len(done), len(runs)):
+                        write_text(folder / run.file_name, to_json(outcome) + "\n")
                     results[run.name] = outcome
                     done.append(outcome)
                     del unfinished[run.name]
@@ -77,12 +79,13 @@ def _failure(failures: Mapping[str, Exception], runs: int) -> Exception:
     )
 
 
-def _save(result: Record, path: Path, saved: str) -> None:
+@contextmanager
+def _saying_what_is_saved(saved: int, runs: int) -> Iterator[None]:
     try:
-        write_text(path, to_json(result) + "\n")
+        yield
     except InputError as error:
         raise InputError(
-            f"{error}. {saved} runs are saved; run the experiment again for the rest"
+            f"{error}. {saved} of {runs} runs are saved; run the experiment again for the rest"
         ) from None
 
 
