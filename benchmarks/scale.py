@@ -75,6 +75,8 @@ def main():
         target(f"{topology}: seconds", seconds, most=900 if large else 300)
         target(f"{topology}: MB", megabytes, most=(18 if large else 12) * 1024)
         target(f"{topology}: delivered", summary["delivered"], least=1)
+        target(f"{topology}: worst first stretch", summary["first"]["max"], most=7)
+        target(f"{topology}: worst later stretch", summary["later"]["max"], most=3)
         target(f"{topology}: % from simulated mean stretch", 100 * gap, most=2)
     finish()
 

@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import subprocess
@@ -9,8 +10,12 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from disco_mn import connect_lab, load_topology
+from disco_mn.collector import full_collections_rare
 from disco_mn.lab.places import living
+from disco_mn.testbed.processes.routers import Launcher
 from disco_mn.testbed.readiness.checks import essentials
+from tests import priority
+from tests.commands import run_forked
 from tests.pages import CHROMIUM, chromium
 
 pytest.register_assert_rewrite("tests.oracle")
@@ -32,31 +37,59 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(config, items):
-    """Emulations take turns on one worker, and those that mostly wait on a second.
+def pytest_collection_modifyitems(items):
+    """Emulations take turns on one worker, and those marked patient on a second.
 
-    The rest keep to a third, but for Disco's long simulations, which fill the second's spare time.
-    Measurements of rates go last, when the second has finished and a core is free.
+    The rest go to any worker that is free. Long simulations go first, as they do not mind being
+    held up by the emulations. Measurements of rates go last, when the machine is quieter.
     """
-    markers = [item.get_closest_marker("emulation") for item in items]
-    shared_out = not any(markers) or "not emulation" in config.option.markexpr
-    for item, marker in zip(items, markers, strict=True):
-        second = marker.kwargs if marker else item.path.stem == "test_disco"
-        lane = "patient" if second else "real" if marker else "rest"
-        if marker or not shared_out:
-            item.add_marker(pytest.mark.xdist_group(lane))
-    items.sort(key=lambda item: item.path.stem in ("test_audit", "test_throughput"))
+    for item in items:
+        if marker := item.get_closest_marker("emulation"):
+            item.add_marker(pytest.mark.xdist_group("patient" if marker.kwargs else "timed"))
+
+    def turn(item):
+        rates = item.path.stem in ("test_audit", "test_throughput")
+        return rates, item.path.parent.name not in ("protocols", "static")
+
+    items.sort(key=turn)
 
 
 def pytest_runtest_setup(item):
     """Emulation tests fail, and never skip, where a prerequisite is missing."""
-    marker = item.get_closest_marker("emulation")
-    if os.geteuid() == 0:  # Real packets keep real time, so the other workers give way to them.
-        os.setpriority(os.PRIO_PROCESS, 0, 19 if not marker else 10 if marker.kwargs else 0)
-    if marker:
-        for check in essentials():
-            if not check.passed:
-                pytest.fail(f"needs {check.what}; or leave these out with -m 'not emulation'")
+    if not (marker := item.get_closest_marker("emulation")):
+        priority.adopt_for_session(priority.COMPUTING)
+        return
+    priority.adopt_for_session(priority.PATIENT if marker.kwargs else priority.TIMED)
+    for check in essentials():
+        if not check.passed:
+            pytest.fail(f"needs {check.what}; or leave these out with -m 'not emulation'")
+
+
+@pytest.fixture(autouse=True)
+def _collecting_between_tests():
+    """Scanning all that earlier tests had imported and made would take a sixth of the time."""
+    gc.freeze()
+    with full_collections_rare():
+        yield
+    gc.collect()
+
+
+@pytest.fixture(scope="session")
+def held_launchers():
+    held = []
+    yield held
+    for launcher in held:
+        launcher.release()
+
+
+@pytest.fixture(autouse=True)
+def _one_launcher(request, held_launchers):
+    """Emulations share a launcher of routers, but for those that read what its routers print."""
+    if "capfd" in request.fixturenames:
+        while held_launchers:
+            held_launchers.pop().release()
+    elif request.node.get_closest_marker("emulation") and not held_launchers:
+        held_launchers.append(Launcher.acquire())
 
 
 @pytest.fixture
@@ -68,12 +101,19 @@ def shared():
 
 @pytest.fixture
 def cli():
-    """Run disco-mn, check its exit status, and return the finished process."""
+    """Run disco-mn, check its exit status, and return the finished process.
 
-    def run(*arguments, status=0, prefix=(), **options):
-        command = [*prefix, sys.executable, "-m", "disco_mn", *map(str, arguments)]
-        options["env"] = os.environ | {"COLUMNS": "200"} | options.get("env", {})
-        done = subprocess.run(command, capture_output=True, text=True, timeout=220, **options)
+    Given a ``prefix`` or an ``env``, which may change what an import does, Python starts afresh.
+    """
+
+    def run(*arguments, status=0, prefix=(), env=None, **options):
+        words = list(map(str, arguments))
+        options |= {"env": os.environ | {"COLUMNS": "200"} | (env or {}), "timeout": 220}
+        if prefix or env:
+            command = [*prefix, sys.executable, "-m", "disco_mn", *words]
+            done = subprocess.run(command, capture_output=True, text=True, **options)
+        else:
+            done = run_forked(words, **options)
         assert done.returncode == status, done.stdout + done.stderr
         assert "Traceback" not in done.stderr
         return done

@@ -33,7 +33,7 @@ def steps():
     return found
 
 
-@pytest.mark.emulation
+@pytest.mark.emulation(patient=True)
 def test_the_tutorial(tmp_path, labs, request):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": path, "HOME": str(tmp_path), "COLUMNS": "200"}

@@ -64,12 +64,6 @@ def test_the_ring_rivals_form_the_ring_and_route_greedily(protocol):
         check_greedy(fleet, graph, protocol)
 
 
-def test_cogent_keeps_the_bounds(cli, shared):
-    result = json.loads(cli("stretch", shared / "topology-zoo/Cogentco.graphml", "--json").stdout)
-    assert result["topology"]["nodes"] == 197
-    check_bounds(result)
-
-
 def test_tcpdump_sees_the_paths_that_stretch_reports(tmp_path, monkeypatch):
     tables, real_converged = {}, running_backends.converged
 

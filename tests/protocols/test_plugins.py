@@ -184,7 +184,7 @@ def test_installed_protocols_are_dissected_and_a_broken_one_is_named(cli, tmp_pa
     assert '"disco.advert"' in (tmp_path / "disco.lua").read_text()
 
 
-@pytest.mark.emulation
+@pytest.mark.emulation(patient=True)
 def test_the_api_works_inside_an_asyncio_loop():
     script = """
 import asyncio

@@ -194,7 +194,7 @@ class Uncollected(Disco):
         return found
 
 
-@pytest.mark.emulation
+@pytest.mark.emulation(patient=True)
 def test_churn_leaves_a_router_no_cyclic_garbage(monkeypatch):
     monkeypatch.setattr("disco_mn.protocols.registry._registered", {})
     register_protocol("uncollected", Uncollected)

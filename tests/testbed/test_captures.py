@@ -156,7 +156,7 @@ def test_a_damaged_capture_never_crashes_the_reader(tmp_path, edits, size):
     assert len(frames) <= 2
 
 
-@pytest.mark.emulation
+@pytest.mark.emulation(patient=True)
 def test_a_session_at_the_prompt_and_its_capture(cli, tmp_path):
     commands = """
         estimate s3

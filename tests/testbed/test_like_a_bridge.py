@@ -175,6 +175,7 @@ class Twins:
             self.send(host, random_frame(random, src, dst, self.lans[0].mtu, next(self.serials)))
 
 
+@pytest.mark.emulation(patient=True)
 @pytest.mark.parametrize(
     ("seed", "protocol", "datapaths"),
     [
