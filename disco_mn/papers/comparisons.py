@@ -8,7 +8,7 @@ from disco_mn.presentation.parts import Section
 from disco_mn.results.caveats import caveats
 from disco_mn.results.conditions import audit_failures
 from disco_mn.results.record import Record
-from disco_mn.results.series import cohorts, seeds_note
+from disco_mn.results.series import cohorts
 
 _OWN_CHARTS = (disco_figures, mesh_figures, mtree_figures)
 
@@ -30,10 +30,8 @@ def _beside(paper: ModuleType, runs: Sequence[Record]) -> list[Section]:
     """Set beside a paper those of its runs that passed their audit."""
     found = []
     for words, cohort in cohorts([r for r in runs if not audit_failures(r)], paper.AXES).items():
-        note = seeds_note(cohort)
         for section in paper.sections(cohort):
             section.title += f" ({words})" * bool(words)
-            section.tables = [t._replace(note=t.note or note) for t in section.tables]
             found.append(section)
     if found:
         found[0].notes += caveats(runs)

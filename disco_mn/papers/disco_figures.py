@@ -7,7 +7,7 @@ from disco_mn.measures.stretch import Result, congestion_chart, state_chart, str
 from disco_mn.papers.disco import AS_MAP, PREFIX, ROUTER_MAP
 from disco_mn.presentation.charts import Distribution, Lines
 from disco_mn.presentation.parts import Section, Table, grouped
-from disco_mn.results.columns import Column
+from disco_mn.results.columns import Column, note_seeds
 from disco_mn.results.record import Header, experiment_of, label_of
 from disco_mn.results.series import mean_of
 
@@ -38,6 +38,7 @@ ERRORS = {"0%": "1.253", "40%": "1.261", "60%": "-"}
 KIB = 1024
 _WORST = Column("", "first.max", ".1f")
 _BUSIEST = Column("", "congestion.max", ",.0f")
+_OVER_SEEDS = "Each figure of ours is the largest in any seed's run, and no mean."
 AXES = ()
 COLUMNS = ("", "Paper", "Ours")
 
@@ -70,6 +71,7 @@ def sections(results: Sequence[Result]) -> list[Section]:
             found.append(section := Section(PREFIX + name))
             by_topology = grouped(by_name[name], lambda run: run["topology"]["name"])
             fill(section, {key: grouped(runs, label_of) for key, runs in by_topology.items()})
+            note_seeds(section, by_name[name])
     return found
 
 
@@ -141,9 +143,8 @@ def _worst_first(runs: ByTopology) -> list[Table]:
         for name in WORST_FIRST.keys() & runs.keys()
         for label, paper in WORST_FIRST[name].items()
     ]
-    return [
-        Table("Worst stretch of a first packet, over all seeds' pairs", ("", *COLUMNS), rows, 2)
-    ] * bool(rows)
+    title = "Worst stretch of a first packet"
+    return [Table(title, ("", *COLUMNS), rows, 2, _OVER_SEEDS)] * bool(rows)
 
 
 def _stretch(runs: ByLabel, title: str) -> Distribution:
@@ -208,7 +209,7 @@ def _scaling(section: Section, runs: ByTopology) -> None:
 
 def _as_congestion(section: Section, runs: ByTopology) -> None:
     rows = [[k, _BUSIEST.cell(v)] for k, v in runs[AS_MAP].items()]
-    section.tables.append(Table("Paths over the busiest link of any seed", ("", "Ours"), rows))
+    section.tables.append(Table("Paths over the busiest link", ("", "Ours"), rows, 1, _OVER_SEEDS))
     section.notes.append(
         "The paper finds that 0.05% of links carry much more than under shortest paths."
     )

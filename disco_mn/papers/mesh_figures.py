@@ -16,6 +16,7 @@ from disco_mn.papers.mesh import (
 from disco_mn.presentation.charts import Bars, Chart, Lines
 from disco_mn.presentation.estimates import Estimate
 from disco_mn.presentation.parts import Section, Table, grouped
+from disco_mn.results.columns import note_seeds
 from disco_mn.results.record import Header, backend_of, experiment_of, label_of
 from disco_mn.results.series import detection, mean_of, series
 
@@ -36,11 +37,11 @@ def sections(results: Sequence[Result]) -> list[Section]:
         found.append(equal_cost.section(_named(parts["at equal cost"])))
         found[-1].notes.append(_tuning())
     if "at rest" in parts:
-        found.append(_side_by_side(_named(parts["at rest"]), _named(parts.get("mobility", ()))))
-    if "convergence" in parts:
-        found.append(_convergence(parts["convergence"]))
-    if "scalability" in parts:
-        found.append(_scalability(parts["scalability"]))
+        still, moving = parts["at rest"], parts.get("mobility", [])
+        found.append(note_seeds(_side_by_side(_named(still), _named(moving)), still + moving))
+    for name, make in (("convergence", _convergence), ("scalability", _scalability)):
+        if name in parts:
+            found.append(note_seeds(make(parts[name]), parts[name]))
     for name in ("mobility", "constellation"):
         if emulated := [run for run in parts.get(name, ()) if _is_real(run)]:
             found.append(Section(f"Mesh, {name}"))

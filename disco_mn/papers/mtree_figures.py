@@ -12,7 +12,7 @@ from disco_mn.papers.mtree import PREFIX
 from disco_mn.presentation.charts import Lines
 from disco_mn.presentation.estimates import Estimate
 from disco_mn.presentation.parts import Section, Table, grouped
-from disco_mn.results.columns import add_table
+from disco_mn.results.columns import add_table, note_seeds
 from disco_mn.results.record import Header, experiment_of, label_of
 from disco_mn.results.series import along, mean_of
 
@@ -29,6 +29,7 @@ def sections(results: Sequence[Result]) -> list[Section]:
         title, claim, fill = _PARTS[name.removeprefix(PREFIX)]
         found.append(Section(f"MTree: {title}", [f"The paper: {claim}"]))
         fill(found[-1], runs)
+        note_seeds(found[-1], runs)
     return found
 
 

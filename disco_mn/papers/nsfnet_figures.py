@@ -7,6 +7,7 @@ from disco_mn.backends.base import Ability
 from disco_mn.measures.throughput import Result, loss_columns, with_both_losses
 from disco_mn.presentation.estimates import Estimate
 from disco_mn.presentation.parts import Section, Table, grouped
+from disco_mn.results.columns import note_seeds
 from disco_mn.results.record import Header, backend_of, experiment_of, label_of
 from disco_mn.results.series import mean_of
 
@@ -33,9 +34,11 @@ def sections(ours: Sequence[Result]) -> list[Section]:
             "Protocols share each seed's connections.",
         ]
         title = f"RDVRP beside its paper, {backend.participle}"
-        found.append(Section(title, notes, [*_by_load(runs), _utilisation(runs), *_paired(runs)]))
+        tables = [*_by_load(runs), _utilisation(runs), *_paired(runs)]
+        found.append(note_seeds(Section(title, notes, tables), runs))
     if len(by_backend) == 2:
-        found.append(Section("Simulation beside emulation", tables=[_agreement(ours)]))
+        both = Section("Simulation beside emulation", tables=[_agreement(ours)])
+        found.append(note_seeds(both, ours))
     return found
 
 

@@ -71,6 +71,12 @@ def add_table(
         section.terms["Detection"] = "How long a router takes to notice that a link is silent."
 
 
+def note_seeds(section: Section, runs: Sequence[Record]) -> Section:
+    """Say beneath each table that has no note how many seeds these runs, its sources, have."""
+    section.tables = [t._replace(note=t.note or seeds_note(runs)) for t in section.tables]
+    return section
+
+
 def numeric_axes(runs: Sequence[Record]) -> tuple[str | None, str | None]:
     """Name the two numeric parameters that were swept over the most values, as far as any were."""
     by_label = [list(map(parameters, same)) for same in grouped(runs, label_of).values()]

@@ -22,7 +22,6 @@ from disco_mn import (
     load_topology,
     measure_mobility,
     run_experiment,
-    write_report,
 )
 from disco_mn.backends.running import converged, started
 from disco_mn.backends.setup import prepare
@@ -369,11 +368,17 @@ def test_an_experiment_file_and_the_mesh_report(cli, tmp_path, file):
         graphs = ["grid:3x3"] if "walker" not in sweep.topologies[0] else ["walker:5x8,2500"]
         small = {**sweep.parameters, "backend": "simulate"}
         small |= {"seconds": 17} if "steps" in small else {}
+        seeds = [1, 2] if "convergence" in sweep.name else [1]
         run_experiment(
-            replace(sweep, topologies=graphs, protocols=["dv"], parameters=small), tmp_path / "m"
+            replace(sweep, topologies=graphs, protocols=["dv"], parameters=small, seeds=seeds),
+            tmp_path / "m",
         )
-    page = write_report(tmp_path / "m").read_text()
-    assert all(f"Mesh, {part}" in page for part in ("side by side", "convergence", "scalability"))
+    page, sections = build(tmp_path / "m", Progress())
+    notes = {section.title: section.tables[0].note for section in sections}
+    assert all(title in page.read_text() for title in notes)
+    assert "means over 2 runs" in notes["Mesh, convergence"]
+    assert "from one run with one seed" in notes["Mesh, side by side"]
+    assert "from one run with one seed" in notes["Mesh, scalability"]
 
 
 def test_the_curves_have_every_protocol_at_several_timers_and_at_its_defaults():

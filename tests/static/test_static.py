@@ -187,8 +187,9 @@ def test_the_reproduction_reports_every_figure_and_what_it_left_out(tmp_path):
             replace(load_topology(f"gnm:{20 + 9 * at}"), name=name) for at, name in enumerate(names)
         ]
         parameters = sweep.parameters | {"pairs": 20}
+        seeds = [1, 2] if "errors" in sweep.name else [1]
         run_experiment(
-            replace(sweep, topologies=small, parameters=parameters, seeds=[1]), tmp_path / "out"
+            replace(sweep, topologies=small, parameters=parameters, seeds=seeds), tmp_path / "out"
         )
     _, sections = build(tmp_path / "out", Progress())
     assert "router map was left out" in sections[0].notes[0]
@@ -202,3 +203,8 @@ def test_the_reproduction_reports_every_figure_and_what_it_left_out(tmp_path):
         "10",
     ]
     assert ["gnm:16384", "none", "1.351"] in [row[:3] for row in sections[1].tables[0].rows]
+    notes = {table.title: table.note for section in sections for table in section.tables}
+    assert "means over 2 runs" in notes["Mean stretch"]
+    assert "from one run with one seed" in notes["Fig. 6: mean stretch of later packets"]
+    assert "no mean" in notes["Worst stretch of a first packet"]
+    assert "no mean" in notes["Paths over the busiest link"]
