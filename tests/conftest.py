@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+from itertools import cycle
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -38,14 +39,15 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Emulations take turns on one worker, and those marked patient on a second.
+    """Emulations take turns on one worker, and those marked patient on two others.
 
     The rest go to any worker that is free. Long simulations go first, as they do not mind being
     held up by the emulations. Measurements of rates go last, when the machine is quieter.
     """
+    patient = cycle(("patient-1", "patient-2"))
     for item in items:
         if marker := item.get_closest_marker("emulation"):
-            item.add_marker(pytest.mark.xdist_group("patient" if marker.kwargs else "timed"))
+            item.add_marker(pytest.mark.xdist_group(next(patient) if marker.kwargs else "timed"))
 
     def turn(item):
         rates = item.path.stem in ("test_audit", "test_throughput")

@@ -43,6 +43,7 @@ def test_pings_straight_after_the_start_arrive(start):
         assert net["h4"].MAC() in run(net["h1"], "ip", "neigh", "show", "10.0.0.4")
 
 
+@pytest.mark.emulation(patient=True)
 def test_links_hosts_and_switches_come_and_go():
     with plain(LinearTopo(3)) as net:
         net.start()

@@ -172,11 +172,13 @@ class RouterSet(ABC):
         travelling, last_news = set(ids), self.now()
         silent: set[str] = set()
         while True:
+            moved = set()
             for router, sighting in self.sightings(silent):
                 if sighting.probe in seen:
                     seen[sighting.probe].append((router, sighting))
+                    moved.add(sighting.probe)
                     last_news = self.now()
-            travelling = {probe for probe in travelling if not _is_whole(seen[probe])}
+            travelling -= {probe for probe in moved if _is_whole(seen[probe])}
             if not travelling or self.now() - last_news > PROBE_PATIENCE:
                 if travelling and silent:
                     raise UnansweredError(

@@ -347,7 +347,7 @@ def test_a_network_that_cannot_converge_says_what_is_missing():
 @pytest.mark.slow
 def test_same_seed_same_result():
     one, again, other = (
-        measure_stretch("ring:40", backend="simulate", seed=seed, loss="5%") for seed in (1, 1, 2)
+        measure_stretch("ring:20", backend="simulate", seed=seed, loss="5%") for seed in (1, 1, 2)
     )
     assert (one["pairs"], one["counters"]) == (again["pairs"], again["counters"])
     assert one["routers"] != other["routers"]

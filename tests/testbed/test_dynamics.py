@@ -344,7 +344,7 @@ def test_tcp_survives_its_link_its_landmark_and_two_moves(tmp_path):
     assert got.read_bytes() == content
 
 
-@pytest.mark.emulation
+@pytest.mark.emulation(patient=True)
 def test_mininets_own_calls_and_two_networks_at_once():
     with network(TorusTopo(3, 3)) as net, network(TorusTopo(3, 3), protocol="dv") as other:
         source, target = net.get("h1x1", "h1x2")

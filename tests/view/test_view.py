@@ -74,7 +74,7 @@ class Twin:
 
 @pytest.fixture(
     params=[
-        pytest.param("emulated", marks=pytest.mark.emulation),
+        pytest.param("emulated", marks=pytest.mark.emulation(patient=True)),
         pytest.param("simulated", marks=pytest.mark.slow),
     ]
 )
