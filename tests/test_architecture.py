@@ -2,6 +2,7 @@
 
 import ast
 import re
+from functools import cache
 
 from disco_mn.backends.base import Ability
 from disco_mn.backends.registry import BACKENDS
@@ -10,16 +11,18 @@ from disco_mn.static.registry import MODELS
 from tests.conftest import ROOT
 
 SOURCE = ROOT / "disco_mn"
-TREES = {
-    path.relative_to(SOURCE).as_posix(): ast.parse(path.read_text())
-    for path in SOURCE.rglob("*.py")
-}
 PACKAGES = {path.parent.name for path in SOURCE.glob("*/__init__.py")}
 PAGE = (ROOT / "docs/architecture.md").read_text()
 
 
+@cache
+def trees():
+    paths = SOURCE.rglob("*.py")
+    return {path.relative_to(SOURCE).as_posix(): ast.parse(path.read_text()) for path in paths}
+
+
 def files_with(is_wanted):
-    return {name for name, tree in TREES.items() if any(map(is_wanted, ast.walk(tree)))}
+    return {name for name, tree in trees().items() if any(map(is_wanted, ast.walk(tree)))}
 
 
 def test_the_table_of_packages_is_in_the_order_that_imports_are_held_to():
@@ -62,7 +65,7 @@ def test_modules_are_imported_by_name_only_from_lists_that_point_down():
 def test_every_public_class_says_what_it_is():
     silent = [
         f"{name}: {node.name}"
-        for name, tree in TREES.items()
+        for name, tree in trees().items()
         for node in tree.body
         if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
         if not (ast.get_docstring(node) or "").partition("\n\n")[0].endswith(".")
