@@ -147,21 +147,20 @@ def test_the_daemons_obey_the_users_lines_and_the_record_is_what_they_read():
 
 @pytest.mark.parametrize("daemon", QUICK)
 def test_hosts_costs_and_changes(daemon):
-    graph = nx.cycle_graph("abcd")
+    # Yggdrasil goes by the round trips that it times, so on a ring either way may be its choice.
+    graph = nx.path_graph("adcb")
     if daemon != "yggdrasil":
-        graph.edges["a", "b"]["weight"] = 5
+        graph.add_edge("a", "b", weight=5)
     setup = prepare(graph, protocol=daemon, **QUICK[daemon])
     with started(setup, {"h1": "a", "h2": "b"}) as network:
         one, other = network.net.get("h1", "h2")
 
         def reached(path):
             flows = [("a", network.name_of("h2"))]
-            until(
-                lambda: pings(one, other.IP(), "-W0.3") and network.trace(flows)[0].path == [*path],
-                60,
-            )
+            until(lambda: pings(one, other.IP(), "-W0.3"), 60)
+            until(lambda: network.trace(flows)[0].path == [*path], 60)
 
-        reached("ab" if daemon == "yggdrasil" else "adcb")
+        reached("adcb")
         network.add_router("e")
         network.add_link("a", "e", 1)
         network.move_host("h2", "e")
