@@ -47,6 +47,12 @@ def unknown(what: str, given: object, known: Iterable[str]) -> str:
     return f"unknown {what} {given!r}; choose from {shown}"
 
 
+def first_few(names: Iterable[str], most: int = 3) -> str:
+    """List the first of some names, and count the rest."""
+    given = list(names)
+    return ", ".join(given[:most]) + f" and {len(given) - most:,} more" * (len(given) > most)
+
+
 def printable(text: object, newlines: bool = True) -> str:
     """``text`` with its control characters spelt out, so that it cannot steer a terminal."""
     kept = "\n" * newlines

@@ -17,6 +17,7 @@ from disco_mn.router.network import DaemonSetup, Network
 from disco_mn.router.router_set import Trace
 from disco_mn.topology.changes import LinkState
 from disco_mn.topology.costs import Costs
+from disco_mn.topology.graph import distances
 from disco_mn.topology.model import Topology
 
 MAX_MAP_NODES = 1100
@@ -47,7 +48,7 @@ class Setup:
     settings: Settings
     wanted_datapath: str
     timeout: float
-    overrides: dict[str, float]
+    overrides: dict[str, float | str]
     """The rate, delay, loss or queue that all links were given."""
     capture: Path | None
     progress: Progress
@@ -102,6 +103,13 @@ class RoutingCosts(TypedDict, total=False):
     daemon_setup: DaemonSetup
 
 
+class RoundTrips(NamedTuple):
+    """The seconds of a pair's first round trip and of a later one. None if it had no answer."""
+
+    first: float | None
+    later: float | None
+
+
 class Routing(NamedTuple):
     """The converged state of a network, and the paths that packets take between some pairs."""
 
@@ -118,6 +126,7 @@ class Routing(NamedTuple):
     costs: RoutingCosts
     summary: dict[str, object]
     """The figures that only this backend or this protocol has."""
+    round_trips: Mapping[Pair, RoundTrips] = {}
 
 
 class Backend(ABC):
@@ -154,8 +163,18 @@ class Backend(ABC):
         return None
 
     @abstractmethod
-    def route(self, setup: Setup, pairs: Sequence[Pair], idle: float | None) -> Routing:
-        """Find the converged state and the pairs' paths, after ``idle`` seconds of rest if any."""
+    def route(
+        self, setup: Setup, pairs: Sequence[Pair], idle: float | None, timed: Sequence[Pair]
+    ) -> Routing:
+        """Find the converged state and the pairs' paths.
+
+        With the ability TIME, it first lets the routers rest for ``idle`` seconds, and afterwards
+        measures the round trips of the pairs ``timed``.
+        """
+
+    def distances(self, setup: Setup, costs: Costs, pairs: Sequence[Pair]) -> list[int]:
+        """Return the cost of each pair's cheapest path."""
+        return distances(setup.topology, costs, pairs)
 
     def start(self, setup: Setup, boot: Boot) -> AbstractContextManager[Network]:
         """Start the routers for the length of a block. This takes the ability TIME."""

@@ -9,9 +9,9 @@ from disco_mn.backends.base import MAX_MAP_NODES, Backend, Boot, Pair, Routing, 
 from disco_mn.backends.counters import read_total
 from disco_mn.backends.overhead import Overhead, link_bytes
 from disco_mn.backends.probing import probe_pairs
+from disco_mn.backends.round_trips import time_round_trips
 from disco_mn.router.calls import Router
 from disco_mn.router.network import Network
-from disco_mn.topology.graph import distances
 from disco_mn.wire.names import router_name
 
 
@@ -42,7 +42,9 @@ def is_impaired(setup: Setup) -> bool:
 class RunningBackend(Backend):
     """A backend that learns of routing by starting the routers and sending probes."""
 
-    def route(self, setup: Setup, pairs: Sequence[Pair], idle: float | None) -> Routing:
+    def route(
+        self, setup: Setup, pairs: Sequence[Pair], idle: float | None, timed: Sequence[Pair]
+    ) -> Routing:
         nodes = setup.topology.nodes
         with converged(setup) as (network, seconds):
             spent, carried = read_total(network), link_bytes(network)
@@ -63,6 +65,7 @@ class RunningBackend(Backend):
                 summary["updates_a_router"] = spent.get("updates_sent", 0) / len(nodes)
             else:
                 costs["daemon_setup"] = network.as_built()["daemon_setup"]
+            round_trips = time_round_trips(network, setup, timed)
         node_of = {router_name(node): node for node in nodes}
         vicinities = {
             n: [node_of[name] for name in view.get("vicinity", ())] for n, view in views.items()
@@ -77,7 +80,8 @@ class RunningBackend(Backend):
             {node for node, view in views.items() if view.get("landmark")},
             vicinities if len(nodes) <= MAX_MAP_NODES else None,
             traces,
-            distances(setup.topology, setup.costs, pairs),
+            self.distances(setup, setup.costs, pairs),
             costs,
             summary,
+            round_trips,
         )

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from disco_mn.router.config import DATAPATHS
 from disco_mn.router.router_set import CONVERGENCE_TIMEOUT
 from disco_mn.topology.costs import METRICS, link_costs
 from disco_mn.topology.graph import largest_component, longest_flight
+from disco_mn.topology.latency import DISTANCE, with_distance_delays
 from disco_mn.topology.load import TopologyLike, load_topology
 from disco_mn.topology.model import Topology, plural
 from disco_mn.topology.units import DURATION, link_value
@@ -69,15 +70,12 @@ def prepare(
         raise InputError("captures would stay on the servers; leave one of them out", "servers")
     if "landmark" in options:
         raise InputError("pin landmarks in the topology file, or choose 'landmarks'", "landmark")
-    shaping = {}
-    for key in sorted(options.keys() & SHAPING_OPTIONS):
-        with blaming(key, options[key]):
-            shaping[key] = link_value(key, str(options.pop(key)))
+    shaping = {k: _shaping(k, options.pop(k)) for k in sorted(options.keys() & SHAPING_OPTIONS)}
     settings = make_settings(protocol, options)
     if find_daemon(protocol):
         require(chosen, Ability.KERNEL, f"the daemon {protocol}", "protocol")
     source = largest_component(load_topology(topology, settings.seed, progress))
-    graph = source.shaped(**shaping)
+    graph = overridden(source, shaping)
     if find_routing(protocol).hops_only:
         if metric in METRICS and metric != "hops":
             raise InputError(f"{protocol} counts hops; leave the metric {metric} out", "metric")
@@ -112,6 +110,22 @@ def prepare(
     for notice in notices:
         progress.notice(f"{graph.name}: {notice}")
     return chosen.adapt(replace(setup, notices=notices), options)
+
+
+def _shaping(key: str, value: object) -> float | str:
+    text = str(value).strip()
+    with blaming(key, value):
+        if key == "delay" and text[:1].isalpha():
+            if text.lower() != DISTANCE:
+                raise ValueError(f"{text!r} is not a delay; write one like '5 ms', or {DISTANCE}")
+            return DISTANCE
+        return link_value(key, text)
+
+
+def overridden(topology: Topology, shaping: Mapping[str, float | str]) -> Topology:
+    """Give all links the rate, delay, loss or queue that a run's options ask for."""
+    shaped = topology.shaped(**{k: v for k, v in shaping.items() if not isinstance(v, str)})
+    return with_distance_delays(shaped) if shaping.get("delay") == DISTANCE else shaped
 
 
 def _unused_pins(graph: Topology, settings: Settings) -> Iterator[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from disco_mn.averages import spread
 from disco_mn.backends.base import MAX_MAP_NODES, Ability, Backend, Pair, Routing, Setup
 from disco_mn.router.router_set import Hop, Trace
+from disco_mn.topology.costs import Costs
 
 NEXT_HOP_BYTES = 2
 ADDRESS_TABLES = ("database", "group")
@@ -35,7 +36,15 @@ class Static(Backend):
 
         return find_model(setup.protocol).obeys_relations
 
-    def route(self, setup: Setup, pairs: Sequence[Pair], idle: float | None) -> Routing:
+    def distances(self, setup: Setup, costs: Costs, pairs: Sequence[Pair]) -> list[int]:
+        from disco_mn.static.graph import Graph
+
+        graph = Graph(setup.topology, costs, setup.progress)
+        return graph.distances([(graph.number[a], graph.number[b]) for a, b in pairs])
+
+    def route(
+        self, setup: Setup, pairs: Sequence[Pair], idle: float | None, timed: Sequence[Pair]
+    ) -> Routing:
         from disco_mn.static.graph import Graph
         from disco_mn.static.registry import find_model
 

@@ -52,7 +52,10 @@ Set = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Any other protocol option.")
 ]
 Rate = Annotated[str | None, Option(metavar="10Mbit/s", help="Give every link this rate.")]
-Delay = Annotated[str | None, Option(metavar="5ms", help="Give every link this delay.")]
+Delay = Annotated[
+    str | None,
+    Option(metavar="5ms|distance", help="Give every link this delay, or that of its length."),
+]
 Loss = Annotated[str | None, Option(metavar="1%", help="Give every link this loss.")]
 Queue = Annotated[str | None, Option(metavar="50kB", help="Give every link this queue.")]
 Timeout = Annotated[float | None, Option(metavar="SECONDS", help="How long convergence may take.")]

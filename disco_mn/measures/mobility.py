@@ -18,7 +18,7 @@ from disco_mn.backends.counters import growth, read_total
 from disco_mn.backends.daemons import check_links
 from disco_mn.backends.overhead import Overhead, link_bytes
 from disco_mn.backends.running import converge, started
-from disco_mn.backends.setup import default_timeout
+from disco_mn.backends.setup import default_timeout, overridden
 from disco_mn.collector import full_collections_rare
 from disco_mn.errors import InputError, RunError, flag, unknown
 from disco_mn.measures.base import Measure
@@ -48,6 +48,7 @@ from disco_mn.router.network import Network
 from disco_mn.router.router_set import PROBE_PATIENCE, Journey
 from disco_mn.topology.changes import LinkState, MoveHost, SetLink, Timed
 from disco_mn.topology.costs import link_costs
+from disco_mn.topology.latency import DISTANCE
 from disco_mn.topology.mobility import choice
 from disco_mn.traffic.fidelity import Fidelity, real_time_priority
 from disco_mn.traffic.flows import choose_pairs
@@ -182,7 +183,10 @@ class Mobility(Measure[Params, Result]):
         if "delay" in setup.overrides and self._model.get("delays"):
             cause = "the orbits set the delays; to give your own, add delays: false"
             raise InputError(cause, "delay")
-        graph = self._movement.topology.shaped(**setup.overrides)
+        if setup.overrides.get("delay") == DISTANCE:
+            cause = "links would keep their first lengths as routers move; give a delay like 5 ms"
+            raise InputError(cause, "delay")
+        graph = overridden(self._movement.topology, setup.overrides)
         usual = setup.timeout == default_timeout(setup.topology, protocol)
         timeout = default_timeout(graph, protocol) if usual else setup.timeout
         self.setup = replace(

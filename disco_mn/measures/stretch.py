@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from random import Random
 from typing import Annotated, Any, cast
 
 from msgspec import Meta
@@ -30,8 +31,10 @@ from disco_mn.results.columns import (
 from disco_mn.results.record import Header, as_lists
 from disco_mn.results.series import mean_of, one_series, series
 from disco_mn.topology.graph import path_coster
+from disco_mn.traffic import latency
 from disco_mn.traffic.flows import MAX_PAIRS, choose_pairs
 
+TIMED_PAIRS, MOST_TIMED = 100, 2000
 _TERMS = {
     "Stretch": STRETCH,
     "Landmark": "Under Disco and S4, one of the few routers to which every router keeps a route.",
@@ -48,6 +51,13 @@ _BETWEEN_DOMAINS = (
 _SPREADS = {
     "first": ("Stretch, first packet", ".3f", ".3f"),
     "later": ("Stretch, later packets", ".3f", ".3f"),
+    "first_by_delay": ("Stretch by delay, first packet", ".3f", ".3f"),
+    "later_by_delay": ("Stretch by delay, later packets", ".3f", ".3f"),
+    "fastest_delay": ("Delay of the fastest path, ms", ",.2f", ",.2f"),
+    "first_delay": ("Delay, first packet, ms", ",.2f", ",.2f"),
+    "later_delay": ("Delay, later packets, ms", ",.2f", ",.2f"),
+    "first_rtt": ("Round trip, first, ms", ",.2f", ",.2f"),
+    "later_rtt": ("Round trip, later, ms", ",.2f", ",.2f"),
     "policy_stretch": ("Stretch over the best valley-free path", ".3f", ".3f"),
     "state": ("Entries a router", ",.1f", ",.0f"),
     "control_state": ("Announcements kept", ",.1f", ",.0f"),
@@ -69,6 +79,10 @@ def _pairs(key: str, value: object) -> int | str:
     return str(value) if value in ("all", "each") else count_up_to(MAX_PAIRS)(key, value)
 
 
+def _round_trips(key: str, value: object) -> int:
+    return 0 if str(value) == "0" else count_up_to(MOST_TIMED)(key, value)
+
+
 def _detail(key: str, value: object) -> str:
     if value not in ("full", "brief"):
         raise ValueError(f"the detail is full or brief; not {value!r}")
@@ -84,9 +98,15 @@ class Params:
     idle: float | None = parameter(
         duration, None, "30s", "Also measure what idle routers cost, for so long."
     )
+    round_trips: int | None = parameter(
+        _round_trips,
+        None,
+        "N",
+        f"Time so many pairs. [default: {TIMED_PAIRS} if emulated links have delays, else 0]",
+    )
 
 
-class PairRow(TypedDict):
+class PairRow(latency.Times):
     """The two paths of one pair. A stretch is None if the packet was lost."""
 
     src: str
@@ -133,7 +153,7 @@ class Histograms(TypedDict):
     congestion: list[tuple[float, int]]
 
 
-class Summary(TypedDict):
+class Summary(latency.TimesSummary):
     """The figures of all pairs and routers. Backends and protocols add their own."""
 
     delivered: float
@@ -177,11 +197,16 @@ class Stretch(Measure[Params, Result]):
         if params.idle:
             require(setup.backend, Ability.TIME, "the option idle", "idle")
         self._pairs = choose_pairs(list(setup.topology.nodes), params.pairs, setup.settings.seed)
+        delayed = setup.backend.has(Ability.KERNEL) and any(k.delay for k in setup.topology.links)
+        self._timed = TIMED_PAIRS * delayed if params.round_trips is None else params.round_trips
+        if self._timed:
+            require(setup.backend, Ability.TIME, "the option round_trips", "round_trips")
 
     @collector_paused()
     def run(self) -> Result:
-        setup, begun = self.setup, self.header()
-        found = setup.backend.route(setup, self._pairs, self.params.idle)
+        setup, begun = self.setup, self.header(round_trips=self._timed)
+        timed = _sample(self._pairs, self._timed, setup.settings.seed)
+        found = setup.backend.route(setup, self._pairs, self.params.idle, timed)
         no_tables = [0] * len(setup.topology.nodes)
         columns: dict[str, list[float]] = {
             "state": [sum(row) for row in zip(no_tables, *found.tables.values(), strict=True)],
@@ -213,7 +238,7 @@ class Stretch(Measure[Params, Result]):
             },
         }
         others = {name: spread(column) for name, column in found.routers.items()}
-        result["summary"].update(cast("Summary", others | found.summary))
+        result["summary"].update(cast("Summary", others | latency.summarise(rows) | found.summary))
         if unseen := arrived - len(first) - len(later):
             result["summary"]["unseen"] = unseen
         if self.params.detail == "full":
@@ -256,15 +281,7 @@ class Stretch(Measure[Params, Result]):
         )
         if unseen := summary.get("unseen"):
             heading += f"\n{unseen:,} probes arrived by paths that could not be seen"
-        rows = [
-            (
-                label,
-                f"{mean_of([result], f'{key}.mean'):{mean}}",
-                f"{mean_of([result], f'{key}.max'):{most}}",
-            )
-            for key, (label, mean, most) in _SPREADS.items()
-            if key in summary
-        ]
+        rows = [_spread_row(result, key) for key in _SPREADS if key in summary]
         shown = [column for column in _SINGLES if column.path.partition(".")[0] in summary]
         rows += [(column.title, column.cell([result]), "") for column in shown]
         return Table(heading, ("", "Mean", "Max"), rows)
@@ -275,6 +292,9 @@ class Stretch(Measure[Params, Result]):
         kept = [Column("Control state: mean", "control_state.mean", ",.1f", _KEPT)] * running
         section.terms |= _TERMS
         add_table(section, "Stretch and state", groups, [*cls.columns, *kept])
+        known = {key for run in runs for key in run["summary"]}
+        if timed := [c for c in latency.COLUMNS if c.path.partition(".")[0] in known]:
+            add_table(section, "Latency", groups, timed)
         if confined := {n: g for n, g in groups.items() if "isolated" in g[0]["summary"]}:
             add_table(section, "Between domains", confined, _BETWEEN_DOMAINS)
         add_curves(section, "sweep", runs, [column for column in cls.columns if column.axis])
@@ -302,6 +322,16 @@ def state_chart(groups: Mapping[str, Sequence[Result]], title: str = "") -> Dist
 def congestion_chart(groups: Mapping[str, Sequence[Result]], title: str = "") -> Distribution:
     pooled = {n: _pooled(r["histograms"]["congestion"] for r in g) for n, g in groups.items()}
     return Distribution(pooled, "Paths over a link", "Share of links", title)
+
+
+def _spread_row(result: Result, key: str) -> tuple[str, str, str]:
+    label, mean, most = _SPREADS[key]
+    column = Column(label, "", scale=latency.MILLISECONDS if label.endswith(", ms") else 1)
+    return (
+        label,
+        column._replace(path=f"{key}.mean", form=mean).cell([result]),
+        column._replace(path=f"{key}.max", form=most).cell([result]),
+    )
 
 
 def _pooled(histograms: Iterable[list[tuple[float, int]]]) -> list[float]:
@@ -368,4 +398,22 @@ def _pair_rows(setup: Setup, pairs: Sequence[Pair], found: Routing) -> list[Pair
                 "fallback": both[0].fallback,
             }
         )
+    whole = [
+        (
+            (row["first_stretch"] and row["first"]) or None,
+            (row["later_stretch"] and row["later"]) or None,
+        )
+        for row in rows
+    ]
+    for row, times in zip(rows, latency.path_times(setup, pairs, whole), strict=False):
+        row.update(cast("PairRow", times))
+    for row, pair in zip(rows, pairs, strict=True) if found.round_trips else ():
+        if trips := found.round_trips.get(pair):
+            row["first_rtt"], row["later_rtt"] = trips
     return rows
+
+
+def _sample(pairs: Sequence[Pair], count: int, seed: int) -> list[Pair]:
+    """Draw pairs to time. None is another's reverse, whose probes would end its first contact."""
+    distinct = list({frozenset(pair): pair for pair in pairs}.values()) if count else []
+    return Random(f"round trips/{seed}").sample(distinct, min(count, len(distinct)))

@@ -19,7 +19,16 @@ from disco_mn.protocols.shared.context import Context
 from disco_mn.protocols.shared.links import Link, Links
 from disco_mn.protocols.shared.spanning import Spanning
 from disco_mn.wire.codec import Codec
-from disco_mn.wire.frames import ETHERNET_SIZE, HEADER_SIZE, Kind, MalformedError, Packet
+from disco_mn.wire.frames import (
+    ECHO_REPLY,
+    ECHO_REQUEST,
+    ETHERNET_SIZE,
+    HEADER_SIZE,
+    Kind,
+    MalformedError,
+    Packet,
+    reply_to,
+)
 from disco_mn.wire.labels import Route
 from disco_mn.wire.names import FlatName, marked
 from disco_mn.wire.records import Message, record
@@ -76,6 +85,8 @@ class Sighting(NamedTuple):
     aim: tuple[int, Route] | None
     """The landmark and the route; None from a faster datapath, which never changes them.
     These, the mode and the cursor are as the probe left."""
+    time: float | None = None
+    """By the router's clock. A faster datapath does not read that."""
 
 
 def shown_route(cost: int, hops: int, via: int) -> dict[str, int]:
@@ -260,6 +271,8 @@ class Protocol(ABC):
                 self.consume(packet)
             elif kind == _PROBE:
                 self._note(packet, "delivered")
+                if (probe := _id_of(packet)) & (ECHO_REQUEST | ECHO_REPLY) == ECHO_REQUEST:
+                    self.send(packet.src, _PROBE, reply_to(probe).to_bytes(8, "big"))
             else:
                 self.counters["delivered"] += 1
                 self.shell.deliver(packet)
@@ -348,11 +361,15 @@ class Protocol(ABC):
 
     def _note(self, packet: Packet, cause: str) -> None:
         if packet.kind == _PROBE:
-            probe = int.from_bytes(packet.payload[:8], "big")
             header = packet.flags, packet.mode, packet.cursor, (packet.landmark, packet.route)
-            self._sightings.append(Sighting(probe, packet.hop_limit, cause, *header))
+            now = self.context.clock.now
+            self._sightings.append(Sighting(_id_of(packet), packet.hop_limit, cause, *header, now))
 
     def _transmit_control(self, port: int, frame: bytes) -> None:
         self.counters["control_frames"] += 1
         self.counters["control_bytes"] += len(frame)
         self.shell.transmit(port, frame, True)
+
+
+def _id_of(probe: Packet) -> int:
+    return int.from_bytes(probe.payload[:8], "big")

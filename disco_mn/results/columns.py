@@ -38,10 +38,12 @@ class Column(NamedTuple):
     meaning: str = ""
     axis: str = ""
     """The title of its axis in a chart, if that is not its own."""
+    scale: float = 1
+    """What it is multiplied by to be shown, as 1,000 for milliseconds."""
 
     def over(self, runs: Sequence[Record]) -> Estimate:
         """Sum up the figure over the runs of one series."""
-        values = values_at(runs, self.path)
+        values = [value and value * self.scale for value in values_at(runs, self.path)]
         return Estimate.most(values) if self.path.endswith(".max") else Estimate.of(values)
 
     def cell(self, runs: Sequence[Record]) -> str:

@@ -46,7 +46,7 @@ class LinkFacts(TypedDict):
 
     lossy: NotRequired[bool]
     delay_and_loss_by: str | None
-    overrides: dict[str, float]
+    overrides: dict[str, float | str]
 
 
 Environment = TypedDict(

@@ -26,6 +26,9 @@ class Router:
     def probe(self, probes: Iterable[tuple[int, int]], first: bool) -> None:
         self.protocol.probe(probes, first)
 
+    def forget(self, name: int) -> None:
+        self.protocol.forget(name)
+
     def sightings(self) -> list[Sighting]:
         return self.protocol.sightings()
 

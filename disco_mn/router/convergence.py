@@ -7,7 +7,7 @@ hide from two in a row that find every router idle and no count changed.
 
 from collections.abc import Collection, Mapping
 
-from disco_mn.errors import RunError
+from disco_mn.errors import RunError, first_few
 from disco_mn.protocols.base import Status
 
 Waits = dict[str, list[str]]
@@ -51,8 +51,7 @@ def silent_routers(waiting: Waits) -> list[str]:
 
 def routers_named(names: Collection[str]) -> str:
     """Name the first few of some routers, and count the rest."""
-    rest = f" and {len(names) - ROUTERS_SHOWN:,} more" * (len(names) > ROUTERS_SHOWN)
-    return f"router{'s' * (len(names) > 1)} {', '.join(sorted(names)[:ROUTERS_SHOWN])}{rest}"
+    return f"router{'s' * (len(names) > 1)} {first_few(sorted(names), ROUTERS_SHOWN)}"
 
 
 def not_converged(waiting: Waits, timeout: float) -> NotConvergedError:

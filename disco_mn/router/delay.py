@@ -1,7 +1,7 @@
 """Delay and loss for one direction of a link, where the kernel has no netem."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from random import Random
 
 from disco_mn.router.config import Impairment
@@ -9,9 +9,16 @@ from disco_mn.router.loop import Loop
 
 MAX_DELAYED = 1 << 16
 LATE = 0.001
+LATE_SHARE = 0.05
+"""If more of the delayed frames than this were late, times on the links are in doubt."""
+
 MAX_LEAD = 0.0003
 
 Sink = Callable[[bytes], None]
+
+
+def late_share(counters: Mapping[str, int]) -> float:
+    return counters.get("delayed_late", 0) / max(counters.get("delayed", 0), 1)
 
 
 class DelayLine:

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from disco_mn.errors import first_few
 from disco_mn.files import append
 from disco_mn.router.loop import Loop
 from disco_mn.router.ports import BURST
 from disco_mn.router.tap import InterfaceTap
 from disco_mn.wire.pcap import packet_block
 
-FILES_SHOWN = 3
 _TOO_SLOW = "they came faster than they could be read"
 _MOST_AT_CLOSE = 1 << 16
 
@@ -31,14 +31,13 @@ def describe_gaps(gaps: Sequence[Gap]) -> str:
     """Say in one sentence what these captures lack, and why. Empty if they lack nothing."""
     if not gaps:
         return ""
-    names = list(dict.fromkeys(Path(gap.file).name for gap in gaps))
-    more = f" and {len(names) - FILES_SHOWN:,} more" * (len(names) > FILES_SHOWN)
+    names = first_few(dict.fromkeys(Path(gap.file).name for gap in gaps))
     counted = sum(gap.frames or 0 for gap in gaps)
     frames = "frames" if any(gap.frames is None for gap in gaps) else f"{counted:,} frames"
     remedy = "make room" if any(gap.write_failed for gap in gaps) else "lighten the load"
     return (
         f"the captures in {Path(gaps[0].file).parent} are incomplete: {frames} are missing from "
-        f"{', '.join(names[:FILES_SHOWN])}{more} ({'; '.join(sorted({g.cause for g in gaps}))}). "
+        f"{names} ({'; '.join(sorted({g.cause for g in gaps}))}). "
         f"The rest can be read; for all of them, {remedy} and capture again"
     )
 

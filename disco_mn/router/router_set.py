@@ -188,9 +188,9 @@ class RouterSet(ABC):
                 return [in_order(seen[probe]) for probe in ids]
             self.wait(self.poll_interval / 5)
 
-    def launch(self, flows: Sequence[tuple[str, int]], first: bool) -> list[int]:
-        """Send the probes without waiting for them, and return their ids."""
-        ids = new_probes(len(flows))
+    def launch(self, flows: Sequence[tuple[str, int]], first: bool, bits: int = 0) -> list[int]:
+        """Send the probes without waiting for them, and return their ids, with ``bits`` set."""
+        ids = new_probes(len(flows), bits)
         orders: dict[str, list[tuple[int, int]]] = defaultdict(list)
         for probe, (source, name) in zip(ids, flows, strict=True):
             orders[source].append((probe, name))
@@ -226,8 +226,8 @@ class RouterSet(ABC):
         return self.poll(dict.fromkeys(routers, call(Router.status)), limit)
 
 
-def new_probes(number: int) -> list[int]:
-    return [next(_probe_ids) for _ in range(number)]
+def new_probes(number: int, bits: int = 0) -> list[int]:
+    return [next(_probe_ids) | bits for _ in range(number)]
 
 
 def _is_whole(sightings: Journey) -> bool:

@@ -55,6 +55,12 @@ def link_delay(topology: Topology, link: Link) -> float | None:
     """Seconds: as given, or else the time that light in fibre takes over the link's length."""
     if link.delay is not None:
         return link.delay
+    length = link_length(topology, link)
+    return None if length is None else length / FIBRE_KM_PER_SECOND
+
+
+def link_length(topology: Topology, link: Link) -> float | None:
+    """Return a link's kilometres: as given, or else along the great circle between its ends."""
     length, a, b = link.length, topology.nodes[link.a].position, topology.nodes[link.b].position
     if length is None and topology.geographic and a and b:
         (lon_a, lat_a), (lon_b, lat_b) = map(math.radians, a), map(math.radians, b)
@@ -63,13 +69,13 @@ def link_delay(topology: Topology, link: Link) -> float | None:
             + math.cos(lat_a) * math.cos(lat_b) * math.sin((lon_b - lon_a) / 2) ** 2
         )
         length = 2 * EARTH_RADIUS_KM * math.asin(math.sqrt(min(max(haversine, 0), 1)))
-    return None if length is None else length / FIBRE_KM_PER_SECOND
+    return length
 
 
 def _required_delay(topology: Topology, link: Link) -> float:
     if (delay := link_delay(topology, link)) is None:
         raise InputError(
             f"{topology.name}: the link {link.a} - {link.b} has no delay, length or coordinates; "
-            "add one, or use the metric hops"
+            "add one, give the delay distance, or use the metric hops"
         )
     return delay

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from disco_mn.backends.base import Ability, Setup
 from disco_mn.results.record import MachineLoad
+from disco_mn.router.delay import LATE_SHARE, late_share
 from disco_mn.router.network import Network
 from disco_mn.traffic.tally import Tally
 
 BUSY = 0.9
-LATE_SHARE = 0.05
 SENDER_LAG = 0.1
 _WAKE_LATENCY = Path("/dev/cpu_dma_latency")
 
@@ -80,7 +80,7 @@ class Fidelity:
         shares = [(used - self._spent.get(pid, 0)) / seconds for pid, used in spent.items()]
         busiest = max([*shares, *(tally.processor for tally in tallies)], default=0.0)
         drops = counters.get("drop.socket-full", 0) + counters.get("drop.delay-line-full", 0)
-        late = counters.get("delayed_late", 0) / max(counters.get("delayed", 0), 1)
+        late = late_share(counters)
         sender_lag = max((tally.most_late for tally in tallies), default=0) * self._setup.slowdown
         signs = [
             (cpu > BUSY, "the processors were saturated"),

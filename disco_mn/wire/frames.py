@@ -23,6 +23,13 @@ CONTROL_PAYLOAD = 1400
 MESSAGE_PAYLOAD = CONTROL_PAYLOAD - MAX_HEADER - 5
 """The most bytes of records in a routed message that one Relay record can carry in one frame."""
 
+ECHO_REQUEST, ECHO_REPLY = 1 << 63, 1 << 62
+"""Bits of a probe's id. A probe with the first is answered by one with the second instead."""
+
+
+def reply_to(probe: int) -> int:
+    return probe ^ (ECHO_REQUEST | ECHO_REPLY)
+
 
 class MalformedError(ValueError):
     """The bytes are not a frame or record of this version."""

@@ -32,6 +32,7 @@
 #define RECORD 2
 
 enum { MESSAGE = 0x21, IPV4, IPV6, PROBE, ETHERNET, DISCOVERY };  // Version and kind.
+enum { ECHO = 0xC0 };  // The top bits of a probe's id.
 enum { DIRECT, RESOLVE, LOOKUP, LANDMARK, LABELS, EXPLICIT, DETOUR };
 enum action { FORWARD, DELIVER, PASS_MESSAGE };
 enum { SHORTEST, COMPACT, RANDOMIZED };
@@ -324,6 +325,8 @@ int from_router(struct __sk_buff *skb)
 	if (probe && bpf_skb_load_bytes(skb, ETH_HLEN + size, &seen.probe, sizeof(seen.probe)))
 		return TO_ROUTER;
 	if (probe && (host || h.dst == c->me)) {
+		if (*(__u8 *)&seen.probe & ECHO)  // The router answers a request, and times a reply.
+			return TO_ROUTER;
 		seen.cause = DELIVERED;
 		return bpf_map_push_elem(&sightings, &seen, 0) ? TO_ROUTER : TC_ACT_STOLEN;
 	}

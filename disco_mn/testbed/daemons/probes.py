@@ -19,6 +19,7 @@ from disco_mn.router.ports import EVERY_ETHERTYPE, enlarge_receive_buffer
 from disco_mn.router.router_set import Journey
 from disco_mn.testbed.daemons.switch import MOST_HOPS
 from disco_mn.testbed.links.link import is_router, other_end
+from disco_mn.wire.frames import ECHO_REQUEST, reply_to
 
 PORT = 19999
 FRAME_BYTES = 14 + 20 + 8 + 8
@@ -52,8 +53,8 @@ def address_of(node: Any) -> str:
     return str(node.address if is_router(node) else node.IP())
 
 
-def sighting(probe: int, hop_limit: int, cause: str) -> Sighting:
-    return Sighting(probe, hop_limit, cause, 0, 0, 0, None)
+def sighting(probe: int, hop_limit: int, cause: str, time: float | None = None) -> Sighting:
+    return Sighting(probe, hop_limit, cause, 0, 0, 0, None, time)
 
 
 class Probes:
@@ -65,6 +66,8 @@ class Probes:
         self._taps: dict[Any, socket.socket] = {}
         self._seen: Journey = []
         self._residents: dict[str, str] = {}
+        self._askers: dict[int, str] = {}
+        """Where to answer each echo request. Its source may be a link's address, with no route."""
 
     def listen(self, routers: Mapping[Any, str], hosts: Mapping[Any, str]) -> None:
         """At each of these nodes, which is or is at the router named."""
@@ -84,14 +87,16 @@ class Probes:
             self._loop.watch(sock, partial(self._read_endpoint, node))
 
     def send(self, switch: Any, probe: int, address: str, size: int = 8) -> None:
-        cause = "sent" if self._overlay else "kernel route"
+        cause, now = "sent" if self._overlay else "kernel route", self._loop.time()
+        if probe & ECHO_REQUEST:
+            self._askers[probe] = address_of(switch)
         try:
             data = probe.to_bytes(8, "big").ljust(size, b"\0")
             self._endpoints[switch].sendto(data, (address, PORT))
         except OSError:
             cause = "drop.no-route"
         if self._residents.get(address) != switch.node:
-            self._seen.append((switch.node, sighting(probe, MOST_HOPS, cause)))
+            self._seen.append((switch.node, sighting(probe, MOST_HOPS, cause, now)))
 
     def take(self) -> Journey:
         seen, self._seen = self._seen, []
@@ -122,7 +127,9 @@ class Probes:
             if ancillary:
                 left = struct.unpack("i", ancillary[0][2])[0] - is_router(node)
             probe = int.from_bytes(data[:8], "big")
-            self._seen.append((router, sighting(probe, left, "delivered")))
+            self._seen.append((router, sighting(probe, left, "delivered", self._loop.time())))
+            if asker := self._askers.pop(probe, None):
+                self.send(node, reply_to(probe), asker)
 
 
 class SizeWatch:

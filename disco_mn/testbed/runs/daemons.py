@@ -133,9 +133,9 @@ class DaemonEmulation(Emulation):
 
     # Probing.
 
-    def launch(self, flows: Sequence[tuple[str, int]], first: bool) -> list[int]:
+    def launch(self, flows: Sequence[tuple[str, int]], first: bool, bits: int = 0) -> list[int]:
         """No daemon can be made to forget, so only a pair's very first probe is a first one."""
-        ids = new_probes(len(flows))
+        ids = new_probes(len(flows), bits)
         for probe, (source, name) in zip(ids, flows, strict=True):
             self._probes.send(self.switches[source], probe, self._address(name))
         return ids
