@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         measure_mobility as measure_mobility,
         measure_stretch as measure_stretch,
         measure_throughput as measure_throughput,
+        measure_transfers as measure_transfers,
         run_experiment as run_experiment,
     )
     from disco_mn.errors import (
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     )
     from disco_mn.experiments.plan import Experiment as Experiment
     from disco_mn.lab.client import connect_lab as connect_lab
+    from disco_mn.measures.registry import register_measure as register_measure
     from disco_mn.mtree.build import build_mtree as build_mtree
     from disco_mn.mtree.store import MTree as MTree
     from disco_mn.protocols.base import Drop as Drop, Protocol as Protocol, Settings as Settings
@@ -72,7 +74,9 @@ _HOMES = {
     "measure_mobility": "api",
     "measure_stretch": "api",
     "measure_throughput": "api",
+    "measure_transfers": "api",
     "move_host": "testbed.plugin.dynamics",
+    "register_measure": "measures.registry",
     "register_protocol": "protocols.registry",
     "run_experiment": "api",
     "set_link": "testbed.plugin.dynamics",

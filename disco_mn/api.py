@@ -52,6 +52,11 @@ def measure_throughput(topology: TopologyLike, **options: Any) -> Result:
     return _measure("throughput", topology, **options)
 
 
+def measure_transfers(topology: TopologyLike, **options: Any) -> Result:
+    """Time TCP transfers that arrive at random, and return the result record."""
+    return _measure("transfers", topology, **options)
+
+
 def measure_faults(topology: TopologyLike, **options: Any) -> Result:
     """Apply events under steady traffic, and return the result record."""
     return _measure("faults", topology, **options)

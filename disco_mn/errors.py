@@ -24,6 +24,14 @@ class RunError(DiscoError, RuntimeError):
     """A run began and could not finish. Commands exit with 1."""
 
 
+class FunctionError(RunError):
+    """A user's own function raised an error, whose traceback this keeps as text."""
+
+    def __init__(self, message: str, traceback: str = "") -> None:
+        super().__init__(message)
+        self.traceback = traceback
+
+
 class UnansweredError(RunError):
     """A process did not answer in time. The message names it."""
 

@@ -15,6 +15,7 @@ from disco_mn.progress import Progress
 from disco_mn.protocols.base import Settings
 from disco_mn.router.network import DaemonSetup, Network
 from disco_mn.router.router_set import Trace
+from disco_mn.router.user_code import UserFunction
 from disco_mn.topology.changes import LinkState
 from disco_mn.topology.costs import Costs
 from disco_mn.topology.graph import distances
@@ -60,6 +61,8 @@ class Setup:
     """How many real seconds an emulation takes for each of the experiment's."""
     notices: tuple[str, ...] = ()
     """What was ignored or assumed in the topology, whether in reading it or for this run."""
+    hook: UserFunction | None = None
+    whole_frames: bool = False
     capture_gaps: list[dict[str, object]] = field(default_factory=list)
     """What the captures lack. It is filled in as the network ends, and is part of the result."""
 

@@ -50,7 +50,11 @@ class Emulate(RunningBackend):
 
         delay_lines = self.impairment_method(setup) == "delay line"
         choice = choose_datapath(
-            setup.wanted_datapath, find_protocol(setup.protocol), setup.settings, delay_lines
+            setup.wanted_datapath,
+            find_protocol(setup.protocol),
+            setup.settings,
+            delay_lines,
+            bool(setup.hook),
         )
         if setup.wanted_datapath == "auto" and choice.datapath != "ebpf":
             setup.progress.notice(f"using the {choice.datapath} datapath: {choice.reason}")
@@ -99,6 +103,7 @@ def _switch_options(setup: Setup, boot: Boot) -> dict[str, object]:
     return {
         "offload": setup.offload,
         "flood": boot.flood,
+        **({"hook": setup.hook.function, "whole_frames": setup.whole_frames} if setup.hook else {}),
         **msgspec.structs.asdict(setup.settings),
         "datapath": setup.datapath,
         "hello": setup.settings.hello * setup.slowdown,

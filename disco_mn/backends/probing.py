@@ -1,6 +1,6 @@
 """Sending a first and a later probe between pairs of running routers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from disco_mn.backends.base import Pair, Setup
 from disco_mn.backends.counters import read_total
@@ -8,12 +8,13 @@ from disco_mn.router.router_set import RouterSet, Trace
 from disco_mn.wire.names import router_name
 
 PROBES_AT_ONCE, FEWEST_AT_ONCE = 1000, 32
+Naming = Callable[[str], int]
 
 
 def probe_pairs(
-    routers: RouterSet, setup: Setup, pairs: Sequence[Pair]
+    routers: RouterSet, setup: Setup, pairs: Sequence[Pair], name_of: Naming = router_name
 ) -> list[tuple[Trace, Trace]]:
-    """Trace both packets of each pair, many pairs at a time.
+    """Trace both packets of each pair, many pairs at a time. ``name_of`` names each target.
 
     On slow links, so many handshakes can hold each other up until some give up. Those pairs' later
     probes would pass for a result of the protocol, so such a batch is done again in halves.
@@ -26,7 +27,7 @@ def probe_pairs(
     unfinished = 0
     while batches:
         batch = batches.pop()
-        found, failed = _probe_batch(routers, setup, batch)
+        found, failed = _probe_batch(routers, setup, batch, name_of)
         # If a small batch has failed, their number is not the cause.
         if failed and len(batch) > FEWEST_AT_ONCE and not unfinished:
             batches += [batch[1::2], batch[::2]]
@@ -49,7 +50,7 @@ def probe_pairs(
 
 
 def _probe_batch(
-    routers: RouterSet, setup: Setup, batch: Sequence[Pair]
+    routers: RouterSet, setup: Setup, batch: Sequence[Pair], name_of: Naming
 ) -> tuple[list[tuple[Trace, Trace]], int]:
     """Return each pair's two traces, and how many handshakes or tours failed between them."""
 
@@ -57,7 +58,7 @@ def _probe_batch(
         counts = read_total(routers)
         return [counts.get(name, 0) for name in names]
 
-    flows = [(source, router_name(target)) for source, target in batch]
+    flows = [(source, name_of(target)) for source, target in batch]
     [tours_lost_before] = counted("tours_lost")
     first = routers.trace(flows, first=True)
     routers.converge(setup.timeout)  # Lets the handshakes finish.

@@ -14,9 +14,16 @@ from disco_mn.backends.registry import DEFAULT_BACKEND, find_backend, require
 from disco_mn.errors import InputError, blaming, flag, listed, unknown
 from disco_mn.progress import Progress
 from disco_mn.protocols.base import Settings
-from disco_mn.protocols.registry import find_daemon, find_routing, make_settings, option_names
+from disco_mn.protocols.registry import (
+    Options,
+    find_daemon,
+    find_routing,
+    make_settings,
+    option_names,
+)
 from disco_mn.router.config import DATAPATHS
 from disco_mn.router.router_set import CONVERGENCE_TIMEOUT
+from disco_mn.router.user_code import UserFunction
 from disco_mn.topology.costs import METRICS, link_costs
 from disco_mn.topology.graph import largest_component, longest_flight
 from disco_mn.topology.latency import DISTANCE, with_distance_delays
@@ -28,8 +35,10 @@ DAEMON_TIMEOUT = 600.0
 """With its defaults, babeld takes minutes to settle on the shortest paths."""
 
 SHAPING_OPTIONS = ("rate", "delay", "loss", "queue")
+HOOK_OPTIONS = ("hook", "whole_frames")
 SHARED_OPTIONS = (
     *("backend", "datapath", "metric", "timeout", "capture", "servers", "offload"),
+    *HOOK_OPTIONS,
     *SHAPING_OPTIONS,
 )
 """The options of :func:`prepare` that an experiment may give as parameters."""
@@ -55,12 +64,14 @@ def prepare(
         raise InputError(unknown("datapath", str(datapath), DATAPATHS), "datapath", datapath)
     if offload is not None and "offload" in option_names(protocol):  # A plugin's option goes first.
         options["offload"], offload = offload, None
+    hook, whole_frames = _take_hook(options, protocol, datapath)
     if not isinstance(capture, str | os.PathLike | None):
         raise InputError(f"capture names a folder, and {capture!r} is none", "capture")
     machines = tuple(map(str, listed(servers)))
     for key, given, ability in (
         ("datapath", datapath != "auto", Ability.KERNEL),
         ("offload", offload is not None, Ability.KERNEL),
+        ("hook", hook, Ability.KERNEL),
         ("servers", machines, Ability.KERNEL),
         ("capture", capture is not None, Ability.CAPTURES),
     ):
@@ -105,11 +116,32 @@ def prepare(
         machines,
         source,
         None if offload is None else flag("offload", offload),
+        hook=hook,
+        whole_frames=whole_frames,
     )
     notices = (*graph.notices, *_unused_pins(graph, settings), *chosen.unused_inputs(setup))
     for notice in notices:
         progress.notice(f"{graph.name}: {notice}")
     return chosen.adapt(replace(setup, notices=notices), options)
+
+
+def _take_hook(options: Options, protocol: str, datapath: str) -> tuple[UserFunction | None, bool]:
+    """Take a hook and its flag out of the options. A plugin's option of either name goes first."""
+    own = option_names(protocol)
+    hook, whole = (None if key in own else options.pop(key, None) for key in HOOK_OPTIONS)
+    whole_frames = whole is not None and flag("whole_frames", whole)
+    if hook is None:
+        if whole_frames:
+            raise InputError("whole_frames is for a hook; give one too", "whole_frames")
+        return None, False
+    if not callable(hook) and not isinstance(hook, UserFunction):
+        cause = "a hook is a function hook(node, frame), so give it from Python"
+        raise InputError(f"{cause}, and not as {hook!r}", "hook", hook)
+    if find_daemon(protocol):
+        raise InputError(f"{protocol} forwards by itself, and runs no hooks; leave it out", "hook")
+    if datapath not in ("auto", "scapy"):
+        raise InputError(f"the {datapath} datapath runs no hooks; use scapy", "datapath", datapath)
+    return UserFunction.of(hook), whole_frames
 
 
 def _shaping(key: str, value: object) -> float | str:

@@ -59,7 +59,9 @@ def _options(
     ] = False,
     plugin: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE.py", help="First run this file, which registers a protocol."),
+        typer.Option(
+            metavar="FILE.py", help="First run this file, to add a protocol or a measure."
+        ),
     ] = None,
 ) -> None:
     for path in plugin or ():

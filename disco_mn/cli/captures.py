@@ -28,6 +28,7 @@ def decode(
 
     from disco_mn.wire.describe import Describer, guessed_names
     from disco_mn.wire.pcap import CaptureFile
+    from disco_mn.wire.verdict import verdict
 
     _declare_all_records()
     paths = [p for c in captures for p in (sorted(c.glob("*.pcap*")) if c.is_dir() else [c])]
@@ -38,11 +39,9 @@ def decode(
         (first.nanoseconds for file in files if (first := next(iter(file), None))), default=0
     )
     routers = {router for file in files for router in file.routers}
-    if topo:
-        from disco_mn.topology.load import load_topology
-
-        routers.update(load_topology(topo).nodes)
-    describer, wanted = Describer(guessed_names(routers), verbose), None
+    routers.update(_routers_of(topo))
+    names, followed = guessed_names(routers), []
+    describer, wanted = Describer(names, verbose), None
     if follow is not None:
         frame = next((f for at, f in enumerate(merge(*files), 1) if at == follow), None)
         if not (wanted := frame and describer.carried(frame.data)):
@@ -53,6 +52,9 @@ def decode(
         carried = describer.carried(frame.data) if data or wanted else None
         if carried == wanted if wanted else carried or not data:
             print(describer.line(number, frame, start))
+            followed += [frame] if wanted else []
+    if followed:
+        print(printable(verdict(followed, files, names)))
     if types := ", ".join(map(str, sorted(describer.undeclared))):
         remedy = "to read them, run 'disco-mn --plugin FILE.py decode ...'"
         print(f"note: records of type {types} are a plugin's; {remedy}", file=sys.stderr)
@@ -60,9 +62,14 @@ def decode(
         raise RunError("; ".join(damage))
 
 
+@with_reading_options
 def dissector(
     folder: Annotated[
         Path | None, Option(metavar="DIR", help="[default: your Wireshark plugin folder]")
+    ] = None,
+    topo: Annotated[
+        str | None,
+        Option(help="Add this topology's router names, for tcpdump's and live captures."),
     ] = None,
 ) -> None:
     """Install the Wireshark dissector."""
@@ -72,7 +79,7 @@ def dissector(
     _declare_all_records()
     user = os.environ.get("SUDO_USER", "") if is_root() else ""
     path = (folder or Path(f"~{user}/.local/lib/wireshark/plugins").expanduser()) / "disco.lua"
-    write_text(path, wireshark.dissector())
+    write_text(path, wireshark.dissector(_routers_of(topo)))
     print(path)
     if is_root() and not folder:
         print(
@@ -80,6 +87,14 @@ def dissector(
             "run it as yourself, or give --folder the Global Lua Plugins of 'tshark -G folders'",
             file=sys.stderr,
         )
+
+
+def _routers_of(topo: str | None) -> list[str]:
+    if not topo:
+        return []
+    from disco_mn.topology.load import load_topology
+
+    return list(load_topology(topo).nodes)
 
 
 def _declare_all_records() -> None:

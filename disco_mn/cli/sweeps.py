@@ -136,7 +136,7 @@ def _write_report(folder: Path, tables: bool) -> Path:
             print(printable(note))
         for table in section.tables:
             print_table(f"{section.title}: {table.title}", *table[1:])
-    say(f"Wrote {page} and {folder / 'figures'}")
+    say(f"Wrote {page} and {folder / 'figures'}, and the tables in {folder / 'tables'}")
     return page
 
 

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from hashlib import sha256
@@ -15,11 +15,12 @@ from disco_mn.backends.registry import DEFAULT_BACKEND, find_backend
 from disco_mn.backends.setup import SHARED_OPTIONS
 from disco_mn.errors import InputError, blaming, unknown
 from disco_mn.files import slug
-from disco_mn.measures.registry import find_measure
+from disco_mn.measures.registry import choose_measure, find_measure
 from disco_mn.progress import Progress
 from disco_mn.protocols.registry import Options, make_settings, option_names, option_values
 from disco_mn.results.digest import protocol_digest, texts_of
 from disco_mn.results.record import Record, SweepPoint, Unfinished
+from disco_mn.router.user_code import UserFunction
 from disco_mn.topology.graph import largest_component
 from disco_mn.topology.load import TopologyLike, is_generator, load_topology
 from disco_mn.topology.model import Topology, plural
@@ -39,7 +40,8 @@ class Experiment:
     protocols: Sequence[str | Mapping[str, Any]] = ("disco",)
     parameters: Mapping[str, Any] = field(default_factory=dict)
     seeds: Sequence[int] = (0,)
-    measure: str = "stretch"
+    measure: str | Callable[[Any], Mapping[str, Any]] = "stretch"
+    """A name; or a function that takes a lab, and returns its figures as a dict."""
 
 
 class Run(NamedTuple):
@@ -95,11 +97,11 @@ class Run(NamedTuple):
 
 def plan(experiment: Experiment, progress: Progress) -> list[Run]:
     """Check and list every distinct run. Raises InputError, with the key to blame, for bad ones."""
-    measure = find_measure(experiment.measure)
+    measure, implied = choose_measure(experiment.measure)
     variants = [_variant(entry) for entry in _axis("protocols", experiment.protocols)]
     topologies, seeds = _axis("topologies", experiment.topologies), _axis("seeds", experiment.seeds)
     declared = measure.parameters()
-    general = {*declared, *SHARED_OPTIONS}
+    general = {*declared, *SHARED_OPTIONS} - implied.keys()
     known = {*general, *(key for _, o in variants for key in option_names(o["protocol"]))} - {
         "seed"
     }
@@ -108,7 +110,7 @@ def plan(experiment: Experiment, progress: Progress) -> list[Run]:
         if key not in known:
             raise InputError(unknown("parameter", key, sorted(known)), key)
         is_one_value = declared[key].many if key in declared else key == "servers"
-        axes[key] = [value] if is_one_value else _axis(key, value)
+        axes[key] = [value] if is_one_value else list(map(_pinned, _axis(key, value)))
         size *= len(axes[key])
     if size > MAX_RUNS:
         raise InputError(f"that makes {size:,} runs; split it into sweeps of {MAX_RUNS:,} at most")
@@ -128,20 +130,19 @@ def plan(experiment: Experiment, progress: Progress) -> list[Run]:
         for values, (label, own) in product(product(*axes.values()), variants):
             applies = {*general, *option_names(own["protocol"])} - own.keys()
             point = {key: value for key, value in zip(axes, values, strict=True) if key in applies}
-            options = point | own | {"seed": seed}
+            options = point | own | {"seed": seed} | implied
             # A run holds its files' content, so its name follows that and a worker needs no file.
             for key, load in loaders.items():
                 if isinstance(options.get(key), str | os.PathLike):
                     options[key] = load(options[key], *map(options.get, declared[key].load_with))
             measure.plan(topology, progress=progress, **options)
-            description: SweepPoint = {"name": experiment.name, "label": label, "parameters": point}
+            shown = {key: _shown(value) for key, value in point.items()}
+            description: SweepPoint = {"name": experiment.name, "label": label, "parameters": shown}
             code = digest_of(own["protocol"], _option_texts(options))
             inputs = graph + (code or "").encode()
-            name = _file_name(experiment, topology.name, inputs, label, options)
+            name = _file_name(experiment.name, measure.name, topology.name, inputs, label, options)
             source = str(spec) if drawn else topology
-            runs[name] = Run(
-                name, description, experiment.measure, topology.name, source, options, code
-            )
+            runs[name] = Run(name, description, measure.name, topology.name, source, options, code)
             progress.reach(checked := checked + 1)
     return list(runs.values())
 
@@ -156,6 +157,15 @@ def _axis(key: str, value: Any) -> list[Any]:
     if not values:
         raise InputError(f"the list of {key} is empty; give at least one", key)
     return values
+
+
+def _pinned(value: object) -> object:
+    """Give a function, such as a hook, the name and the digest that it has now."""
+    return UserFunction.of(value) if callable(value) else value
+
+
+def _shown(value: object) -> object:
+    return value.name if isinstance(value, UserFunction) else value
 
 
 def _variant(entry: str | Mapping[str, Any]) -> tuple[str, Options]:
@@ -176,12 +186,10 @@ def _option_texts(options: Mapping[str, Any]) -> tuple[str, ...]:
 
 
 def _file_name(
-    experiment: Experiment, topology: str, inputs: bytes, label: str, options: Options
+    experiment: str, measure: str, topology: str, inputs: bytes, label: str, options: Options
 ) -> str:
     """Name a run by all that could change its result, so that an edit reuses nothing stale."""
-    settings = json.dumps(
-        [experiment.name, experiment.measure, label, _as_text(options)], sort_keys=True
-    )
+    settings = json.dumps([experiment, measure, label, _as_text(options)], sort_keys=True)
     digest = sha256(settings.encode() + inputs).hexdigest()[:12]
     return f"{slug(topology)}_{slug(label)}_seed{options['seed']}_{digest}.json"
 

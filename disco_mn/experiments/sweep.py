@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from disco_mn.errors import DiscoError, InputError, RunError
+from disco_mn.errors import DiscoError, FunctionError, InputError, RunError
 from disco_mn.experiments import workers
 from disco_mn.experiments.folder import load_folder, save_unfinished, write_tables
 from disco_mn.experiments.plan import Run
@@ -47,6 +47,8 @@ def perform(
                     failures[run.file_name] = outcome
                     cause = str(outcome) if isinstance(outcome, DiscoError) else repr(outcome)
                     unfinished[run.name]["cause"] = cause
+                    if text := _traceback(outcome):
+                        unfinished[run.name]["traceback"] = text
                     progress.notice(f"failed: {run.file_name}: {cause}")
                 else:
                     with _saying_what_is_saved(len(done), len(runs)):
@@ -64,6 +66,13 @@ def perform(
     if failures:
         raise _failure(failures, len(runs))
     return [results[run.name] for run in runs]
+
+
+def _traceback(error: Exception) -> str:
+    """Return the traceback of a user's function, or of an error that we did not expect."""
+    if isinstance(error, FunctionError):
+        return error.traceback
+    return "" if isinstance(error, DiscoError) else "".join(traceback.format_exception(error))
 
 
 def _failure(failures: Mapping[str, Exception], runs: int) -> Exception:

@@ -6,7 +6,7 @@ from typing import Any
 
 from disco_mn.errors import InputError, listed
 from disco_mn.experiments.plan import Experiment, Run, plan
-from disco_mn.measures.registry import find_measure
+from disco_mn.measures.registry import choose_measure
 from disco_mn.progress import Progress
 from disco_mn.protocols.registry import Options
 from disco_mn.topology.document import Item, option_key, read_document
@@ -38,7 +38,7 @@ def plan_file(path: Path, progress: Progress, **overrides: Any) -> list[Run]:
         option_key(key): item.plain() for key, item in parameters.items()
     } | overrides
     try:
-        declared = find_measure(given.get("measure", Experiment.measure)).parameters()
+        declared = choose_measure(given.get("measure", Experiment.measure))[0].parameters()
         for key in (key for key, spec in declared.items() if spec.load):
             if files := listed(given["parameters"].get(key)):
                 given["parameters"][key] = [_beside(str(file), path.parent) for file in files]

@@ -10,7 +10,7 @@ from functools import cache
 from typing import Any
 
 from disco_mn.backends.base import Ability
-from disco_mn.errors import DiscoError, InputError, RunError
+from disco_mn.errors import DiscoError, FunctionError, InputError, RunError
 from disco_mn.experiments.plan import Run
 from disco_mn.progress import Progress
 from disco_mn.results.record import Record
@@ -72,7 +72,10 @@ def _share_out(
             try:
                 result, notices = future.result()
             except Exception as error:
-                yield run, RunError(_cause(client, error))
+                yield (
+                    run,
+                    error if isinstance(error, FunctionError) else RunError(_cause(client, error)),
+                )
                 continue
             for text in notices:
                 progress.notice(text)

@@ -39,23 +39,37 @@ class Lab:
     def __init__(self, place: places.Place) -> None:
         self.name = place.name
         self._place = place
+        self._started: list[subprocess.Popen[Any]] = []
 
     def run(
         self, node: str, command: Sequence[str], **options: Any
     ) -> "subprocess.CompletedProcess[Any]":
         """Run a program in a host or a router. ``options`` are those of ``subprocess.run``."""
-        if isinstance(command, str) or options.get("shell"):
-            raise InputError("give the command as a list; for a shell, ['sh', '-c', TEXT]")
-        self.ask("enter", node=node)  # So that a wrong name is an error, not an exit status.
-        if options.get("env") is not None:
-            options["env"] = {**options["env"], "DISCO_MN_LABS": str(self._place.folder.parent)}
-        return subprocess.run(self.command_for(node, command), **options)
+        return subprocess.run(**self._arguments(node, command, options))
+
+    def popen(self, node: str, command: Sequence[str], **options: Any) -> "subprocess.Popen[Any]":
+        """Start a program, such as a server, and do not wait for it. It ends with the lab."""
+        self._started.append(subprocess.Popen(**self._arguments(node, command, options)))
+        return self._started[-1]
+
+    def hosts(self) -> dict[str, str]:
+        """Return the IP address of each host."""
+        return dict(self.ask("hosts"))
+
+    @property
+    def seed(self) -> int:
+        """The seed that the lab was started with."""
+        return int(self.ask("seed"))
 
     def trace(self, source: str, target: str, first: bool = False) -> "Trace":
-        from disco_mn.router.router_set import Hop, Trace
+        from disco_mn.router.router_set import ExplainedTrace, Hop, Trace
 
-        hops, fallback = self.ask("trace", source=source, target=target, first=first)
-        return Trace([Hop(*hop) for hop in hops], fallback)
+        told: list[str] = []
+        with closing(self.open(ANSWER_TIMEOUT)) as channel:
+            asked = {"source": source, "target": target, "first": first}
+            hops, fallback = channel.converse(told.append, "trace", **asked)
+        found = Trace([Hop(*hop) for hop in hops], fallback)
+        return ExplainedTrace.of(found, told[0]) if told else found
 
     def inspect_router(self, switch: str) -> dict[str, Any]:
         return dict(self.ask("inspect", switch=switch))
@@ -85,6 +99,9 @@ class Lab:
                 gaps = "" if ledger.is_suspended(owner.pid) else channel.ask("finish_captures")
             ledger.terminate(owner)
         self._place.await_removal()
+        for process in self._started:
+            process.kill()  # One that was just starting may not have entered the lab yet.
+            process.wait()
         if gaps:
             warnings.warn(gaps, stacklevel=2)
 
@@ -92,6 +109,14 @@ class Lab:
 
     def command_for(self, node: str, command: Sequence[str]) -> list[str]:
         return [sys.executable, "-m", "disco_mn", "exec", self.name, node, "--", *command]
+
+    def _arguments(self, node: str, command: Sequence[str], options: dict[str, Any]) -> Any:
+        if isinstance(command, str) or options.get("shell"):
+            raise InputError("give the command as a list; for a shell, ['sh', '-c', TEXT]")
+        self.ask("enter", node=node)  # So that a wrong name is an error, not an exit status.
+        if options.get("env") is not None:
+            options["env"] = {**options["env"], "DISCO_MN_LABS": str(self._place.folder.parent)}
+        return {"args": self.command_for(node, command), **options}
 
     def open(self, patience: float | None = None) -> Channel:
         """Connect. Only a prompt or a page, which its user can interrupt, needs no ``patience``."""

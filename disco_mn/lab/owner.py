@@ -11,6 +11,7 @@ from threading import Thread
 from typing import Any
 
 from disco_mn.backends.base import Setup
+from disco_mn.backends.counters import growth, read_total
 from disco_mn.errors import DiscoError, InputError, RunError, print_traceback, unknown
 from disco_mn.lab.channel import Channel, EndedError
 from disco_mn.lab.cleaner import Cleaner
@@ -18,13 +19,15 @@ from disco_mn.lab.monitor import NetworkMonitor
 from disco_mn.lab.page_api import PageApi
 from disco_mn.lab.places import Place
 from disco_mn.router.convergence import not_converged
+from disco_mn.router.network import AsBuilt
 from disco_mn.router.recorder import describe_gaps
-from disco_mn.router.router_set import SURVEY_PATIENCE, Trace
+from disco_mn.router.router_set import SURVEY_PATIENCE, ExplainedTrace, Trace
 from disco_mn.testbed.plugin import debug
 from disco_mn.testbed.processes import ledger
 from disco_mn.testbed.processes.routers import RouterProcess
 from disco_mn.testbed.prompt.remote import RemoteCLI
 from disco_mn.testbed.runs.emulation import Emulation
+from disco_mn.traffic.fidelity import Fidelity
 
 PATIENCE, PATIENCE_EACH = 5.0, 0.02
 """Seconds for which a router's silence may hold up the lab's other users; more in a large one."""
@@ -40,7 +43,8 @@ class Owner:
 
     def __init__(self, emulation: Emulation, setup: Setup, place: Place, cleaner: Cleaner) -> None:
         self._emulation, self._net = emulation, emulation.net
-        self._place, self._cleaner = place, cleaner
+        self._setup, self._place, self._cleaner = setup, place, cleaner
+        self._watch_began: tuple[Fidelity, dict[str, int]] | None = None
         RouterProcess.patience = PATIENCE + PATIENCE_EACH * len(emulation.switches)
         self._monitor = NetworkMonitor(emulation, lambda node: str(emulation.switches[node].name))
         self._page_api = PageApi(self._monitor, setup, place.name)
@@ -79,7 +83,11 @@ class Owner:
             "entered": partial(ledger.note, pid, "program"),
             "prompt": partial(self._obey, channel),
             "prompt_words": self._prompt.words,
-            "trace": self._trace,
+            "hosts": lambda: {host.name: host.IP() for host in self._net.hosts},
+            "seed": lambda: self._setup.settings.seed,
+            "watch": partial(self._monitor.do, self._watch),
+            "account": partial(self._monitor.do, self._account),
+            "trace": partial(self._trace, channel),
             "converge": self._converge,
             "finish_captures": partial(self._monitor.do, self._finish_captures),
         }
@@ -123,10 +131,30 @@ class Owner:
         finally:
             self._hold_nodes()
 
-    def _trace(self, source: str, target: str, first: bool) -> Trace:
+    def _trace(self, channel: Channel, source: str, target: str, first: bool) -> Trace:
         is_address = target not in self._emulation.switches and bool({".", ":"} & set(target))
         ends = self._node(source), target if is_address else self._node(target)
-        return self._monitor.do(partial(debug.trace, *ends, first=first))
+        found = self._monitor.do(partial(debug.trace, *ends, first=first))
+        if isinstance(found, ExplainedTrace):
+            channel.tell(found.verdict)
+        return found
+
+    def _watch(self) -> AsBuilt:
+        """Begin to watch the machine and the counters, for a measure."""
+        self._watch_began = Fidelity(self._setup, self._emulation), read_total(self._emulation)
+        return self._emulation.as_built()
+
+    def _account(self) -> dict[str, object]:
+        """Close the captures, and return the fields of a result for the time since ``watch``."""
+        assert self._watch_began
+        fidelity, before = self._watch_began
+        counters = growth(before, read_total(self._emulation))
+        found: dict[str, object] = {"counters": counters, "fidelity": fidelity.judge(counters)}
+        if self._setup.capture:
+            self._finish_captures()
+            gaps = (gap for switch in self._net.switches for gap in switch.capture_gaps)
+            found["capture_gaps"] = [gap._asdict() for gap in gaps]
+        return found
 
     def _finish_captures(self) -> str:
         """Close all captures, and say what they lack."""

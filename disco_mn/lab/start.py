@@ -2,9 +2,11 @@
 
 import os
 import socket
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime, timezone
+from itertools import count
 from pathlib import Path
 from typing import NoReturn
 
@@ -13,14 +15,17 @@ from disco_mn.backends.emulate import converged_lab
 from disco_mn.errors import DiscoError, InputError, RunError, print_traceback
 from disco_mn.lab.channel import Channel, EndedError
 from disco_mn.lab.cleaner import Cleaner
+from disco_mn.lab.client import Lab
 from disco_mn.lab.owner import Owner
 from disco_mn.lab.places import Place
 from disco_mn.progress import Progress
 from disco_mn.router.linux import die_with_parent, set_process_name
 from disco_mn.testbed.processes import ledger
+from disco_mn.testbed.processes.routers import Launcher
 from disco_mn.topology.naming import lab_hosts
 
 LOG_SHOWN = 2000
+_numbers = count(1)
 
 
 def start_lab(setup: Setup, name: str, detach: bool) -> float:
@@ -31,6 +36,7 @@ def start_lab(setup: Setup, name: str, detach: bool) -> float:
     ours, theirs = socket.socketpair()
     if (owner := os.fork()) == 0:
         ours.close()
+        Launcher.current = None  # One of an earlier emulation goes on serving the parent.
         if not detach:
             die_with_parent(parent)
         _own(setup, place, Channel(theirs, name))
@@ -44,6 +50,21 @@ def start_lab(setup: Setup, name: str, detach: bool) -> float:
             if not place.owner():  # Or else the name is another lab's.
                 place.await_removal()
             raise
+
+
+@contextmanager
+def temporary_lab(setup: Setup) -> Iterator[Lab]:
+    """Keep a converged lab up for the length of a block, under a name that no other has."""
+    name = f"run-{os.getpid()}-{next(_numbers)}"
+    start_lab(setup, name, detach=False)
+    lab, owner = Lab(place := Place(name)), place.owner()
+    try:
+        yield lab
+    finally:
+        lab.down()
+        if owner:
+            with suppress(ChildProcessError):
+                os.waitpid(owner.pid, 0)
 
 
 class _Relay(Progress):

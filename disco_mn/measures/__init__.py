@@ -3,6 +3,7 @@
 MEASURES = {
     "stretch": "Measure path stretch and routing state.",
     "throughput": "Measure throughput between hosts.",
+    "transfers": "Measure how long TCP transfers take.",
     "faults": "Measure the outages and the repairs that follow faults.",
     "mobility": "Measure delivery while links come and go.",
     "membership": "Measure what joins and failures cost, with many hosts.",

@@ -98,7 +98,7 @@ class Measure(ABC, Generic[_P, _R]):
             require(backend, ability, f"the measure {cls.name}")
         if Ability.FAULTS in cls.needs and shared.get("servers"):
             raise InputError(
-                f"the measure {cls.name} times its changes on one machine; leave out the servers",
+                f"the measure {cls.name} keeps its time on one machine; leave out the servers",
                 "servers",
             )
         return cls(prepare(topology, **shared), cast("_P", parse(cls.params_type, options)))

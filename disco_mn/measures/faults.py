@@ -13,7 +13,8 @@ from typing_extensions import NotRequired, TypedDict
 from disco_mn.averages import Spread, spread
 from disco_mn.backends.base import Ability, Setup
 from disco_mn.backends.counters import read_total, spent
-from disco_mn.backends.fault_plan import check_events
+from disco_mn.backends.fault_plan import EventRow, check_events, describe_event
+from disco_mn.backends.fault_roles import Chooser
 from disco_mn.backends.running import converged
 from disco_mn.errors import InputError, blaming
 from disco_mn.measures.base import Measure
@@ -70,12 +71,9 @@ class Params:
     )
 
 
-class FaultRow(TypedDict):
+class FaultRow(EventRow):
     """One event, and what it cost until the next. A time is None if it had not ended by then."""
 
-    at: float
-    action: str
-    targets: list[str]
     seconds: NotRequired[float]
     converged_seconds: float | None
     control_frames: int | None
@@ -124,7 +122,7 @@ class Faults(Measure[Params, Result]):
         with blaming("flows"):
             self._flows = check_flows(setup.topology, params.flows)
         ends = [end for flow in self._flows for end in flow]
-        self._events = check_events(params.events, setup.topology, ends)
+        self._events = check_events(params.events, setup, self._flows, ends)
         if (
             len(self._flows) * (self._events[-1].at + setup.timeout)
             > MAX_MESSAGES * params.interval
@@ -140,7 +138,7 @@ class Faults(Measure[Params, Result]):
         setup, events, flows, gap = self.setup, self._events, self._flows, self.params.interval
         begun = self.header(
             flows=as_lists(flows) if self.params.flows else [],
-            events=[[event.at, event.action, *event.targets] for event in events],
+            events=[event.words for event in events],
         )
         names, hosts = place_hosts(setup.topology, flows)
         margin = IN_FLIGHT + max((link.delay or 0 for link in setup.topology.links), default=0) * 8
@@ -154,13 +152,15 @@ class Faults(Measure[Params, Result]):
             for number, stream in enumerate(streams):
                 stream.begin(network.now(), Random(f"phases/{setup.settings.seed}/{number}"))
             setup.progress.stage("Applying events", len(events))
-            starts, repairs, costs = [], [], []
+            starts, repairs, costs, happened = [], [], [], []
+            chooser = Chooser(setup, network, [(names[a], names[b]) for a, b in flows])
             network.wait(zero + events[0].at - network.now())
             for event, following in zip(events, [*events[1:], None], strict=True):
+                happened.append(event.chosen(chooser))
                 audit.mark()
                 before = network.ask_all(Router.counts)
                 starts.append(network.now())
-                for change in event.changes(names, setup.costs.scale):
+                for change in happened[-1].changes(names, setup.costs.scale):
                     network.apply(change)
                 end = zero + following.at if following else network.now() + setup.timeout
                 repairs.append(_await_convergence(network, end))
@@ -178,19 +178,17 @@ class Faults(Measure[Params, Result]):
             machine = fidelity.judge(counters, tallies)
             findings = audit.close(
                 tallies,
-                unplugged=any(event.action in ("stop", "kill", "move") for event in events),
+                unplugged=any(event.unplugs for event in events),
                 cut=len(events) * len(flows) * math.ceil(margin / gap),
             )
         rows: list[FaultRow] = []
-        periods = zip(events, pairwise(starts), repairs, costs, strict=True)
+        periods = zip(happened, pairwise(starts), repairs, costs, strict=True)
         for event, (start, end), repaired, cost in periods:
             damage = [stream.damage(start - margin, end - margin) for stream in streams]
             outage = max(each.outage for each in damage)
             rows.append(
                 {
-                    "at": event.at,
-                    "action": event.action,
-                    "targets": event.targets,
+                    **event.row(),
                     "seconds": end - start,
                     "converged_seconds": repaired and max(0, repaired - start),
                     "control_frames": cost.get("control_frames", 0) if network.ours else None,
@@ -235,7 +233,8 @@ class Faults(Measure[Params, Result]):
             for repeats in _by_event(group):
                 rows.append([name, *_cells(repeats)])
                 remark = f"{_recovered(repeats)} recovered"
-                outages[f"{name}, {_event(repeats[0])}"] = _outage(repeats)._replace(remark=remark)
+                bar = f"{name}, {describe_event(repeats)}"
+                outages[bar] = _outage(repeats)._replace(remark=remark)
         note = f"{seeds_note(runs)} {_bounds_note(rows)}".strip()
         section.tables.append(Table("Faults", ["", *_HEADS], rows, 2, note))
         section.terms |= _TERMS
@@ -258,10 +257,6 @@ def _by_event(runs: Sequence[Result]) -> Iterable[Sequence[FaultRow]]:
     return zip(*(run["faults"] for run in one_series(runs)), strict=False)
 
 
-def _event(row: FaultRow) -> str:
-    return f"{row['at']:g} s: {row['action']} {' '.join(row['targets'])}"
-
-
 def _recovered(repeats: Sequence[FaultRow]) -> str:
     return f"{sum(row['outage_seconds'] is not None for row in repeats)} of {len(repeats)}"
 
@@ -278,7 +273,7 @@ def _repair(repeats: Sequence[FaultRow]) -> Estimate:
 
 def _cells(repeats: Sequence[FaultRow]) -> list[str]:
     return [
-        _event(repeats[0]),
+        describe_event(repeats),
         _recovered(repeats),
         f"{_outage(repeats):.3f}",
         f"{_repair(repeats):.2f}",
@@ -294,6 +289,7 @@ def _outage_curves(runs: Sequence[Result], x: str, title: str) -> Lines:
     lines: dict[str, dict[float, Estimate]] = {}
     for name, group in series(runs, [x]).items():
         for at, same in (along(group, x) or dict.fromkeys(along(runs, x), group)).items():
-            for repeats in _by_event(same):
-                lines.setdefault(f"{name}, {_event(repeats[0])}", {})[at] = _outage(repeats)
+            for number, repeats in enumerate(_by_event(same)):
+                event = describe_event([run["faults"][number] for run in group])
+                lines.setdefault(f"{name}, {event}", {})[at] = _outage(repeats)
     return against(x, lines, "Outage, s (↑ at least)", title)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from random import Random
-from typing import Annotated, Any, cast
+from typing import Annotated, Any, Literal, cast
 
 from msgspec import Meta
 from typing_extensions import NotRequired, TypedDict
@@ -18,6 +18,7 @@ from disco_mn.collector import collector_paused
 from disco_mn.measures.base import Measure
 from disco_mn.measures.parameters import count_up_to, duration, parameter
 from disco_mn.presentation.charts import Chart, Distribution, Scatter
+from disco_mn.presentation.estimates import Estimate
 from disco_mn.presentation.parts import Section, Table
 from disco_mn.results.columns import (
     DELIVERED,
@@ -28,7 +29,7 @@ from disco_mn.results.columns import (
     add_curves,
     add_table,
 )
-from disco_mn.results.record import Header, as_lists
+from disco_mn.results.record import Header, Record, as_lists
 from disco_mn.results.series import mean_of, one_series, series
 from disco_mn.topology.graph import path_coster
 from disco_mn.traffic import latency
@@ -307,21 +308,23 @@ class Stretch(Measure[Params, Result]):
         section.figures["state"] = [state_chart(groups), congestion_chart(groups)]
 
 
-def stretches(runs: Sequence[Result], later: bool) -> list[float]:
-    """Pool the stretch of all delivered first packets, or later ones, of one series."""
-    pairs = (pair for run in one_series(runs) for pair in run["pairs"])
-    found = (pair["later_stretch"] if later else pair["first_stretch"] for pair in pairs)
-    return [stretch for stretch in found if stretch is not None]
+def stretches(runs: Sequence[Result], later: bool) -> list[list[float]]:
+    """List the stretch of the delivered first packets, or later ones, in each run of a series."""
+    key: Literal["first_stretch", "later_stretch"] = "later_stretch" if later else "first_stretch"
+    return [
+        [stretch for pair in run["pairs"] if (stretch := pair[key]) is not None]
+        for run in one_series(runs)
+    ]
 
 
 def state_chart(groups: Mapping[str, Sequence[Result]], title: str = "") -> Distribution:
-    pooled = {n: _pooled(r["histograms"]["state"] for r in g) for n, g in groups.items()}
-    return Distribution(pooled, "Entries a router", "Share of routers", title)
+    values = {n: [_values(r["histograms"]["state"]) for r in g] for n, g in groups.items()}
+    return Distribution(values, "Entries a router", "Share of routers", title)
 
 
 def congestion_chart(groups: Mapping[str, Sequence[Result]], title: str = "") -> Distribution:
-    pooled = {n: _pooled(r["histograms"]["congestion"] for r in g) for n, g in groups.items()}
-    return Distribution(pooled, "Paths over a link", "Share of links", title)
+    values = {n: [_values(r["histograms"]["congestion"]) for r in g] for n, g in groups.items()}
+    return Distribution(values, "Paths over a link", "Share of links", title)
 
 
 def _spread_row(result: Result, key: str) -> tuple[str, str, str]:
@@ -334,21 +337,20 @@ def _spread_row(result: Result, key: str) -> tuple[str, str, str]:
     )
 
 
-def _pooled(histograms: Iterable[list[tuple[float, int]]]) -> list[float]:
-    return [value for bins in histograms for value, count in bins for _ in range(count)]
+def _values(histogram: Iterable[tuple[float, int]]) -> list[float]:
+    return [value for value, count in histogram for _ in range(count)]
 
 
 def _trade_offs(groups: Groups, running: bool) -> list[Chart]:
     """Chart each series as one point of state against stretch."""
 
+    def entries(runs: Sequence[Record], paths: Sequence[str]) -> Estimate:
+        if len(paths) == 1:
+            return Column("", paths[0]).over(runs)
+        return Estimate.of(sum(mean_of([run], path).value for path in paths) for run in runs)
+
     def chart(state: Sequence[str], x: str, which: str) -> Scatter:
-        points = {
-            name: (
-                sum(Column("", path).over(runs).value for path in state),
-                mean_of(runs, f"{which}.mean").value,
-            )
-            for name, runs in groups.items()
-        }
+        points = {n: (entries(g, state), mean_of(g, f"{which}.mean")) for n, g in groups.items()}
         return Scatter(points, x, f"Mean stretch of {which} packets")
 
     both = ["state.mean", "control_state.mean"]

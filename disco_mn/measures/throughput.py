@@ -414,7 +414,9 @@ def _load_on(link: LinkLoad, rated: bool) -> float:
 
 
 def _link_chart(groups: Mapping[str, Sequence[Result]], title: str, rated: bool) -> Distribution:
-    loads = {n: [_load_on(k, rated) for r in g for k in r["link_load"]] for n, g in groups.items()}
+    loads = {
+        n: [[_load_on(k, rated) for k in r["link_load"]] for r in g] for n, g in groups.items()
+    }
     x = "Utilisation" if rated else "Load, Mbit/s"
     # Links that carry only hellos would stretch a logarithmic axis over many powers.
     return Distribution(loads, x, "Share of link directions", title, linear=True)

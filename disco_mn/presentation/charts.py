@@ -26,9 +26,13 @@ class Lines:
 
 @dataclass(frozen=True)
 class Distribution:
-    """The cumulative distribution of each series' values."""
+    """The cumulative distribution of each series' values, with its confidence interval as a band.
 
-    series: Mapping[str, Sequence[float]]
+    The curve is the mean of its runs' curves. An infinite value lies beyond the end of the axis.
+    """
+
+    series: Mapping[str, Sequence[Sequence[float]]]
+    """The values of each run."""
     x: str
     y: str
     title: str = ""
@@ -40,9 +44,9 @@ class Distribution:
 
 @dataclass(frozen=True)
 class Scatter:
-    """One point for each series."""
+    """One point for each series, with a confidence interval in each direction."""
 
-    series: Mapping[str, tuple[float, float]]
+    series: Mapping[str, tuple[Estimate, Estimate]]
     x: str
     y: str
     title: str = ""

@@ -23,10 +23,7 @@ class Estimate(NamedTuple):
         values, remark = _present(samples)
         if len(values) < 2:
             return cls(values[0] if values else math.nan, remark=remark)
-        from scipy.special import stdtrit
-
-        margin = float(stdtrit(len(values) - 1, 0.975)) * stdev(values) / math.sqrt(len(values))
-        return cls(fmean(values), margin, remark=remark)
+        return cls(fmean(values), margin_factor(len(values)) * stdev(values), remark=remark)
 
     @classmethod
     def most(cls, samples: Iterable[float | None]) -> "Estimate":
@@ -46,6 +43,13 @@ class Estimate(NamedTuple):
         margin = "" if self.margin is None else f" ± {self.margin:{form}}"
         remark = self.remark and f" ({self.remark})"
         return f"{'≥ ' * self.at_least}{self.value:{form}}{margin}{remark}"
+
+
+def margin_factor(runs: int) -> float:
+    """Return what turns the standard deviation of so many runs into the margin of their mean."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(runs - 1, 0.975)) / math.sqrt(runs)
 
 
 def _present(samples: Iterable[float | None]) -> tuple[list[float], str]:

@@ -22,6 +22,7 @@ from disco_mn.presentation.charts import (
     Scatter,
     TradeOff,
 )
+from disco_mn.presentation.estimates import margin_factor
 from disco_mn.presentation.layout import layout
 
 STYLE: dict[Any, Any] = {
@@ -168,11 +169,18 @@ def _lines(axes: Axes, chart: Lines, styles: _Styles) -> None:
 
 
 def _distribution(axes: Axes, chart: Distribution, styles: _Styles) -> None:
-    for name, values in chart.series.items():
-        if len(values):
-            steps, counts = np.unique(values, return_counts=True)
-            shares = np.cumsum(counts) / len(values)
-            axes.step([steps[0], *steps], [0, *shares], where="post", **styles[name].line(name))
+    for name, given in chart.series.items():
+        runs = [np.sort(values) for values in given if len(values)]
+        steps = np.unique(np.concatenate([[], *runs]))
+        if not len(steps := steps[np.isfinite(steps)]):
+            continue
+        curves = np.array([np.searchsorted(run, steps, "right") / len(run) for run in runs])
+        shares, style = curves.mean(axis=0), styles[name]
+        axes.step([steps[0], *steps], [0, *shares], where="post", **style.line(name))
+        if len(runs) > 1:
+            margins = margin_factor(len(runs)) * curves.std(axis=0, ddof=1)
+            lows, highs = np.clip([shares - margins, shares + margins], 0, 1)
+            axes.fill_between(steps, lows, highs, step="post", color=style.colour, alpha=0.12, lw=0)
     if not chart.linear:
         _spread_out(axes)
     axes.set(xlabel=chart.x, ylabel=chart.y, ylim=(chart.least, 1 + (1 - chart.least) / 50))
@@ -180,10 +188,16 @@ def _distribution(axes: Axes, chart: Distribution, styles: _Styles) -> None:
 
 def _scatter(axes: Axes, chart: Scatter, styles: _Styles) -> None:
     """Use hollow marks of different shapes, so that equal points all show."""
-    for name, point in chart.series.items():
+    for name, (x, y) in chart.series.items():
         colour, _, mark = styles[name]
-        axes.plot(*point, mark, markersize=7, color=colour, markerfacecolor="none", label=name)
+        axes.plot(x.value, y.value, mark, ms=7, color=colour, markerfacecolor="none", label=name)
     _spread_out(axes)
+    for name, (x, y) in chart.series.items():
+        faint: Any = {"color": styles[name].colour, "alpha": 0.45, "lw": 0.8}
+        if x.margin:
+            axes.hlines(y.value, max(x.value - x.margin, x.value / 10), x.value + x.margin, **faint)
+        if y.margin:
+            axes.vlines(x.value, y.value - y.margin, y.value + y.margin, **faint)
     axes.set(xlabel=chart.x, ylabel=chart.y)
 
 

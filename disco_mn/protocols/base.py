@@ -126,6 +126,8 @@ class Protocol(ABC):
     rule_family: ClassVar[Rules | None] = None
     """A promise that :meth:`route` and :meth:`launch` do just as that family does, given
     :meth:`forwarding_tables`. It lapses in a subclass that changes either, unless made again."""
+    fault_roles: ClassVar[tuple[str, ...]] = ()
+    """Which of ``landmark``, ``root`` and ``resolver`` a fault plan can be sure to find."""
 
     def __init__(self, name: str, settings: Any, clock: Clock, shell: Shell, codec: Codec) -> None:
         self.settings = settings
@@ -210,6 +212,10 @@ class Protocol(ABC):
     def overview(self) -> dict[str, object]:
         """The little of :meth:`tables` that a result keeps. Maps mark a true ``landmark``."""
         return {}
+
+    def resolver_for(self, name: int) -> int | None:
+        """Name the router that a first packet from here would ask for the way, if there is one."""
+        return None
 
     # What a protocol with a rule family supplies.
 
@@ -317,6 +323,17 @@ class Protocol(ABC):
     def status(self) -> Status:
         adjacent = [link.port for link in self.links.adjacent()]
         return Status(self.pending(), self.context.activity, adjacent)
+
+    def spanning_root(self) -> int | None:
+        return self._spanning.place.root if self._spanning else None
+
+    def neighbours_by_label(self) -> dict[str, FlatName | None]:
+        """Return where each of this router's labels leads. None stands for a link that is down."""
+        links = self.links
+        return {
+            str(links.label(link)): FlatName(link.neighbour) if link.adjacent else None
+            for _, link in sorted(links.by_label.items())
+        }
 
     def pulse(self, status: Status) -> Pulse:
         links, counters = self.links, self.counters

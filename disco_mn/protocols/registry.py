@@ -38,6 +38,13 @@ BUILT_IN = {
 DAEMONS = tuple(module.name for module in iter_modules(daemons.__path__))
 _TRUTH = {"yes": True, "on": True, "no": False, "off": False}
 _registered: dict[str, type[Protocol]] = {}
+_registrations = 0
+
+
+def note_registration() -> None:
+    """Count a protocol or a measure that was registered, so that a plugin is known to have one."""
+    global _registrations
+    _registrations += 1
 
 
 def register_protocol(name: str, protocol: type[Protocol]) -> None:
@@ -45,6 +52,7 @@ def register_protocol(name: str, protocol: type[Protocol]) -> None:
     if name in BUILT_IN:
         raise InputError(f"{name!r} is a built-in protocol; choose another name")
     _registered[name] = protocol
+    note_registration()
     # A plugin's module is gone once it has run, so annotations that are text are resolved now.
     for cls in takewhile(lambda cls: cls is not Settings, protocol.settings_type.__mro__):
         if any(isinstance(hint, str) for hint in get_annotations(cls).values()):
@@ -172,10 +180,10 @@ def load_all() -> list[str]:
 
 
 def load_plugin(path: Path) -> None:
-    """Run a Python file that registers a protocol."""
+    """Run a Python file that registers a protocol or a measure."""
     if not path.is_file():
-        raise InputError(f"there is no file {path}; give a Python file that registers a protocol")
-    before = dict(_registered)
+        raise InputError(f"there is no file {path}; give a Python file that registers a plugin")
+    before = _registrations
     if (folder := str(path.resolve().parent)) not in sys.path:  # As for a script.
         sys.path.append(folder)
     try:
@@ -184,5 +192,8 @@ def load_plugin(path: Path) -> None:
         lines = [at.lineno for at in extract_tb(error.__traceback__) if at.filename == str(path)]
         place = f"{path}, line {lines[-1]}" if lines else path
         raise InputError(f"{place}: {type(error).__name__}: {error}") from error
-    if _registered == before:
-        raise InputError(f"{path} registered no protocol; have it call register_protocol")
+    if _registrations == before:
+        raise InputError(
+            f"{path} registered no protocol or measure; have it call register_protocol or "
+            "register_measure"
+        )

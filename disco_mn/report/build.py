@@ -8,7 +8,7 @@ from disco_mn.experiments.folder import load_folder, write_tables
 from disco_mn.files import require_ours, slug, write_text
 from disco_mn.measures.sections import sections
 from disco_mn.papers.comparisons import comparisons, is_charted
-from disco_mn.presentation import html, plots
+from disco_mn.presentation import export, html, plots
 from disco_mn.presentation.fonts import drawing_style
 from disco_mn.presentation.parts import Alarm, Section, Table, grouped
 from disco_mn.progress import Progress
@@ -18,7 +18,7 @@ from disco_mn.results.record import Unfinished
 
 
 def write_report(folder: str | os.PathLike[str]) -> Path:
-    """Write figures/, the CSV tables and report.html into a folder of results; return the page."""
+    """Write figures, tables and report.html into a folder of results, and return the page."""
     return build(Path(folder), Progress())[0]
 
 
@@ -41,6 +41,10 @@ def build(folder: Path, progress: Progress) -> tuple[Path, list[Section]]:
     ]
     # A comparison shows only what its paper did, so its runs are also listed in full.
     listed = sections([result for result in results if is_charted(result)])
+    for number, section in enumerate([*beside, *own, *listed], 1):
+        _save_tables(section, folder / "tables", number)
+    for section in missing:
+        _save_tables(section, folder / "tables", 0)
     parts = page.Parts(
         first=list(map(html.fragment, missing)),
         main=shown,
@@ -68,6 +72,17 @@ def _without_results(runs: Collection[Unfinished], finished: int) -> Section:
     )
     table = Table("", ("Run", "Cause"), rows, text_columns=2)
     return Section("Runs that failed or did not finish", [alarm], [table])
+
+
+def _save_tables(section: Section, folder: Path, number: int) -> None:
+    """Write each of a section's tables as CSV and as LaTeX, with the doubts that go with it."""
+    alarms = [note for note in section.notes if isinstance(note, Alarm)]
+    for at, table in enumerate(section.tables, 1):
+        stem = "-".join(
+            filter(None, (f"{number:02}", slug(section.title), str(at), slug(table.title)))
+        )
+        write_text(folder / f"{stem}.csv", export.as_csv(table))
+        write_text(folder / f"{stem}.tex", export.as_latex(table, section.title, alarms))
 
 
 def _save_figures(section: Section, folder: Path, number: int, progress: Progress) -> list[str]:

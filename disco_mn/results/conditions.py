@@ -28,6 +28,7 @@ def circumstances(result: Header) -> Options:
     topology = result["topology"]
     found: Options = {"version": result["environment"]["disco-mn"]}
     found |= {"code": result["protocol_digest"]} if "protocol_digest" in result else {}
+    found |= {"measure_code": result["measure_digest"]} if "measure_digest" in result else {}
     if not topology.get("drawn_by_seed", topology["name"].partition(":")[0] in GENERATORS):
         found |= {key: topology[key] for key in ("nodes", "links")}
         found |= {"graph": topology["digest"]} if "digest" in topology else {}

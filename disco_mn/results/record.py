@@ -103,6 +103,7 @@ class Header(RoutingFacts):
     backend: str
     protocol: str
     protocol_digest: NotRequired[str]
+    measure_digest: NotRequired[str]
     datapath: str | None
     datapath_reason: NotRequired[str | None]
     servers: list[str]
@@ -139,6 +140,7 @@ class Unfinished(TypedDict):
     protocol: str
     seed: int
     cause: str
+    traceback: NotRequired[str]
 
 
 def header(kind: str, setup: Setup, parameters: Mapping[str, object]) -> Header:
@@ -163,6 +165,7 @@ def header(kind: str, setup: Setup, parameters: Mapping[str, object]) -> Header:
             "offload": setup.offload,
             "timeout": None if setup.timeout == usual else setup.timeout,
             "capture": setup.capture is not None,
+            "hook": setup.hook and f"{setup.hook}{', whole frames' * setup.whole_frames}",
         },
         "topology": {
             "name": topology.name,

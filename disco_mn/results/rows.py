@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from disco_mn.files import replacing, require_ours
+from disco_mn.presentation.export import inert
 from disco_mn.results.conditions import audit_failures, fidelity_warnings, kernel, parameters
 from disco_mn.results.record import Record, Unfinished, experiment_of, label_of
 
@@ -14,7 +15,13 @@ Row = dict[str, object]
 _OUR_HEADER = rb'(\xef\xbb\xbf)?"?run"?[,;\t]'
 """Our first column, also as a spreadsheet would save it."""
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+OUR_COLUMNS = (
+    *("run", "experiment", "label", "topology", "nodes", "links", "kind", "backend", "protocol"),
+    *("datapath", "metric", "seed", "failure", "traceback", "given", "warnings", "audit"),
+    *("version", "protocol_digest", "measure_digest", "daemon", "daemon_notices"),
+    *("detection_seconds", "graph", "kernel", "offloads", "delay_and_loss_by"),
+)
+"""The columns of runs.csv that no figure may displace, beside those that begin with ``param_``."""
 
 
 def run_row(name: str, result: Record) -> Row:
@@ -45,6 +52,7 @@ def run_row(name: str, result: Record) -> Row:
         "audit": "; ".join(audit_failures(result)) or "passed" * ("audit" in result),
         "version": result["environment"]["disco-mn"],
         "protocol_digest": result.get("protocol_digest"),
+        "measure_digest": result.get("measure_digest"),
         "daemon": result.get("daemon"),
         "daemon_notices": "; ".join(result.get("daemon_notices", ())),
         "detection_seconds": result.get("detection_seconds"),
@@ -61,7 +69,8 @@ def unfinished_row(name: str, run: Unfinished) -> Row:
     point = run["experiment"]
     identity = {"run": name, "experiment": point["name"], "label": point["label"]}
     setup = {key: run[key] for key in ("topology", "kind", "backend", "protocol", "seed")}
-    return {**identity, **setup, "failure": run["cause"], "given": _text(point["parameters"])}
+    failure = {"failure": run["cause"], "traceback": run.get("traceback")}
+    return {**identity, **setup, **failure, "given": _text(point["parameters"])}
 
 
 def flatten(row: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -77,16 +86,12 @@ def _text(value: Any) -> Any:
     return json.dumps(value, ensure_ascii=False) if nested else value
 
 
-def _cell(value: Any) -> Any:
-    """Keep a spreadsheet from taking text, such as a node's name, for a formula."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
-
-
 def write_table(path: Path, rows: list[Row]) -> None:
     """Write a table, if it has any rows. It replaces one of ours, but no other file."""
     if rows:
         require_ours(path, _OUR_HEADER, "a table")
         with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
-            writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
+            keys = dict.fromkeys(key for row in rows for key in row)
+            writer = csv.DictWriter(file, list(map(inert, keys)))
             writer.writeheader()
-            writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
+            writer.writerows({inert(k): inert(value) for k, value in row.items()} for row in rows)

@@ -8,10 +8,11 @@ from disco_mn.presentation.estimates import Estimate
 from disco_mn.presentation.parts import grouped
 from disco_mn.results.conditions import conditions, parameters
 from disco_mn.results.record import Record, experiment_of, label_of
-from disco_mn.topology.units import DELAY, LOSS, RATE, SIZE
+from disco_mn.topology.units import BYTES, DELAY, LOSS, RATE, SIZE
 
 LONGEST_VALUE = 40
-UNITS = {"rate": RATE, "udp": RATE, "delay": DELAY, "interval": DELAY, "loss": LOSS, "queue": SIZE}
+UNITS = {"rate": RATE, "udp": RATE, "delay": DELAY, "interval": DELAY, "loss": LOSS}
+UNITS |= {"queue": SIZE, "size": BYTES}
 _R = TypeVar("_R", bound=Record)
 
 

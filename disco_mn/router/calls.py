@@ -45,10 +45,16 @@ class Router:
         return self.protocol.control_state()
 
     def tables(self) -> dict[str, Any]:
-        return self.protocol.tables()
+        return {"labels": self.protocol.neighbours_by_label()} | self.protocol.tables()
 
     def overview(self) -> dict[str, Any]:
         return self.protocol.overview()
+
+    def spanning_root(self) -> int | None:
+        return self.protocol.spanning_root()
+
+    def resolver_for(self, name: int) -> int | None:
+        return self.protocol.resolver_for(name)
 
     def counts(self) -> dict[str, int]:
         return dict(self.protocol.counters)

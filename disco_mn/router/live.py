@@ -12,6 +12,7 @@ from disco_mn.router.calls import QUESTIONS, Failure, Router
 from disco_mn.router.config import Offloads, PortConfig, RouterConfig
 from disco_mn.router.copying import dumps
 from disco_mn.router.datapath import Datapath, Wiring
+from disco_mn.router.drop_log import DropLog
 from disco_mn.router.ebpf.datapath import KernelDatapath
 from disco_mn.router.edge import Edge
 from disco_mn.router.edge.stations import Station
@@ -25,6 +26,7 @@ from disco_mn.router.recorder import Gap
 from disco_mn.wire.codec import Codec
 from disco_mn.wire.frames import Packet
 from disco_mn.wire.names import FlatName, marked, router_name
+from disco_mn.wire.pcap import RouterNote
 
 
 class LiveRouter(Router):
@@ -35,6 +37,7 @@ class LiveRouter(Router):
         self._config = config
         self._owner = owner
         self._started = False
+        self._drop_log: DropLog | None = None
         self._loop = loop = Loop()
         self._ports: dict[int, Port] = {}
         me = router_name(config.name)
@@ -103,11 +106,15 @@ class LiveRouter(Router):
     def set_captures(self, paths: dict[int, str]) -> None:
         """Append each of these ports' frames to a file, and stop capturing the others."""
         self._port_manager.set_captures(paths)
+        self._drop_log = self._drop_log or DropLog(self.protocol.counters)
+        self._loop.after_each_turn = self._drop_log.look
 
-    def finish_captures(self) -> list[Gap]:
-        """Close every capture, and return what the files lack."""
+    def finish_captures(self) -> tuple[list[Gap], RouterNote]:
+        """Close every capture. Returns what the files lack, and its drops since they began."""
         self._port_manager.set_captures({})
-        return self._port_manager.take_gaps()
+        log = self._drop_log or DropLog(self.protocol.counters)
+        self._drop_log = self._loop.after_each_turn = None
+        return self._port_manager.take_gaps(), RouterNote(self._config.name, "", *log.close())
 
     def stations(self) -> list[tuple[int, Station]]:
         """Each address of a host, with its port."""

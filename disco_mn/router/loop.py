@@ -42,6 +42,7 @@ class Loop:
         self.clock = Clock(self.time())
         self.precise = False
         """Whether timers need better than epoll's whole milliseconds."""
+        self.after_each_turn: Callable[[], None] | None = None
         self._epoll = select.epoll()
         self._readers: dict[int, Callable[[], None]] = {}
 
@@ -78,6 +79,8 @@ class Loop:
                     reader()
             if clock.deadline <= clock.now:
                 clock.run_until(clock.now)
+            if self.after_each_turn:
+                self.after_each_turn()
 
     def close(self) -> None:
         self._epoll.close()

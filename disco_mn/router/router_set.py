@@ -14,6 +14,7 @@ from disco_mn.errors import UnansweredError
 from disco_mn.protocols.base import Sighting, Status
 from disco_mn.router.calls import Call, Router, call
 from disco_mn.router.convergence import RESUME, Convergence, Waits, not_converged, routers_named
+from disco_mn.wire.drops import explain_drop
 from disco_mn.wire.frames import ETHERNET_SIZE, FALLBACK, HEADER_SIZE
 from disco_mn.wire.labels import Route, packed_size
 
@@ -53,6 +54,34 @@ class Trace(NamedTuple):
     @property
     def path(self) -> list[str]:
         return [hop.router for hop in self.hops]
+
+    @property
+    def verdict(self) -> str:
+        """A sentence that says whether it was delivered, or else where it ended and why."""
+        if not self.hops:
+            return "Lost, and no router saw it."
+        router, cause = self.hops[-1]
+        if cause.startswith("drop."):
+            return f"Dropped at router {router}: {explain_drop(cause)}."
+        return (
+            f"Delivered at router {router}." if self.delivered else f"Lost after router {router}."
+        )
+
+
+class ExplainedTrace(Trace):
+    """A trace with a verdict that rests on more than its hops."""
+
+    _verdict: str
+
+    @classmethod
+    def of(cls, trace: Trace, verdict: str) -> "ExplainedTrace":
+        explained = cls(*trace)
+        explained._verdict = verdict
+        return explained
+
+    @property
+    def verdict(self) -> str:
+        return self._verdict
 
 
 class LinkEnd(NamedTuple):

@@ -89,7 +89,12 @@ class Audit:
                 last_news = network.now()
 
     def close(
-        self, tallies: Sequence[Tally], tcp: bool = False, unplugged: bool = False, cut: int = 0
+        self,
+        tallies: Sequence[Tally],
+        tcp: bool = False,
+        unplugged: bool = False,
+        cut: int = 0,
+        paced: bool = False,
     ) -> AuditFindings:
         """Make the checks, once :meth:`drain` has let the last packets arrive.
 
@@ -97,6 +102,7 @@ class Audit:
             tcp: the kernel sends and receives, so packets are counted at the hosts' interfaces.
             unplugged: a fault may have cut a host off, so that not all it offered could leave.
             cut: how many packets may have been under way where faults struck.
+            paced: even TCP was to keep to a schedule.
         """
         packets = self._network.packet_counts().since(self._opening)
         sent, received = (packets.left_hosts, packets.reached_hosts) if tcp else _datagrams(tallies)
@@ -104,7 +110,7 @@ class Audit:
         drops = _drops(packets, sent) if counted else {}
         held_back = 0 if unplugged else drops.get("in-host", 0)
         # On a link without a rate, TCP is asked only for what the machine can give.
-        paced = not tcp or all(link.rate for link in self._setup.topology.links)
+        paced = paced or not tcp or all(link.rate for link in self._setup.topology.links)
         offered = _offered(tallies, tcp) * (1 - held_back / max(sent, 1))
         missing = sent - received - sum(drops.values())
         tolerance = round(COUNT_TOLERANCE * sent) + CHATTER * self._hosts + cut

@@ -18,7 +18,7 @@ CONNECT_TIMEOUT = 30.0
 _TIMER_SLACK = 0.01
 _BLOCK = bytes(1 << 17)
 _NOWHERE = bytearray(_BLOCK)
-_DISCARD_UNSENT = struct.pack("ii", 1, 0)
+DISCARD_UNSENT = struct.pack("ii", 1, 0)
 _TCP_INFO = struct.Struct("=100xI52xI8xQ")
 """Of ``struct tcp_info``: total_retrans, data_segs_out and busy_time."""
 
@@ -26,10 +26,10 @@ _TCP_INFO = struct.Struct("=100xI52xI8xQ")
 def check_congestion_control(name: str) -> None:
     require_essentials()
     with socket.socket() as sock:
-        _choose(sock, name)
+        choose_congestion_control(sock, name)
 
 
-def _choose(sock: socket.socket, name: str) -> None:
+def choose_congestion_control(sock: socket.socket, name: str) -> None:
     """Set a socket's congestion control, and read it back, as the kernel cuts long names short."""
     with suppress(OSError):
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, name.encode())
@@ -51,7 +51,7 @@ class Bulk:
             hosts.open(*pair, socket.SOCK_STREAM) for pair in (ends, ends[::-1])
         )
         for sock in filter(None, (self._sender, self._listener)):
-            _choose(sock, congestion_control)
+            choose_congestion_control(sock, congestion_control)
             sock.settimeout(CONNECT_TIMEOUT)
         if self._listener:
             self._listener.bind(self._address)
@@ -99,7 +99,7 @@ class Bulk:
             repeats, tally.sent, busy = _TCP_INFO.unpack(info)
             tally.arrived = tally.sent - repeats
             tally.offered = busy / 1e6 if lasted else 0
-            sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _DISCARD_UNSENT)
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, DISCARD_UNSENT)
 
     def _receive(self, listener: socket.socket, window: Window) -> None:
         def read() -> int:

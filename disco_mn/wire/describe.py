@@ -23,7 +23,15 @@ from disco_mn.wire.frames import (
     Packet,
 )
 from disco_mn.wire.igmp import read_multicast
-from disco_mn.wire.names import NOBODY, ROUTERS, host_name, mac_name, router_name
+from disco_mn.wire.names import (
+    GUESSED_NAMES,
+    NOBODY,
+    ROUTERS,
+    host_name,
+    mac_name,
+    router_name,
+    usual_routers,
+)
 from disco_mn.wire.pcap import Captured
 from disco_mn.wire.records import (
     FIRST_FOREIGN,
@@ -37,8 +45,8 @@ from disco_mn.wire.records import (
 )
 
 MAX_NAMES = 1 << 20
-GUESSED_NAMES = 2048
 RECORDS_SHOWN = 3
+_IPV4, _IPV6 = b"\x08\x00", b"\x86\xdd"
 _INNER = {int(Kind.IPV4): (IP, slice(16, 20), 4), int(Kind.IPV6): (IPv6, slice(24, 40), 16)}
 
 
@@ -69,6 +77,10 @@ class Directory:
             vlan = int.from_bytes(address[:2], "big")
             self._text[host_name(address)] = f"{ip_address(address[2:])}@{vlan}"
 
+    def sender(self, frame: bytes) -> str:
+        """Name the router that put one of our frames on a link."""
+        return self.senders.get(frame[6:12]) or frame[7:12].hex()
+
     def add_aliases(self, alias_of: Callable[[int], int]) -> None:
         """For a protocol that gives each name a second one."""
         self._text |= {alias_of(name): text for name, text in self._text.items() if name}
@@ -79,9 +91,8 @@ class Directory:
 
 def guessed_names(routers: Iterable[str]) -> Directory:
     """A capture by another tool has no names in it. Most networks use these."""
-    usual = [f"{s}{number}" for s in ("", "s") for number in range(GUESSED_NAMES)]
     hosts = [(10 << 24 | number).to_bytes(4, "big") for number in range(GUESSED_NAMES)]
-    return Directory([*usual, *routers], hosts)
+    return Directory([*usual_routers(), *routers], hosts)
 
 
 class Undeclared(NamedTuple):
@@ -105,15 +116,19 @@ class Describer:
 
     def carried(self, frame: bytes) -> bytes | None:
         """What stays the same from link to link: what a host's frame holds, or a probe's id."""
-        if not _is_ours(frame):
-            return frame[ETHERNET_SIZE:]
+        if not is_ours(frame):
+            return _unforwarded(frame)
         try:
             item = self._codec.decode(frame)
         except MalformedError:
             return None
         if not isinstance(item, Packet) or item.kind == Kind.MESSAGE:
             return None
-        return item.payload[ETHERNET_SIZE if item.kind >= Kind.ETHERNET else 0 :]
+        if item.kind in _INNER:
+            return _unforwarded(
+                bytes(12) + (_IPV4 if item.kind == Kind.IPV4 else _IPV6) + item.payload
+            )
+        return _unforwarded(item.payload) if item.kind >= Kind.ETHERNET else item.payload
 
     def line(self, number: int, frame: Captured, start: int) -> str:
         """As ``decode`` prints it, with the time counted from ``start``."""
@@ -122,9 +137,9 @@ class Describer:
         return printable(line, newlines=False)
 
     def describe(self, frame: bytes) -> str:
-        if not _is_ours(frame):
+        if not is_ours(frame):
             return _summary(Ether, frame)
-        sender = self._names.senders.get(frame[6:12]) or frame[7:12].hex()
+        sender = self._names.sender(frame)
         try:
             item = self._codec.decode(frame)
             if isinstance(item, Packet):
@@ -209,7 +224,15 @@ class Describer:
         return f"{field.name}={value}"
 
 
-def _is_ours(frame: bytes) -> bool:
+def _unforwarded(frame: bytes) -> bytes:
+    """Return a frame's payload without the fields that a daemon's kernel changes at each hop."""
+    kind, packet = frame[12:ETHERNET_SIZE], frame[ETHERNET_SIZE:]
+    if kind == _IPV4:
+        return packet[:8] + packet[9:10] + packet[12:]
+    return packet[:7] + packet[8:] if kind == _IPV6 else packet
+
+
+def is_ours(frame: bytes) -> bool:
     return frame[12:ETHERNET_SIZE] == ETHERTYPE.to_bytes(2, "big")
 
 

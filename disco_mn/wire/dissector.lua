@@ -3,7 +3,7 @@
 -- The tables below are filled in from the Scapy layers, so the two cannot drift apart.
 -- Filter with disco.dst, disco.link.sender, disco.announce.origin and so on.
 
-local ETHERTYPE, LAYERS, RECORDS = nil, nil, nil --[[TABLES]]
+local ETHERTYPE, LAYERS, RECORDS, NAMES = nil, nil, nil, nil --[[TABLES]]
 local KIND_LINK, KIND_MESSAGE, KIND_IPV4, KIND_IPV6, KIND_PROBE = 0, 1, 2, 3, 4
 local LAST_KIND = { KIND_PROBE, 7 } -- By version. The kinds after PROBE hold a host's frame.
 
@@ -15,7 +15,8 @@ disco.experts = { malformed }
 local UNSIGNED = {
   [1] = ProtoField.uint8, [2] = ProtoField.uint16, [4] = ProtoField.uint32, [8] = ProtoField.uint64,
 }
-local all_fields = {}
+local name_field = ProtoField.string("disco.name", "router")
+local all_fields = { name_field }
 for _, layer in pairs(LAYERS) do
   for _, field in ipairs(layer.fields) do
     local filter, title = layer.prefix .. "." .. field.name, field.name:gsub("_", " ")
@@ -38,16 +39,45 @@ local function route_text(range, length)
   return table.concat(bits)
 end
 
+-- Our captures list any names that NAMES lacks in their first block, which dissectors never see.
+-- So this poses as the reader of a file format, looks at that block, and then declines the file.
+local name_reader = FileHandler.new("Disco names", "disco_names", "Names in disco-mn's captures", "rm")
+name_reader.extensions = "pcapng"
+function name_reader.read_open(file)
+  local head = file:read(12)
+  if head and head:sub(1, 4) == "\10\13\13\10" and head:sub(9) == "\77\60\43\26" then
+    local size = Struct.unpack("<I4", head, 5)
+    local block = size > 12 and size < 2 ^ 26 and file:read(size - 12) or ""
+    for id, name in block:gmatch("disco%-mn id 1: (%x+) ([^\n]*)\n") do NAMES[id] = name end
+  end
+  return false
+end
+function name_reader.read() return false end
+function name_reader.seek_read() return false end
+register_filehandler(name_reader)
+
+-- Adds a number, with the router's name beside it if it is the id of one. Returns that name.
+local function add_number(tree, field, range)
+  local item = tree:add(field.proto, range)
+  local name = field.size == 8 and NAMES[range:bytes():tohex(true)]
+  if name then
+    item:append_text(" (" .. name .. ")")
+    item:add(name_field, range, name):set_hidden()
+  end
+  return name or nil
+end
+
 local dissect_frame
 
--- Adds a layer's fields from `at` on. Returns where they end, and the values of the small ones.
+-- Adds a layer's fields from `at` on. Returns where they end, the values of the small ones, and
+-- the names of routers.
 local function dissect_layer(layer, buffer, at, pinfo, tree)
   local values = {}
   for _, field in ipairs(layer.fields) do
     local count = values[field.count]
     if field.shape == "number" then
       local range = buffer(at, field.size)
-      tree:add(field.proto, range)
+      values[field.name] = add_number(tree, field, range)
       if field.mask then
         values[field.name] = range:bitfield(field.mask == 0xF0 and 0 or 4, 4)
       elseif field.size <= 4 then
@@ -56,7 +86,7 @@ local function dissect_layer(layer, buffer, at, pinfo, tree)
       if field.mask ~= 0xF0 then at = at + field.size end
     elseif field.shape == "list" then
       for _ = 1, count do
-        tree:add(field.proto, buffer(at, field.size))
+        add_number(tree, field, buffer(at, field.size))
         at = at + field.size
       end
     elseif count > 0 then
@@ -95,7 +125,11 @@ function dissect_frame(buffer, pinfo, parent)
   local kind = buffer(0, 1):bitfield(4, 4)
   if kind > (LAST_KIND[buffer(0, 1):bitfield(0, 4)] or -1) then error("unknown version or kind") end
   local tree = parent:add(disco, buffer())
-  local at = dissect_layer(kind == KIND_LINK and LAYERS.link or LAYERS.packet, buffer, 0, pinfo, tree)
+  local layer = kind == KIND_LINK and LAYERS.link or LAYERS.packet
+  local at, header = dissect_layer(layer, buffer, 0, pinfo, tree)
+  for _, end_ in ipairs({ { "from", header.sender or header.src }, { "to", header.dst } }) do
+    if end_[2] then tree:append_text(", " .. end_[1] .. " " .. end_[2]) end
+  end
   if kind == KIND_IPV4 or kind == KIND_IPV6 then
     tree:set_len(at)
     Dissector.get(kind == KIND_IPV4 and "ip" or "ipv6"):call(buffer(at):tvb(), pinfo, parent)

@@ -1,6 +1,7 @@
 """Flat names. On the wire a name is the first 64 bits of a SHA-256 hash."""
 
 from collections.abc import Iterable
+from functools import cache
 from hashlib import sha256
 from ipaddress import ip_address
 
@@ -10,6 +11,14 @@ NOBODY = 0
 """Stands in a name field that is not in use."""
 ROUTERS = 1
 """The group of multicast routers, which also get the frames of every other group."""
+
+GUESSED_NAMES = 2048
+
+
+@cache
+def usual_routers() -> frozenset[str]:
+    """Return the names that most networks give their routers, which readers of captures know."""
+    return frozenset(f"{s}{number}" for s in ("", "s") for number in range(GUESSED_NAMES))
 
 
 class FlatName(int):

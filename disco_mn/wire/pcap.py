@@ -12,12 +12,22 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from disco_mn.errors import InputError
+import msgspec
+
+from disco_mn.errors import InputError, printable
+from disco_mn.wire.names import router_name, usual_routers
 
 NAMES_COMMENT = b"disco-mn names 1: "
 """Starts a comment that holds a JSON list of router names, for ``decode``."""
 
+ID_COMMENT = "disco-mn id 1: "
+"""Starts one that holds a router's id in hexadecimal, a space and its name, for Wireshark."""
+
+NOTE_COMMENT = b"disco-mn drops 1: "
+"""Starts a comment of a statistics block that holds a ``RouterNote``, as a JSON list."""
+
 _SECTION, _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 0x0A0D0D0A, 1, 2, 3, 6
+_STATISTICS, _DROPS_PER_COMMENT = 5, 256
 _PACKET_HEADS = {_PACKET: "5I", _OLD_PACKET: "H2x4I"}
 _BYTE_ORDER = 0x1A2B3C4D
 _COMMENT, _INTERFACE_NAME, _RESOLUTION, _TIME_OFFSET = 1, 2, 9, 14
@@ -44,6 +54,11 @@ def file_header(link: str, routers: list[str]) -> bytes:
         NAMES_COMMENT + json.dumps(routers[at : at + _NAMES_PER_COMMENT]).encode()
         for at in range(0, len(routers), _NAMES_PER_COMMENT)
     ]
+    comments += [
+        f"{ID_COMMENT}{router_name(router):016x} {printable(router, newlines=False)}\n".encode()
+        for router in routers
+        if router not in usual_routers()
+    ]
     options = [(_COMMENT, comment) for comment in comments if len(comment) < 1 << 16]
     section = _block(_SECTION, struct.pack("<IHHq", _BYTE_ORDER, 1, 0, -1), options)
     options = [(_INTERFACE_NAME, link.encode()), (_RESOLUTION, b"\x09")]
@@ -53,6 +68,28 @@ def file_header(link: str, routers: list[str]) -> bytes:
 def packet_block(nanoseconds: int, frame: bytes, comment: str = "") -> bytes:
     head = struct.pack("<5I", 0, *divmod(nanoseconds, 1 << 32), len(frame), len(frame))
     return _block(_PACKET, head + _padded(frame), [(_COMMENT, comment.encode())] * bool(comment))
+
+
+class RouterNote(NamedTuple):
+    """A router's account of the time for which it ran under a capture. Times are nanoseconds."""
+
+    router: str
+    switch: str
+    start: int
+    end: int
+    drops: tuple[tuple[int, str], ...]
+    """When each of its drop counters rose."""
+
+
+def note_block(note: RouterNote) -> bytes:
+    """Write a note as a block of interface statistics, which other readers pass over."""
+    starts = range(0, len(note.drops) or 1, _DROPS_PER_COMMENT)
+    parts = (note._replace(drops=note.drops[at : at + _DROPS_PER_COMMENT]) for at in starts)
+    comments = [NOTE_COMMENT + json.dumps(part).encode() for part in parts]
+    head = struct.pack("<3I", 0, *divmod(note.end, 1 << 32))
+    return b"".join(
+        _block(_STATISTICS, head, [(_COMMENT, c)]) for c in comments if len(c) < 1 << 16
+    )
 
 
 class Captured(NamedTuple):
@@ -82,6 +119,8 @@ class CaptureFile:
         self.path = path
         self.routers: list[str] = []
         """Complete once the first frame has been read."""
+        self.notes: list[RouterNote] = []
+        """Complete once the last frame has been read."""
         self.damage: str | None = None
         self._at = 0
         try:
@@ -99,7 +138,7 @@ class CaptureFile:
 
     def __iter__(self) -> Iterator[Captured]:
         frames = self._at = 0
-        self.routers = []
+        self.routers, self.notes = [], []
         try:
             for frame in self._pcapng() if self._magics["<"] == _SECTION else self._pcap():
                 frames += 1
@@ -146,6 +185,8 @@ class CaptureFile:
                 self._learn_names(_options(body[16:], order))
             elif kind == _INTERFACE:
                 interfaces.append(self._interface(body, order))
+            elif kind == _STATISTICS:
+                self._learn_notes(_options(body[12:], order))
             elif kind in _PACKET_HEADS:
                 number, high, low, length, _ = struct.unpack_from(order + _PACKET_HEADS[kind], body)
                 link, ticks, offset, _ = interfaces[number]
@@ -165,6 +206,13 @@ class CaptureFile:
         [offset] = struct.unpack(order + "q", options.get(_TIME_OFFSET, bytes(8)))
         name = options.get(_INTERFACE_NAME, b"").decode(errors="replace")
         return _Interface(name or self.path.stem, ticks, offset, snap_length)
+
+    def _learn_notes(self, options: Iterable[tuple[int, bytes]]) -> None:
+        for code, value in options:
+            if code == _COMMENT and value.startswith(NOTE_COMMENT):
+                with suppress(ValueError, RecursionError, msgspec.MsgspecError):
+                    parsed = json.loads(value.removeprefix(NOTE_COMMENT))
+                    self.notes.append(msgspec.convert(parsed, RouterNote))
 
     def _learn_names(self, options: Iterable[tuple[int, bytes]]) -> None:
         # Tools that merge files may join their comments into one.

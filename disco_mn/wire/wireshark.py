@@ -1,18 +1,21 @@
 """The Wireshark dissector: dissector.lua, with its tables filled in from the Scapy layers."""
 
 import json
+from collections.abc import Iterable
 from importlib.resources import files
 from typing import Any
 
 from scapy import fields
 from scapy.packet import Packet
 
+from disco_mn.errors import printable
 from disco_mn.wire.frames import ETHERTYPE
+from disco_mn.wire.names import router_name, usual_routers
 from disco_mn.wire.scapy_headers import Disco, DiscoLink, DiscoProbe, RouteField
 from disco_mn.wire.scapy_records import DiscoRecord, record_layers
 
 _HEX = (fields.XByteField, fields.XShortField, fields.XIntField, fields.XLongField)
-_PLACEHOLDER = "nil, nil, nil --[[TABLES]]"
+_PLACEHOLDER = "nil, nil, nil, nil --[[TABLES]]"
 
 
 def short_name(layer: type[Packet]) -> str:
@@ -23,14 +26,17 @@ def filter_prefix(layer: type[Packet]) -> str:
     return "disco" if layer is Disco else f"disco.{short_name(layer)}"
 
 
-def dissector() -> str:
-    """It knows the records that have been declared so far."""
+def dissector(routers: Iterable[str] = ()) -> str:
+    """It knows the records that have been declared so far, the usual routers and these."""
     headers: list[type[Packet]] = [Disco, DiscoLink, DiscoProbe, DiscoRecord]
     layers = dict(sorted(record_layers().items()))
     described = {short_name(layer): _layer(layer) for layer in (*headers, *layers.values())}
     records = {code: short_name(layer) for code, layer in layers.items()}
     template = files("disco_mn.wire").joinpath("dissector.lua").read_text("utf-8")
-    return template.replace(_PLACEHOLDER, f"{ETHERTYPE:#x}, {_lua(described)}, {_lua(records)}")
+    known = sorted({*usual_routers(), *routers})
+    names = {f"{router_name(router):016x}": printable(router, newlines=False) for router in known}
+    tables = ", ".join(map(_lua, (described, records, names)))
+    return template.replace(_PLACEHOLDER, f"{ETHERTYPE:#x}, {tables}")
 
 
 def _layer(layer: type[Packet]) -> dict[str, object]:

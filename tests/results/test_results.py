@@ -244,7 +244,7 @@ def test_a_large_sweep_gives_its_count_before_any_work():
 
 
 def test_every_label_is_in_the_legend():
-    [legend] = plots.draw([Distribution({"_base": [1], "b": [2]}, "x", "y")]).legends
+    [legend] = plots.draw([Distribution({"_base": [[1]], "b": [[2]]}, "x", "y")]).legends
     assert [text.get_text() for text in legend.get_texts()] == ["_base", "b"]
 
 

@@ -64,6 +64,7 @@ class NDDisco(PathVector):
     landmarks_type: ClassVar[type[Landmarks]] = Landmarks
     carries_paths = False
     rule_family = Rules.COMPACT
+    fault_roles = ("landmark", "root", "resolver")
 
     def build(self) -> None:
         super().build()
@@ -283,6 +284,13 @@ class NDDisco(PathVector):
 
     def forget(self, name: int) -> None:
         self.flows.forget(name)
+
+    def resolver_for(self, name: int) -> int | None:
+        if name in self.residents or name in self.vector.ports:
+            return None
+        self.resolve(packet := Packet(Kind.MESSAGE, name, self.me, b"", self.hop_limit))
+        asks = packet.mode in (_RESOLVE, _LOOKUP) and packet.landmark != self.me
+        return packet.landmark if asks else None
 
     def pending(self) -> list[str]:
         parts = (self.census, self.landmarks, self.leases, self.database, self.courier, self.flows)

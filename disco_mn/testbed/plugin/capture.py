@@ -2,18 +2,19 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from mininet.log import error
 
 from disco_mn.errors import InputError, printable
-from disco_mn.files import create, give_to_caller, make_directory, unused_path
+from disco_mn.files import append, create, give_to_caller, make_directory, unused_path
 from disco_mn.router.recorder import Gap, describe_gaps
 from disco_mn.testbed.links.link import is_router
 from disco_mn.testbed.plugin.ports import ends
 from disco_mn.testbed.processes.machine import HERE, machine_of
-from disco_mn.wire.pcap import file_header
+from disco_mn.wire.pcap import RouterNote, file_header, note_block
 
 
 class Capture:
@@ -37,6 +38,25 @@ class Capture:
                     self._files[port, far.name] = self._begin(near, far, routers)
                 paths[port] = self._files[port, far.name]
         return paths
+
+    def add_note(self, note: RouterNote) -> None:
+        """Append a router's note to the file of each of its links, whichever end writes that."""
+        paths = set(self._files.values())
+        for _, near, far in ends(self._switch):
+            if (
+                is_router(far.node)
+                and (theirs := far.node.capture)
+                and theirs.folder == self.folder
+            ):
+                paths |= {path for (_, end), path in theirs._files.items() if end == near.name}
+        block = note_block(note)
+        for path in paths:
+            with suppress(OSError):  # Without it, decode says that the counters are missing.
+                descriptor = os.open(path, os.O_WRONLY | os.O_APPEND)
+                try:
+                    append(descriptor, block)
+                finally:
+                    os.close(descriptor)
 
     def cut_off(self, cause: str) -> list[Gap]:
         """The gaps to report if the router that writes these files cannot say what they lack."""

@@ -118,7 +118,8 @@ class RouterNode(BaseSwitch):
         self._capturing = False
         try:
             ticket = self.router.request(call(LiveRouter.finish_captures))
-            gaps = self.router.answer(ticket, RouterProcess.patience)
+            gaps, note = self.router.answer(ticket, RouterProcess.patience)
+            self.capture.add_note(note._replace(switch=self.name))
         except RunError:
             gaps = self.capture.cut_off(f"router {self.node} had died, or did not answer")
         self.capture_gaps += gaps

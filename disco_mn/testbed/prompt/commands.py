@@ -40,6 +40,18 @@ class DiscoCLI(CLI):
         view = self._view(line, "address")
         address = view["address"]
         _say(f"landmark {address['landmark']}, route {address['route']} (role: {view['role']})")
+        switches = self._switch_of(self._node(shlex.split(line)[0])).router_set().switches
+        at, bits = address["landmark"], address["route"].strip("-")
+        while bits and at in switches and switches[at].router:
+            labels = debug.inspect_router(switches[at])["labels"]
+            label = bits[: len(next(iter(labels), bits))]
+            _say(f"  at {at}, {label} {_leads(labels.get(label))}")
+            at, bits = labels.get(label), bits[len(label) :]
+
+    def do_labels(self, line: str) -> None:
+        """labels SWITCH: the neighbour that each of a router's labels means."""
+        for label, neighbour in self._view(line, "labels")["labels"].items():
+            _say(f"{label} {_leads(neighbour)}")
 
     def do_group(self, line: str) -> None:
         """group SWITCH: the names whose addresses a router stores, and its overlay links."""
@@ -80,7 +92,7 @@ class DiscoCLI(CLI):
             for hop in found.hops:
                 _say(f"  {hop.router:12} {hop.cause}")
             if not found.delivered:
-                _say("  not delivered")
+                _say(f"  not delivered. {found.verdict}")
                 return
             self._switch_of(ends[0]).router_set().converge(timeout=30)
 
@@ -154,6 +166,10 @@ def _words(line: str, count: int, usage: str) -> list[str]:
     if len(words) != count:
         raise InputError(f"usage: {usage}")
     return words
+
+
+def _leads(neighbour: str | None) -> str:
+    return "has no neighbour now" if neighbour is None else f"leads to {neighbour}"
 
 
 def _say(text: str) -> None:

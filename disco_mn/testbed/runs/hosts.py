@@ -45,14 +45,23 @@ class LiveHosts(Hosts):
 
         The host is told its peer's MAC address, so that ARP has no part in what we measure.
         """
-        own, other = self.places[host], self.places[peer]
-        if own.pid is None:
+        if self.places[host].pid is None:
             return None
-        if ":" in own.address:
-            return self.keep(socket_in(own.pid, kind, socket.AF_INET6))
-        sock = self.keep(socket_in(own.pid, kind))
-        set_neighbour(sock, own.interface, other.address, other.mac)
-        return sock
+        self.introduce(host, peer)
+        return self.keep(self.new_socket(host, kind))
+
+    def new_socket(self, host: str, kind: int) -> socket.socket:
+        """Make a socket of a host on this machine, for the caller to close."""
+        own = self.places[host]
+        assert own.pid
+        return socket_in(own.pid, kind, socket.AF_INET6 if ":" in own.address else socket.AF_INET)
+
+    def introduce(self, host: str, peer: str) -> None:
+        """Tell a host on this machine its peer's MAC address, unless they talk by IPv6."""
+        own, other = self.places[host], self.places[peer]
+        if ":" not in own.address:
+            with self.new_socket(host, socket.SOCK_DGRAM) as sock:
+                set_neighbour(sock, own.interface, other.address, other.mac)
 
     def keep(self, sock: socket.socket) -> socket.socket:
         """Leave a socket open until the run ends."""
