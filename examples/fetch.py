@@ -12,7 +12,7 @@ CURL = ["curl", "-fsSo", "/dev/null", "--retry", "9", "--retry-connrefused", "-w
 
 def fetch(lab):
     hosts = lab.hosts()
-    server, *clients = Random(lab.seed).sample(sorted(hosts), 6)
+    server, *clients = Random(lab.seed).sample(sorted(hosts), 4)
     lab.popen(server, SERVE, stdout=DEVNULL, stderr=DEVNULL)
 
     def milliseconds(client):

@@ -114,7 +114,9 @@ class LiveRouter(Router):
         self._port_manager.set_captures({})
         log = self._drop_log or DropLog(self.protocol.counters)
         self._drop_log = self._loop.after_each_turn = None
-        return self._port_manager.take_gaps(), RouterNote(self._config.name, "", *log.close())
+        delay = max((port.config.inbound.delay for port in self._ports.values()), default=0)
+        note = RouterNote(self._config.name, "", round(1e9 * delay), *log.close())
+        return self._port_manager.take_gaps(), note
 
     def stations(self) -> list[tuple[int, Station]]:
         """Each address of a host, with its port."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from statistics import fmean
 from typing import NamedTuple
 
 from typing_extensions import NotRequired, TypedDict
@@ -20,20 +21,23 @@ class Sample(NamedTuple):
 
 
 class Percentiles(TypedDict):
-    """A percentile is None if there were no transfers, or if it depends on one that never ended.
+    """A figure is None if there were no transfers, or if it depends on one that never ended.
 
     In that case, ``at_least`` has its lower bound.
     """
 
+    mean: float | None
     p50: float | None
     p90: float | None
     p99: float | None
     at_least: NotRequired[dict[str, float]]
 
 
-def percentile(samples: Sequence[Sample], per_cent: int) -> Sample:
-    """Return the least value that so many of the samples do not pass, or a lower bound of it."""
-    rank = -(-len(samples) * per_cent // 100) - 1
+def statistic(samples: Sequence[Sample], which: str) -> Sample:
+    """Return the ``mean`` or a percentile such as ``p90``, by nearest rank; or a lower bound."""
+    if which == "mean":
+        return Sample(fmean(s.value for s in samples), all(s.ended for s in samples))
+    rank = -(-len(samples) * int(which[1:]) // 100) - 1
     least = sorted(sample.value for sample in samples)[rank]
     most = sorted(sample.value if sample.ended else math.inf for sample in samples)[rank]
     return Sample(least, least == most)
@@ -41,17 +45,17 @@ def percentile(samples: Sequence[Sample], per_cent: int) -> Sample:
 
 def percentiles(samples: Sequence[Sample]) -> Percentiles:
     if not samples:
-        return {"p50": None, "p90": None, "p99": None}
-    found = {f"p{per_cent}": percentile(samples, per_cent) for per_cent in (50, 90, 99)}
-    p50, p90, p99 = (value if ended else None for value, ended in found.values())
-    known: Percentiles = {"p50": p50, "p90": p90, "p99": p99}
+        return {"mean": None, "p50": None, "p90": None, "p99": None}
+    found = {which: statistic(samples, which) for which in ("mean", "p50", "p90", "p99")}
+    mean, p50, p90, p99 = (value if ended else None for value, ended in found.values())
+    known: Percentiles = {"mean": mean, "p50": p50, "p90": p90, "p99": p99}
     if bounds := {key: value for key, (value, ended) in found.items() if not ended}:
         known["at_least"] = bounds
     return known
 
 
 def over_runs(samples: Sequence[Sample | None], scale: float = 1) -> Estimate:
-    """Average one percentile of several runs. If any is a lower bound, so is the mean."""
+    """Average one statistic of several runs. If any is a lower bound, so is the mean."""
     mean = Estimate.of(sample and sample.value * scale for sample in samples)
     unsure = any(sample and not sample.ended for sample in samples)
     return mean._replace(margin=None, at_least=True) if unsure else mean

@@ -30,7 +30,7 @@ NAMED: dict[str, Points] = {
 """``log-uniform`` spreads sizes evenly over the three powers of ten from 1 kB to 1 MB."""
 
 _SHARE_WORDS = re.compile(r"(?i)cdf|cum|share|prob|percent|fraction|quantile|%")
-_UNIT = re.compile(r"(?i).*[\W_]([kMG]?B|[KM]iB|bytes|packets|pkts)\W*")
+_UNIT = re.compile(r"(?i).*[\W_]([kMG]?(?:i?B|bits?|bytes?)|packets|pkts|segments)\W*")
 _LAYOUT = "each row is a size, and the share of transfers that are no larger, as in '10 kB, 0.5'"
 
 

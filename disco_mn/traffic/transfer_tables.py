@@ -9,7 +9,7 @@ from disco_mn.presentation.parts import Alarm, Section, Table, grouped
 from disco_mn.results.columns import add_charts, numeric_axes
 from disco_mn.results.series import seeds_note, series
 from disco_mn.topology.units import BYTES
-from disco_mn.traffic.completion import PercentileColumn, over_runs, percentile
+from disco_mn.traffic.completion import PercentileColumn, over_runs, statistic
 from disco_mn.traffic.latency import MILLISECONDS
 from disco_mn.traffic.transfer_rows import Figure, Result, TransferRow, decade, samples
 
@@ -25,18 +25,20 @@ _TERMS = {
     "p90": "The 90th percentile: 90% of transfers took no more. p50 is the median.",
 }
 _BOUNDS = "≥ marks a figure that depends on transfers that never ended, and so is larger."
-_FIGURES: Sequence[tuple[str, Figure, int]] = (
-    ("Completion, ms: p50", "completion", 50),
-    ("Completion, ms: p90", "completion", 90),
-    ("Completion, ms: p99", "completion", 99),
-    ("Connect, ms: p50", "connect", 50),
-    ("Slowdown: p50", "slowdown", 50),
-    ("Slowdown: p99", "slowdown", 99),
-    ("Over its paths: p50", "over_paths", 50),
+_FIGURES: Sequence[tuple[str, Figure, str]] = (
+    ("Completion, ms: p50", "completion", "p50"),
+    ("Completion, ms: p90", "completion", "p90"),
+    ("Completion, ms: p99", "completion", "p99"),
+    ("Connect, ms: p50", "connect", "p50"),
+    ("Slowdown: mean", "slowdown", "mean"),
+    ("Slowdown: p50", "slowdown", "p50"),
+    ("Slowdown: p99", "slowdown", "p99"),
+    ("Over its paths: p50", "over_paths", "p50"),
 )
 _HEADS = ("Transfers", "Unfinished", *(title for title, _, _ in _FIGURES))
 _SHORT_HEADS = [
-    head.partition(": ")[2] if head.endswith(("p90", "p99")) else head for head in _HEADS
+    head.partition(": ")[2] if head.endswith(("p90", "p99", "Slowdown: p50")) else head
+    for head in _HEADS
 ]
 _CHARTED = [
     PercentileColumn(f"Completion, ms: {p}", f"completion.{p}", ",.1f", scale=MILLISECONDS)
@@ -107,11 +109,11 @@ def _sized(most: int) -> Filter:
     return lambda row: decade(row["size"]) == most
 
 
-def _estimate(parts: Sequence[Sequence[TransferRow]], figure: Figure, per_cent: int) -> Estimate:
-    """Average a percentile over runs, given the transfers of each that count."""
+def _estimate(parts: Sequence[Sequence[TransferRow]], figure: Figure, which: str) -> Estimate:
+    """Average a statistic over runs, given the transfers of each that count."""
     found = [samples(rows, figure) for rows in parts]
     scale = MILLISECONDS if figure in _TIMES else 1
-    return over_runs([percentile(each, per_cent) if each else None for each in found], scale)
+    return over_runs([statistic(each, which) if each else None for each in found], scale)
 
 
 def _kept(runs: Sequence[Result], keep: Filter) -> list[list[TransferRow]]:
@@ -122,8 +124,8 @@ def _cells(runs: Sequence[Result], keep: Filter) -> list[str]:
     parts = _kept(runs, keep)
     unfinished = sum(row["completion"] is None for rows in parts for row in rows)
     figures = (
-        format(_estimate(parts, figure, per_cent), ",.1f" if figure in _TIMES else ",.2f")
-        for _, figure, per_cent in _FIGURES
+        format(_estimate(parts, figure, which), ",.1f" if figure in _TIMES else ",.2f")
+        for _, figure, which in _FIGURES
     )
     return [f"{sum(map(len, parts)):,}", f"{unfinished:,}", *figures]
 
@@ -133,7 +135,7 @@ def _bounds_note(rows: Sequence[Sequence[str]]) -> str:
 
 
 def _slowdown_charts(runs: Sequence[Result]) -> list[Lines]:
-    """Chart the median slowdown against fixed sizes, and against drawn ones by powers of ten."""
+    """Chart the mean slowdown against fixed sizes, and against drawn ones by powers of ten."""
     swept = "size" in numeric_axes(runs)
     groups = series(runs, ["size"] * swept)
     charts = []
@@ -146,9 +148,9 @@ def _slowdown_charts(runs: Sequence[Result]) -> list[Lines]:
             ]
             for size in {size for run in by_size for size in run}:
                 parts = [run[size] for run in by_size if size in run]
-                curves[name][size / 1000] = _estimate(parts, "slowdown", 50)
+                curves[name][size / 1000] = _estimate(parts, "slowdown", "mean")
         x = "Size, kB" if swept else "Size, kB, rounded up to a power of ten"
-        charts.append(Lines(curves, x, "Slowdown: p50", title.capitalize(), (None, None)))
+        charts.append(Lines(curves, x, "Mean slowdown", title.capitalize(), (None, None)))
     return charts
 
 
@@ -160,6 +162,6 @@ def _times(run: Result, first: bool) -> list[float]:
 def _timeline(runs: Sequence[Result]) -> dict[float, Estimate]:
     seconds = [grouped(run["transfers"], lambda row: int(row["start"])) for run in runs]
     return {
-        second: _estimate([run.get(second, []) for run in seconds], "completion", 90)
+        second: _estimate([run.get(second, []) for run in seconds], "completion", "p90")
         for second in sorted({second for run in seconds for second in run})
     }

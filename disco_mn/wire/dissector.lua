@@ -41,7 +41,7 @@ end
 
 -- Our captures list any names that NAMES lacks in their first block, which dissectors never see.
 -- So this poses as the reader of a file format, looks at that block, and then declines the file.
-local name_reader = FileHandler.new("Disco names", "disco_names", "Names in disco-mn's captures", "rm")
+local name_reader = FileHandler.new("Disco names", "disco_names", "disco-mn's router names", "rms")
 name_reader.extensions = "pcapng"
 function name_reader.read_open(file)
   local head = file:read(12)

@@ -22,6 +22,11 @@ _REASONS = {
     "malformed": "it is malformed",
     "hook": "the hook dropped it",
 }
+ON_THE_WAY_IN = tuple(
+    f"drop.{why}" for why in ("link-loss", "socket-full", "delay-line-full", "malformed", "hook")
+)
+ON_THE_WAY_OUT = tuple(f"drop.{why}" for why in ("queue-full", "link-down", "too-big"))
+"""These strike a frame before a router has chosen its way, and after."""
 
 
 def explain_drop(counter: str) -> str:

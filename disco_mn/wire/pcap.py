@@ -75,6 +75,8 @@ class RouterNote(NamedTuple):
 
     router: str
     switch: str
+    delay: int
+    """The longest that it holds a frame back after the capture has seen it."""
     start: int
     end: int
     drops: tuple[tuple[int, str], ...]

@@ -8,53 +8,86 @@ from heapq import merge
 from disco_mn.errors import first_few
 from disco_mn.wire.codec import CaptureCodec
 from disco_mn.wire.describe import Directory, is_ours
-from disco_mn.wire.drops import explain_drop
+from disco_mn.wire.drops import ON_THE_WAY_IN, ON_THE_WAY_OUT, explain_drop
 from disco_mn.wire.frames import Kind, Packet
 from disco_mn.wire.names import NOBODY
 from disco_mn.wire.pcap import Captured, CaptureFile, RouterNote
 
-SECOND = 10**9
-LEAST_SILENCE = 3 * SECOND
+PROMPTLY = 20 * 10**6
+"""The nanoseconds within which a router counts a drop. A later one may be another packet's."""
+
+LEAST_SILENCE = 3 * 10**9
 """A link counts as silent if it carries nothing for this long, and for longer than ever before."""
 
 _LINK = re.compile(r"(.+)-eth(\d+)<->(.+)-eth(\d+)")
 
 
 def verdict(frames: Sequence[Captured], files: Sequence[CaptureFile], names: Directory) -> str:
-    """Judge a packet by its frames, in time order. The ``files`` must have been read through."""
-    last, notes = frames[-1], {note for file in files for note in file.notes}
+    """Judge a packet by its frames, in time order."""
+    last, links = frames[-1], _Links(merge(*files), frames[-1].nanoseconds, names)
+    notes = {note for file in files for note in file.notes}
+    packets = [p for frame in frames if is_ours(frame.data) and (p := _packet(frame))]
     if reached := _hosts_reached(frames):
-        return f"Delivered to {first_few(reached)}."
-    links = _Links(merge(*files), last.nanoseconds, names)
-    packet = CaptureCodec(NOBODY).decode(last.data) if is_ours(last.data) else None
-    router = links.receiver(last) if packet else _router_after_plain(frames, notes, links.all)
+        hosts = first_few(reached.values())
+        floods = [p for p in packets if p.kind == Kind.FLOOD and p.payload and not p.payload[0] & 1]
+        if floods and links.first_heard.get(floods[0].payload[:6]) not in reached:
+            return (
+                f"No router had a route to its destination, so it was flooded. It reached {hosts}, "
+                "and none of them is known to be that."
+            )
+        return f"Delivered to {hosts}."
+    if is_ours(last.data):
+        router, packet = links.receiver(last), _packet(last)
+    else:
+        router, packet = _router_after_plain(frames, notes, links.all), None
     if not router:
         return f"Last seen on {last.link}. These captures do not show what its far end did."
-    own = [note for note in notes if note.router == router]
-    drops = sorted((at, why) for note in own for at, why in note.drops if at >= last.nanoseconds)
-    is_probe = isinstance(packet, Packet) and packet.kind == Kind.PROBE
-    at_target = isinstance(packet, Packet) and names(packet.dst) == router
-    if own and not any(note.start <= last.nanoseconds <= note.end for note in own):
+    own, silent = [note for note in notes if note.router == router], links.silent_at(router)
+    arrived = bool(packet and packet.kind == Kind.PROBE and names(packet.dst) == router)
+    return _at_router(router, last.nanoseconds, packet, arrived, own, silent)
+
+
+def _at_router(
+    router: str,
+    when: int,
+    packet: Packet | None,
+    at_target: bool,
+    notes: Sequence[RouterNote],
+    silent: Sequence[str],
+) -> str:
+    """Judge a packet whose last frame went to this router, by its notes and its silent links."""
+    if notes and not any(note.start <= when <= note.end for note in notes):
         return f"Lost at router {router}, which was not running."
-    if at_target:  # Only what strikes a frame on its way in can still stop it.
-        drops = [(at, why) for at, why in drops if why in ("drop.link-loss", "drop.hook")]
-    if silent := links.silent_at(router):  # Such a link refuses frames as a full one does.
-        drops = [(at, why) for at, why in drops if why != "drop.queue-full"]
-    if drops and (after := drops[0][0] - last.nanoseconds) < SECOND:
-        counted = f"It counted that {after / 1e6:,.1f} ms after the last frame"
-        return f"Dropped at router {router}: {explain_drop(drops[0][1])}. {counted}."
-    if is_probe and at_target:
+    drops = sorted(
+        (at - when, why)
+        for note in notes
+        for at, why in note.drops
+        if 0 <= at - when <= note.delay + PROMPTLY and (why in ON_THE_WAY_IN or not at_target)
+    )
+    for after, why in drops:
+        if not (
+            silent and why in ON_THE_WAY_OUT
+        ):  # A silent link refuses frames as a full one does.
+            counted = f"It counted that {after / 1e6:,.1f} ms after the last frame"
+            return f"Dropped at router {router}: {explain_drop(why)}. {counted}."
+    if at_target:
         return f"Delivered to router {router}."
-    if isinstance(packet, Packet) and not packet.hop_limit:
+    if packet and not packet.hop_limit:
         return f"Dropped at router {router}: {explain_drop('drop.hop-limit')}."
     if silent:
         return f"Lost after router {router}, whose link {first_few(silent)} was silent."
-    counted = "counted no drop" if own else "has left no counters in these captures"
-    doubt = "It ended there if its name lives there" if is_probe else "It may have been lost"
+    counted = "counted no drop then" if notes else "has left no counters in these captures"
+    here = "It is a probe, so it ends there if its name lives there. Or else it"
     return (
-        f"Last seen going to router {router}, which {counted}. {doubt}; or it went on by a link "
-        "that lost it, or that these captures lack."
+        f"Last seen going to router {router}, which {counted}. "
+        f"{here if packet and packet.kind == Kind.PROBE else 'It'} may have gone on by a link that "
+        "lost it, or that these captures lack."
     )
+
+
+def _packet(frame: Captured) -> Packet | None:
+    item = CaptureCodec(NOBODY).decode(frame.data)
+    return item if isinstance(item, Packet) else None
 
 
 def _ends(link: str) -> dict[str, bool]:
@@ -63,15 +96,16 @@ def _ends(link: str) -> dict[str, bool]:
     return {found[1]: found[2] == "0", found[3]: found[4] == "0"} if found else {}
 
 
-def _hosts_reached(frames: Sequence[Captured]) -> list[str]:
-    """Name the hosts that got the packet. Its first frame as a host sends it is no arrival."""
-    reached = []
+def _hosts_reached(frames: Sequence[Captured]) -> dict[str, str]:
+    """Name each host that got the packet, by its link. Its sender's own frame is no arrival."""
+    reached = {}
     for before, frame in enumerate(frames):
         if before and frame.link != frames[0].link and not is_ours(frame.data):
             hosts = [node for node, is_host in _ends(frame.link).items() if is_host]
             unwrapped = any(is_ours(earlier.data) for earlier in frames[:before])
-            reached += hosts or [f"the host on {frame.link}"] * unwrapped
-    return list(dict.fromkeys(reached))
+            if hosts or unwrapped:
+                reached[frame.link] = hosts[0] if hosts else f"the host on {frame.link}"
+    return reached
 
 
 def _router_after_plain(
@@ -91,6 +125,8 @@ class _Links:
 
     def __init__(self, frames: Iterable[Captured], moment: int, names: Directory) -> None:
         self.all: set[str] = set()
+        self.first_heard: dict[bytes, str] = {}
+        """The link on which each host's MAC address first sent, which is that host's own."""
         self._names = names
         self._senders: dict[str, set[str]] = defaultdict(set)
         self._before: dict[str, int] = {}
@@ -101,6 +137,7 @@ class _Links:
             link, self._end = frame.link, frame.nanoseconds
             self.all.add(link)
             if not is_ours(frame.data):
+                self.first_heard.setdefault(frame.data[6:12], link)
                 continue
             self._senders[link].add(names.sender(frame.data))
             if self._end > moment:

@@ -15,7 +15,7 @@ from disco_mn.testbed.links.link import requested
 from disco_mn.testbed.plugin.base_switch import BaseSwitch
 from disco_mn.testbed.plugin.dynamics import switch_end
 from disco_mn.testbed.plugin.ports import ends
-from disco_mn.wire.drops import explain_drop
+from disco_mn.wire.drops import ON_THE_WAY_IN, ON_THE_WAY_OUT, explain_drop
 from disco_mn.wire.names import host_name, mac_name, router_name
 
 
@@ -58,11 +58,12 @@ def _why_lost(router_set: Any, last: str, before: dict[str, dict[str, int]]) -> 
             clues.append(f"its neighbour {other.node} is dead")
         elif loss := requested(ours).loss:
             clues.append(f"its link to {other.node} loses {loss:.1%}")
+    broken = bool(clues)
     for router, counts in _counts(router_set, {*near} & {*router_set.running()}).items():
         risen = (name for name, n in counts.items() if n > before.get(router, counts).get(name, 0))
-        clues += (
-            f"at {router}, {explain_drop(name)}" for name in risen if name.startswith("drop.")
-        )
+        # A link that is known to be broken refuses hellos too, so its count adds nothing.
+        kinds = ON_THE_WAY_IN if router != last else () if broken else ON_THE_WAY_OUT
+        clues += (f"at {router}, {explain_drop(name)}" for name in risen if name in kinds)
     if not router_set.ours:
         clues.append("a daemon counts no drops")
     return f"Lost after router {last}: {'; '.join(clues) or 'no counter rose, and its links work'}."
