@@ -1,6 +1,7 @@
 """Starting a lab: its owner is forked off, and tells of its progress until it has converged."""
 
 import os
+import signal
 import socket
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -88,6 +89,9 @@ class _Relay(Progress):
 def _own(setup: Setup, place: Place, starter: Channel) -> NoReturn:
     try:
         os.setsid()
+        # A notebook or a Dask worker may have forked us, and would take our signals for its own.
+        signal.set_wakeup_fd(-1)
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
         set_process_name("disco-lab")
         _serve(replace(setup, progress=_Relay(starter)), place, starter)
     except Exception as error:

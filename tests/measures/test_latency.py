@@ -18,6 +18,7 @@ from disco_mn import (
 )
 from disco_mn.backends.setup import prepare
 from disco_mn.topology.model import Link, Node, Topology
+from tests.emulation import needs_p4
 
 GEANT = "zoo:Geant2012"
 LONDON, NEW_YORK, FIJI, SAMOA = (-0.1278, 51.5074), (-74.006, 40.7128), (178, -15), (-172, -15)
@@ -138,8 +139,12 @@ def test_emulated_round_trips_are_twice_the_delay():
 @pytest.mark.emulation(patient=True)
 @pytest.mark.parametrize(
     "options",
-    [{"datapath": "ebpf"}, {"datapath": "scapy"}, {"protocol": "ospf", "hello": 1}],
-    ids=str,
+    [
+        {"datapath": "ebpf"},
+        pytest.param({"datapath": "p4"}, marks=needs_p4),
+        {"protocol": "babeld", "hello": 0.25, "smoothing": 0},
+    ],
+    ids=["ebpf", "p4", "babeld"],
 )
 def test_every_forwarder_answers_an_echo(options):
     rows = measure_stretch("line:3", round_trips=3, **options)["pairs"]

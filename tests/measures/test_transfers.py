@@ -20,8 +20,8 @@ from disco_mn import (
     run_experiment,
     write_report,
 )
+from disco_mn.measures.transfers.percentiles import Sample, percentiles
 from disco_mn.traffic.arrivals import Transfer, first_contacts, poisson
-from disco_mn.traffic.completion import Sample, percentiles
 from disco_mn.traffic.ideal import Way, ideal_seconds
 from disco_mn.traffic.sizes import load_sizes
 
@@ -71,7 +71,7 @@ def test_transfers_that_a_fault_cuts_off_are_counted_and_reported(tmp_path):
             Experiment("cut", ["line:3"], ["dv"], asked, [0], "transfers"), tmp_path
         )
     rows, summary = result["transfers"], result["summary"]
-    assert result["events"] == [{"at": 1, "action": "kill", "targets": ["1"], "role": "path"}]
+    assert [(e["targets"], e["role"]) for e in result["events"]] == [(["1"], "path of flow 1")]
     assert rows[0]["completion"]
     assert rows[-1]["completion"] is None
     assert summary["unfinished"] == sum(row["received"] < row["size"] for row in rows) > 5

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Sequence
 
 from disco_mn.backends.fault_plan import describe_event
+from disco_mn.measures.transfers.percentiles import PercentileColumn, over_runs, statistic
+from disco_mn.measures.transfers.record import Figure, Result, TransferRow, decade, samples
 from disco_mn.presentation.charts import Distribution, Lines
 from disco_mn.presentation.estimates import Estimate
 from disco_mn.presentation.parts import Alarm, Section, Table, grouped
 from disco_mn.results.columns import add_charts, numeric_axes
 from disco_mn.results.series import seeds_note, series
 from disco_mn.topology.units import BYTES
-from disco_mn.traffic.completion import PercentileColumn, over_runs, statistic
 from disco_mn.traffic.latency import MILLISECONDS
-from disco_mn.traffic.transfer_rows import Figure, Result, TransferRow, decade, samples
 
 _TERMS = {
     "Completion": "The time from a connection's start until the receiver has the last byte.",

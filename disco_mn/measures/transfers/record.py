@@ -8,10 +8,10 @@ from typing_extensions import TypedDict
 
 from disco_mn.backends.base import Setup
 from disco_mn.backends.fault_plan import EventRow
+from disco_mn.measures.transfers.percentiles import Percentiles, Sample, percentiles
 from disco_mn.results.record import Header
 from disco_mn.traffic.arrivals import Transfer, first_contacts
 from disco_mn.traffic.audit import LinkLoad
-from disco_mn.traffic.completion import Percentiles, Sample, percentiles
 from disco_mn.traffic.flows import Flow
 from disco_mn.traffic.ideal import Ways, ideal_seconds
 

@@ -15,12 +15,13 @@ from disco_mn.backends.running import converged
 from disco_mn.errors import InputError, blaming
 from disco_mn.measures.base import Measure
 from disco_mn.measures.parameters import as_given, count_up_to, duration, parameter
+from disco_mn.measures.transfers import tables
+from disco_mn.measures.transfers.record import Paths, Result, account
 from disco_mn.presentation.parts import Section, Table
 from disco_mn.results.record import as_lists
 from disco_mn.router.network import Network
 from disco_mn.topology.demands import Demands, load_demands
 from disco_mn.topology.units import number
-from disco_mn.traffic import transfer_tables
 from disco_mn.traffic.arrivals import poisson
 from disco_mn.traffic.attempts import attempt
 from disco_mn.traffic.audit import Audit
@@ -29,7 +30,6 @@ from disco_mn.traffic.fidelity import Fidelity
 from disco_mn.traffic.flows import MAX_PAIRS, Flow, check_flows, choose_pairs, place_hosts
 from disco_mn.traffic.sizes import NAMED, Sizes, load_sizes
 from disco_mn.traffic.tally import Window
-from disco_mn.traffic.transfer_rows import Paths, Result, account
 
 MAX_SECONDS = 86400
 MAX_TRANSFERS = 200_000
@@ -233,11 +233,11 @@ class Transfers(Measure[Params, Result]):
 
     @classmethod
     def describe(cls, result: Result) -> Table:
-        return transfer_tables.describe(result)
+        return tables.describe(result)
 
     @classmethod
     def compare(cls, section: Section, runs: Sequence[Result]) -> None:
-        transfer_tables.compare(section, runs)
+        tables.compare(section, runs)
 
 
 def _matrix(setup: Setup, params: Params) -> TrafficMatrix | None:
