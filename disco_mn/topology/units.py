@@ -116,7 +116,8 @@ LENGTH = Quantity("length", _scales(km="1", m="1e-3"), "km", 0, 1e9)
 _PACKETS = dict.fromkeys(("packets", "packet", "pkts", "p"), Decimal(PACKET_BYTES))
 _BYTES = _prefixed(("B", 1), ("bytes", 1)) | _scales(KiB="1024", MiB="1048576")
 SIZE = Quantity("size", _BYTES | _PACKETS, "B", 64, 2**31 - 1)
-BYTES = Quantity("size", _BYTES, "kB", 0, 1e12)
+_SPELT = _scales(byte="1", kilobytes="1e3", megabytes="1e6", gigabytes="1e9")
+BYTES = Quantity("size", _BYTES | _SPELT, "kB", 0, 1e12)
 """The size of a transfer."""
 
 LINK_QUANTITIES = {"length": LENGTH, "rate": RATE, "delay": DELAY, "loss": LOSS, "queue": SIZE}

@@ -30,7 +30,9 @@ NAMED: dict[str, Points] = {
 """``log-uniform`` spreads sizes evenly over the three powers of ten from 1 kB to 1 MB."""
 
 _SHARE_WORDS = re.compile(r"(?i)cdf|cum|share|prob|percent|fraction|quantile|%")
-_UNIT = re.compile(r"(?i).*[\W_]([kMG]?(?:i?B|bits?|bytes?)|packets|pkts|segments)\W*")
+_UNIT = re.compile(
+    r"(?i).*[\W_]((?:[kMG]|kilo|mega|giga)?(?:i?B|bits?|bytes?)|packets|pkts|segments)\W*"
+)
 _LAYOUT = "each row is a size, and the share of transfers that are no larger, as in '10 kB, 0.5'"
 
 
@@ -71,13 +73,13 @@ def load_sizes(given: object) -> Sizes:
 
 def _read(source: Source) -> Sizes:
     table, found = Rows(source), list[tuple[int, float, float]]()
-    unit, swapped, per_cent = "B", False, False
+    unit, swapped, per_cent, bare = None, False, False, False
     for line, cells in table:
         cells = _joined([cell for cell in cells if cell])
         if not found and not any(is_number(cell[:1]) or cell[:1] in ".+-" for cell in cells):
             if len(cells) == 2:  # A header. Anything else above the rows is a title.
                 swapped = bool(_SHARE_WORDS.search(cells[0]) and not _SHARE_WORDS.search(cells[1]))
-                unit = named[1] if (named := _UNIT.fullmatch(f" {cells[swapped]}")) else "B"
+                unit = (named := _UNIT.fullmatch(f" {cells[swapped]}")) and named[1]
                 per_cent = bool(re.search("(?i)%|percent", cells[not swapped]))
             continue
         try:
@@ -85,10 +87,15 @@ def _read(source: Source) -> Sizes:
                 raise ValueError(f"it has {len(cells)} values, but {_LAYOUT}")
             size, share = map(table.plain_number, cells[::-1] if swapped else cells)
             part = number(share.removesuffix("%")) / (100 if per_cent or "%" in share else 1)
-            found.append((line, BYTES.parse(size, unit), part))
+            found.append((line, BYTES.parse(size, unit or "B"), part))
+            bare |= not unit and is_number(size)
         except ValueError as error:
             raise source.error(error, line) from None
     points = _checked(source, found)
+    if bare:
+        source.notices.append(
+            "took bare sizes for bytes; for another unit, add a header like 'size (kB), share'"
+        )
     digest = sha256(repr(points).encode()).hexdigest()[:12]
     return Sizes(f"{source.name} {digest}", points, tuple(source.notices))
 

@@ -186,13 +186,15 @@ def test_a_percentile_is_given_only_if_no_late_ending_could_move_it(transfers):
         "size (kB),CDF\n1,0.25\n10,0.5\n2000,1.0\n",
         "Our sizes\n\nsize_kB;share\r\n1;0,25\r\n10;0,5\r\n2000;1\r\n",
         "percentile\tbytes\n25\t1000\n50\t10000\n100\t2000000",
+        "Size in kilobytes,Share\n1,0.25\n10,0.5\n2000,1",
         "1000,25\n10000,50\n2000000,100",
         "size (kB) cdf\n1 .25\n10 .5\n2000 1",
     ],
 )
 def test_a_cdf_as_people_write_it(tmp_path, text):
     (tmp_path / "s.txt").write_text(text)
-    assert load_sizes(tmp_path / "s.txt").points == POINTS
+    sizes = load_sizes(tmp_path / "s.txt")
+    assert (sizes.points, bool(sizes.notices)) == (POINTS, text.startswith("1000"))
 
 
 @pytest.mark.parametrize(

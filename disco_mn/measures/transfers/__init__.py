@@ -178,7 +178,9 @@ class Transfers(Measure[Params, Result]):
             machine = fidelity.judge(counters, [runner.tally()])
             audit.drain(list, tcp=True)
             unplugged = any(event.unplugs for event in self._events)
-            findings = audit.close([runner.tally()], True, unplugged, cut, paced=True)
+            findings = audit.close(
+                [runner.tally()], tcp=True, unplugged=unplugged, cut=cut, paced=True
+            )
             paths = {} if self._events else self._trace(network, names, hosts)
         for transfer, planned_transfer in zip(transfers, self._planned, strict=True):
             transfer.ends = planned_transfer.ends
@@ -216,14 +218,8 @@ class Transfers(Measure[Params, Result]):
         probes = [(hosts[names[source]], names[target]) for source, target in pairs]
         distinct = list(dict.fromkeys(probes))  # Hosts of one router have the same paths.
         name_of = {host: network.name_of(host) for host in hosts}
-        traces = dict(
-            zip(
-                distinct,
-                probe_pairs(network, self.setup, distinct, name_of.__getitem__),
-                strict=True,
-            )
-        )
-        found = {}
+        traced = probe_pairs(network, self.setup, distinct, name_of.__getitem__)
+        traces, found = dict(zip(distinct, traced, strict=True)), {}
         for pair, probe in zip(pairs, probes, strict=True):
             first, later = (
                 t.path if t.delivered and t.path[0] == probe[0] else [] for t in traces[probe]
