@@ -6,8 +6,10 @@ protocols: [disco, path-vector]
 parameters:
   delay: distance
   metric: delay
+  rate: 40 Mbit/s
+  queue: 2 MB
   size: [1 kB, 10 kB, 100 kB, 1 MB]
-  pairs: 50
-  arrivals: 4
-  seconds: 25
+  pairs: 30
+  arrivals: 3
+  seconds: 16
 seeds: [1, 2, 3, 4]

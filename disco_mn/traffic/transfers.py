@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from disco_mn.backends.base import Setup
+from disco_mn.collector import full_collections_rare
 from disco_mn.errors import RunError
 from disco_mn.traffic.arrivals import Transfer
 from disco_mn.traffic.fidelity import SENDER_LAG, real_time_priority
@@ -83,7 +84,7 @@ class TransferRunner:
 
     def _run(self) -> None:
         try:
-            with real_time_priority(self._setup):
+            with real_time_priority(self._setup), full_collections_rare():
                 asyncio.run(self._serve())
             self._tally.processor = time.thread_time() / self._now()
         except Exception as error:
