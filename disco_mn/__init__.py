@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from disco_mn.mtree.build import build_mtree as build_mtree
     from disco_mn.mtree.store import MTree as MTree
     from disco_mn.protocols.base import Drop as Drop, Protocol as Protocol, Settings as Settings
+    from disco_mn.protocols.disco.variant import DiscoVariant as DiscoVariant
     from disco_mn.protocols.forwarding import Forwarding as Forwarding, Rules as Rules
     from disco_mn.protocols.registry import register_protocol as register_protocol
     from disco_mn.report.build import write_report as write_report
@@ -53,6 +54,7 @@ _HOMES = {
     "DiscoError": "errors",
     "DiscoLink": "testbed.links.link",
     "DiscoSwitch": "testbed.plugin.switch",
+    "DiscoVariant": "protocols.disco.variant",
     "Drop": "protocols.base",
     "Experiment": "experiments.plan",
     "Forwarding": "protocols.forwarding",

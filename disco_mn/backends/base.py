@@ -61,6 +61,8 @@ class Setup:
     """How many real seconds an emulation takes for each of the experiment's."""
     notices: tuple[str, ...] = ()
     """What was ignored or assumed in the topology, whether in reading it or for this run."""
+    from_whole_graph: bool = False
+    """Whether its landmarks were chosen beforehand, by a rule that sees the whole graph."""
     hook: UserFunction | None = None
     whole_frames: bool = False
     capture_gaps: list[dict[str, object]] = field(default_factory=list)
@@ -152,7 +154,7 @@ class Backend(ABC):
         if any(link.relation for link in setup.topology.links) and not self.obeys_relations(setup):
             yield (
                 "the relations between autonomous systems are not used, so a path may break their "
-                "policies; only rofl on the backend static obeys them"
+                "policies; stretch counts those that do, and only rofl on static obeys them"
             )
 
     def obeys_relations(self, setup: Setup) -> bool:

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from disco_mn.backends.base import Ability, Setup
 from disco_mn.backends.registry import DEFAULT_BACKEND, find_backend, require
 from disco_mn.errors import InputError, blaming, flag, listed, unknown
 from disco_mn.progress import Progress
-from disco_mn.protocols.base import Settings
+from disco_mn.protocols.base import Protocol, Settings
 from disco_mn.protocols.registry import (
     Options,
     find_daemon,
@@ -24,7 +24,7 @@ from disco_mn.protocols.registry import (
 from disco_mn.router.config import DATAPATHS
 from disco_mn.router.router_set import CONVERGENCE_TIMEOUT
 from disco_mn.router.user_code import UserFunction
-from disco_mn.topology.costs import METRICS, link_costs
+from disco_mn.topology.costs import METRICS, Costs, link_costs
 from disco_mn.topology.graph import largest_component, longest_flight
 from disco_mn.topology.latency import DISTANCE, with_distance_delays
 from disco_mn.topology.load import TopologyLike, load_topology
@@ -42,6 +42,8 @@ SHARED_OPTIONS = (
     *SHAPING_OPTIONS,
 )
 """The options of :func:`prepare` that an experiment may give as parameters."""
+
+_ranked: dict[object, Collection[str] | None] = {}
 
 
 def prepare(
@@ -98,6 +100,16 @@ def prepare(
         settings = msgspec.structs.replace(settings, landmarks="pinned")
     with blaming("metric", metric):
         costs = link_costs(graph, metric)
+    routing, ranked, cautions = find_routing(protocol), None, []
+    if not find_daemon(protocol):
+        if "landmarks" not in options:
+            ranked = _landmarks_from_graph(routing, graph, costs, settings)
+        elif getattr(routing, "rank_routers", None):
+            raise InputError(f"{protocol} ranks its own landmarks; leave them out", "landmarks")
+        if ranked is not None:
+            graph = with_landmarks(graph, ranked)
+            settings = msgspec.structs.replace(settings, landmarks="pinned")
+        cautions = routing.cautions(settings, len(graph.nodes) * chosen.has(Ability.TIME))
     with blaming("timeout", timeout):
         seconds = default_timeout(graph, protocol)
         if timeout is not None and not (seconds := DURATION.parse(str(timeout), "s")):
@@ -116,10 +128,12 @@ def prepare(
         machines,
         source,
         None if offload is None else flag("offload", offload),
+        from_whole_graph=ranked is not None,
         hook=hook,
         whole_frames=whole_frames,
     )
     notices = (*graph.notices, *_unused_pins(graph, settings), *chosen.unused_inputs(setup))
+    notices += tuple(cautions)
     for notice in notices:
         progress.notice(f"{graph.name}: {notice}")
     return chosen.adapt(replace(setup, notices=notices), options)
@@ -142,6 +156,29 @@ def _take_hook(options: Options, protocol: str, datapath: str) -> tuple[UserFunc
     if datapath not in ("auto", "scapy"):
         raise InputError(f"the {datapath} datapath runs no hooks; use scapy", "datapath", datapath)
     return UserFunction.of(hook), whole_frames
+
+
+def _landmarks_from_graph(
+    routing: type[Protocol], graph: Topology, costs: Costs, settings: Settings
+) -> Collection[str] | None:
+    """Ask a protocol for its landmarks. A sweep asks again for every run, so answers are kept."""
+    if not getattr(routing, "rank_routers", None):
+        return None
+    key = routing, graph.digest, costs.metric, getattr(settings, "landmark_factor", 1)
+    if key not in _ranked:
+        _ranked[key] = routing.landmarks_from_graph(graph, costs, settings)
+    return _ranked[key]
+
+
+def with_landmarks(topology: Topology, landmarks: Collection[str]) -> Topology:
+    """Pin these routers as landmarks, in place of any that the topology pins."""
+    chosen = set(landmarks)
+    nodes = {
+        key: msgspec.structs.replace(node, landmark=key in chosen or None)
+        for key, node in topology.nodes.items()
+    }
+    notice = f"its {plural(len(chosen), 'landmark')} were ranked beforehand, from the whole graph"
+    return replace(topology, nodes=nodes, notices=(*topology.notices, notice))
 
 
 def _shaping(key: str, value: object) -> float | str:

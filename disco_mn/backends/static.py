@@ -21,9 +21,9 @@ class Static(Backend):
     abilities = frozenset({Ability.WHOLE_GRAPH})
 
     def adapt(self, setup: Setup, given: Mapping[str, object]) -> Setup:
-        from disco_mn.static.registry import find_model
+        from disco_mn.static.registry import check_options
 
-        find_model(setup.protocol)
+        check_options(setup.protocol, setup.settings)
         return setup
 
     def unused_inputs(self, setup: Setup) -> Iterator[str]:

@@ -18,7 +18,7 @@ from disco_mn.backends.counters import growth, read_total
 from disco_mn.backends.daemons import check_links
 from disco_mn.backends.overhead import Overhead, link_bytes
 from disco_mn.backends.running import converge, started
-from disco_mn.backends.setup import default_timeout, overridden
+from disco_mn.backends.setup import default_timeout, overridden, with_landmarks
 from disco_mn.collector import full_collections_rare
 from disco_mn.errors import InputError, RunError, flag, unknown
 from disco_mn.measures.base import Measure
@@ -187,6 +187,10 @@ class Mobility(Measure[Params, Result]):
             cause = "links would keep their first lengths as routers move; give a delay like 5 ms"
             raise InputError(cause, "delay")
         graph = overridden(self._movement.topology, setup.overrides)
+        if setup.from_whole_graph:  # They stay those of the graph at rest.
+            graph = with_landmarks(
+                graph, [k for k, n in setup.topology.nodes.items() if n.landmark]
+            )
         usual = setup.timeout == default_timeout(setup.topology, protocol)
         timeout = default_timeout(graph, protocol) if usual else setup.timeout
         self.setup = replace(

@@ -7,7 +7,7 @@ simulated, feeds it frames and runs its clock.
 import typing
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 import msgspec
@@ -32,6 +32,10 @@ from disco_mn.wire.frames import (
 from disco_mn.wire.labels import Route
 from disco_mn.wire.names import FlatName, marked
 from disco_mn.wire.records import Message, record
+
+if typing.TYPE_CHECKING:
+    from disco_mn.topology.costs import Costs
+    from disco_mn.topology.model import Topology
 
 MAX_SIGHTINGS = 1 << 16
 DEFAULT_HOP_LIMIT = 4096
@@ -175,6 +179,21 @@ class Protocol(ABC):
     def table_size(n: int) -> int:
         """About how many routes a router will hold, for estimates of memory."""
         return n
+
+    @classmethod
+    def cautions(cls, settings: Any, running: int = 0) -> list[str]:
+        """Say which promises lapse under these options, and refuse any that cannot work.
+
+        ``running`` is the number of routers that will really run, if that is known.
+        """
+        return []
+
+    @classmethod
+    def landmarks_from_graph(
+        cls, topology: "Topology", costs: "Costs", settings: Any
+    ) -> Collection[str] | None:
+        """Choose the landmarks to pin beforehand, as an operator would; or leave it to routers."""
+        return None
 
     def launch(self, packet: Packet) -> None:  # noqa: B027
         """Fill in the header of a packet that enters the network here."""

@@ -5,11 +5,11 @@ from it than from that node's own landmark. A landmark therefore knows the way t
 and an address needs no route. The price is that nothing bounds a cluster.
 """
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from disco_mn.protocols.base import Settings
 from disco_mn.protocols.disco.landmarks import Landmarks, LandmarkSettings
-from disco_mn.protocols.disco.protocol import NDDisco
+from disco_mn.protocols.disco.protocol import NDDisco, check_ranked
 from disco_mn.protocols.shared.address import Address
 from disco_mn.protocols.shared.announcements import Announce, Role
 from disco_mn.wire.labels import NO_ROUTE
@@ -22,6 +22,7 @@ class S4Settings(LandmarkSettings, frozen=True, kw_only=True):
     """The options of S4."""
 
     shortcut: ClassVar[str] = "to-destination"
+    vicinity: ClassVar[float] = 1.0
 
 
 class _S4Landmarks(Landmarks):
@@ -58,6 +59,11 @@ class S4(NDDisco):
         super().build()
         self.vector.use_clusters()
         self.flows.use_trails = False
+
+    @classmethod
+    def cautions(cls, settings: Any, running: int = 0) -> list[str]:
+        check_ranked(settings, running)
+        return []
 
     def state(self) -> dict[str, int]:
         return {table: size for table, size in super().state().items() if table != "labels"}

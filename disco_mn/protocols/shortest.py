@@ -29,9 +29,12 @@ class PathVector(Protocol):
     rule_family: ClassVar[Rules | None] = Rules.SHORTEST
 
     def build(self) -> None:
-        kind = ForgetfulVector if self.settings.forgetful else Vector
-        self.vector: Vector = kind(self.context, self.links, paths=self.carries_paths)
+        self.vector = self._make_vector()
         self.vector.on_change += [self.routes_changed, self.tables_changed]
+
+    def _make_vector(self) -> Vector:
+        kind = ForgetfulVector if self.settings.forgetful else Vector
+        return kind(self.context, self.links, paths=self.carries_paths)
 
     def routes_changed(self) -> None:
         self.links.farthest = self.vector.farthest()

@@ -104,6 +104,7 @@ class Header(RoutingFacts):
     protocol: str
     protocol_digest: NotRequired[str]
     measure_digest: NotRequired[str]
+    from_whole_graph: NotRequired[bool]
     datapath: str | None
     datapath_reason: NotRequired[str | None]
     servers: list[str]
@@ -193,6 +194,8 @@ def header(kind: str, setup: Setup, parameters: Mapping[str, object]) -> Header:
     begun.update(cast("Header", _routing(setup)))
     if digest := protocol_digest(setup.protocol, texts_of(setup.settings)):
         begun["protocol_digest"] = digest
+    if setup.from_whole_graph:
+        begun["from_whole_graph"] = True
     if setup.capture:
         begun["capture_gaps"] = setup.capture_gaps
     return begun

@@ -5,17 +5,20 @@ its vicinity. Whoever has t in its vicinity also has a next hop that does, so al
 found by one search from t that stops at the horizons.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import chain, pairwise
+from typing import Any, ClassVar
 
 import numpy as np
 
-from disco_mn.protocols.disco import sizes
-from disco_mn.protocols.disco.landmarks import degree_token
+from disco_mn.protocols.disco import protocol as running, sizes
+from disco_mn.protocols.disco.extra import PAPERS_STRETCH
+from disco_mn.protocols.disco.landmarks import Candidate, degree_token
 from disco_mn.protocols.disco.shortcuts import SHORTCUTS, best_stop
 from disco_mn.protocols.registry import pin_in_force
 from disco_mn.protocols.shared.context import seeded
 from disco_mn.static import kernels
+from disco_mn.static.extra import ExtraRoutes
 from disco_mn.static.graph import NO_HORIZON, Graph, Path, Search
 from disco_mn.static.kernels import FAR, Horizon, Ints
 from disco_mn.static.model import Model, Paths
@@ -37,6 +40,9 @@ def _horizon(graph: Graph, vicinity_sizes: Ints, bits: Ints) -> tuple[Horizon, l
 
 class NDDisco(Model):
     """The converged state of NDDisco: landmarks, vicinities, addresses and the database."""
+
+    landmark_rule: ClassVar[Callable[[Candidate, Any], bool] | None] = None
+    """A user's, in place of the draw."""
 
     def build(self) -> None:
         graph, settings = self.graph, self.settings
@@ -82,7 +88,7 @@ class NDDisco(Model):
 
     def _drawn(self) -> list[int]:
         graph, settings = self.graph, self.settings
-        nodes = range(graph.n)
+        nodes, factor = range(graph.n), settings.landmark_factor
         drawn: set[int] = set()
         if settings.landmarks == "random":
             draws = graph.remember(
@@ -90,13 +96,19 @@ class NDDisco(Model):
                 settings.seed,
                 lambda: [seeded(settings.seed, node, "landmark").random() for node in graph.ids],
             )
-            drawn = {v for v in nodes if draws[v] < sizes.landmark_probability(self.estimates[v])}
+            chances = [factor * sizes.landmark_probability(n) for n in self.estimates]
+            drawn = {v for v in nodes if draws[v] < chances[v]}
+            if rule := type(self).landmark_rule:
+                known = zip(
+                    graph.ids, graph.degrees.tolist(), self.estimates, draws, chances, strict=True
+                )
+                drawn = {v for v, own in enumerate(known) if rule(Candidate(*own), settings)}
         elif settings.landmarks == "degree":
             tokens = [
                 degree_token(settings.seed, graph.ids[v], int(graph.degrees[v])) for v in nodes
             ]
             ranks = np.unique(tokens, return_inverse=True)[1].tolist()
-            drawn = {v for v in nodes if ranks[v] < sizes.vicinity_size(self.estimates[v])}
+            drawn = {v for v in nodes if ranks[v] < sizes.vicinity_size(self.estimates[v], factor)}
         given = graph.topology.nodes
         pins = [pin_in_force(settings.landmarks, given[node].landmark) for node in graph.ids]
         return [v for v in nodes if pins[v] or (pins[v] is None and v in drawn)]
@@ -104,10 +116,14 @@ class NDDisco(Model):
     def _settle_vicinities(self) -> None:
         """Also promotes, in order of name, each router whose vicinity still has no landmark."""
         graph = self.graph
-        self.sizes: Ints = np.minimum(list(map(sizes.vicinity_size, self.estimates)), graph.n - 1)
-        self.bits: Ints = np.array(list(map(sizes.group_bits, self.estimates)), np.int64)
+        near, group = factors = self.settings.vicinity, getattr(self.settings, "group_factor", 1.0)
+        wanted = [sizes.vicinity_size(n, near) for n in self.estimates]
+        self.sizes: Ints = np.minimum(wanted, graph.n - 1)
+        self.bits: Ints = np.array(
+            [sizes.group_bits(n, 0, group) for n in self.estimates], np.int64
+        )
         self.horizon, self.lacking = graph.remember(
-            "horizon", tuple(self.estimates), lambda: _horizon(graph, self.sizes, self.bits)
+            "horizon", (*factors, *self.estimates), lambda: _horizon(graph, self.sizes, self.bits)
         )
         covered = self.is_landmark | (self._coverage(np.flatnonzero(self.is_landmark)) > 0)
         for node in sorted(np.flatnonzero(~covered).tolist(), key=graph.names.__getitem__):
@@ -139,6 +155,10 @@ class NDDisco(Model):
         """The routers that have ``node`` in their vicinity."""
         return self.graph.search(which).run(node, reach=int(self.reach[node]), horizon=self.horizon)
 
+    def _keeping(self, node: int) -> Search:
+        """The routers that keep a route to ``node``, other than for its being a landmark."""
+        return self._knowing(node)
+
     def _approach(self, pair: tuple[int, int]) -> tuple[Path, bool]:
         """How far a first packet goes to find the address, and whether the database is next."""
         return [pair[0]], int(self.owner[pair[1]]) != pair[0]
@@ -168,7 +188,7 @@ class NDDisco(Model):
     ) -> Paths:
         if self.is_landmark[target]:
             return Paths(legs[source, target], legs[source, target])
-        knowing, shortcut = self._knowing(target), self.shortcut
+        knowing, shortcut = self._keeping(target), self.shortcut
         if source in knowing:
             return Paths(direct := knowing.path_from(source), direct)
         to_database = legs[approach[-1], int(self.owner[target])][1:] if by_database else []
@@ -183,17 +203,25 @@ class NDDisco(Model):
 
     def _later(self, forward: Path, back: Path) -> Path:
         """The outcome of the handshake."""
-        knowing, shortcut = self._knowing(forward[0]), self.shortcut
-        if not self.is_landmark[forward[0]]:
+        knowing, shortcut, source, target = (
+            self._keeping(forward[0]),
+            self.shortcut,
+            forward[0],
+            forward[-1],
+        )
+        if not self.is_landmark[source]:
             back = self._cut(back, knowing, shortcut.in_handshake)
-        cost_of, shortest = self.graph.cost_of, forward[-1] in knowing
+        cost_of, shortest = (
+            self.graph.cost_of,
+            target in knowing and kernels.sees(self.horizon, target, source, knowing.cost[target]),
+        )
         options = [forward, back[::-1]] if shortest or shortcut.reverse else [forward]
         if shortcut.tours and not shortest:
             toured = [self._tour(self._tour(path)[::-1])[::-1] for path in options]
             return min(toured, key=lambda path: (cost_of(path), self.graph.names[path].tolist()))
         best = min(options, key=cost_of)
         if best is forward and shortcut.tours:  # Packets take the shortcuts that it did not.
-            return self._cut(forward, self._knowing(forward[-1]), shortcut.to_destination)
+            return self._cut(forward, self._keeping(target), shortcut.to_destination)
         return best
 
     def _tour(self, path: Path) -> Path:
@@ -226,6 +254,9 @@ class Disco(NDDisco):
     Where routers disagree on n, one stores a name if it is in both their groups.
     """
 
+    protocol: ClassVar[type[running.Disco]] = running.Disco
+    """The class whose rule for extra routes it follows."""
+
     def build(self) -> None:
         super().build()
         assert self.address_bits is not None
@@ -247,6 +278,20 @@ class Disco(NDDisco):
             route_bits[node] += self.address_bits[missing].sum()
         self.tables["group"] = members.astype(np.int64) - 1
         self.stored_route_bits += route_bits - self.address_bits
+        self.extra: ExtraRoutes | None = None
+        if rule := self.protocol.extra_rule(self.settings):
+            users = getattr(self.protocol, "keeps", None)
+            groups, how = (
+                self._prefixes(int(self.bits[0])),
+                rule if users else self.settings.first_stretch,
+            )
+            self.extra = ExtraRoutes(self.graph, self.horizon, groups, self.home, how)
+            self.tables["extra"] = self.extra.counts(self.landmarks)
+
+    def _keeping(self, node: int) -> Search:
+        if self.extra and not self.is_landmark[node]:
+            return self.extra.keeping(node)
+        return super()._keeping(node)
 
     def _prefixes(self, bits: int) -> Ints:
         """In two shifts, since NumPy leaves one of all 64 bits undefined."""
@@ -264,9 +309,8 @@ class Disco(NDDisco):
         if self._stores(source, target):
             return [source], False
         around, names = self._around(source), self.graph.names
-        prefixes = (names[around.found] ^ names[target]) >> np.uint64(
-            NAME_BITS - self.bits[source] - 1
-        )
+        enough = self.bits[source] + (self.settings.first_stretch == PAPERS_STRETCH)
+        prefixes = (names[around.found] ^ names[target]) >> np.uint64(NAME_BITS - enough)
         mismatch = np.frexp(prefixes.astype(float))[1]
         resolver = int(
             around.found[np.lexsort((names[around.found], around.cost[around.found], mismatch))[0]]

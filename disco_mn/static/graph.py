@@ -51,6 +51,12 @@ class Search:
         )
         return self
 
+    def run_with(self, spread: Callable[[Ints, Ints], int]) -> "Search":
+        """Run another search, which fills in the two arrays as ``kernels.spread`` does."""
+        self.reset()
+        self._count = spread(self.cost, self.space)
+        return self
+
     @property
     def found(self) -> Ints:
         return self.space[: self._count]
@@ -113,9 +119,9 @@ class Graph:
         return found
 
     def search(self, which: int = 0) -> Search:
-        """One of this thread's two."""
+        """One of this thread's three."""
         if not hasattr(self._local, "searches"):
-            self._local.searches = Search(self.arrays), Search(self.arrays)
+            self._local.searches = defaultdict(partial(Search, self.arrays))
         found: Search = self._local.searches[which]
         return found
 

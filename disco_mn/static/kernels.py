@@ -35,7 +35,7 @@ class Horizon(NamedTuple):
 
 
 @compiled
-def _sees(horizon: Horizon, node: int, source: int, cost: int) -> bool:
+def sees(horizon: Horizon, node: int, source: int, cost: int) -> bool:
     if not len(horizon.cost):
         return True
     limit = horizon.cost[node]
@@ -62,7 +62,7 @@ def spread(
             count += 1
             for edge in range(graph.starts[node], graph.starts[node + 1]):
                 other, there = graph.targets[edge], here + graph.costs[edge]
-                if there < cost[other] and there <= reach and _sees(horizon, other, source, there):
+                if there < cost[other] and there <= reach and sees(horizon, other, source, there):
                     cost[other] = there
                     heappush(heap, (there, np.int64(other)))
     for there, other in heap:
@@ -80,7 +80,7 @@ def _by_levels(
         count = end
         for node in found[start:end]:
             for other in graph.targets[graph.starts[node] : graph.starts[node + 1]]:
-                if cost[other] == FAR and _sees(horizon, other, source, level):
+                if cost[other] == FAR and sees(horizon, other, source, level):
                     cost[other], found[count] = level, other
                     count += 1
         start, end, level = end, count, level + 1

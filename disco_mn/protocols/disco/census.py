@@ -46,7 +46,13 @@ class Census:
     """One router's part in counting the network."""
 
     def __init__(
-        self, context: Context, links: Links, tree: Spanning, on_change: Callable[[], None]
+        self,
+        context: Context,
+        links: Links,
+        tree: Spanning,
+        on_change: Callable[[], None],
+        landmark_factor: float = 1.0,
+        group_factor: float = 1.0,
     ) -> None:
         self.count = _NOTHING
         """The one in use. It has no routers until the first is in."""
@@ -54,6 +60,7 @@ class Census:
         """Whether the cold start lasts: this router has heard of no change to the network."""
         self._context, self._links, self._tree = context, links, tree
         self._on_change = on_change
+        self._landmark_factor, self._group_factor = landmark_factor, group_factor
         self._names = 1
         self._tokens: tuple[int, ...] = ()
         self._tallies: dict[Link, Tally] = {}
@@ -162,7 +169,9 @@ class Census:
     def _total(self) -> Count:
         assert self._reported
         _, routers, names, tokens = self._reported[1]
-        return Count(routers, names, tokens[: 2 * vicinity_size(routers) + 1])
+        return Count(
+            routers, names, tokens[: 2 * vicinity_size(routers, self._landmark_factor) + 1]
+        )
 
     def _review(self) -> None:
         """At the root."""
@@ -178,11 +187,14 @@ class Census:
             return new != old
         # A subtree that was changing parents may have been counted twice in the last total.
         slack = ROUTERS_SLACK if self._context.clock.now > self._exact_until else 0
+        bits, bits_before = (
+            group_bits(old.routers, c.names, self._group_factor) for c in (new, old)
+        )
         kept = min(len(new.tokens), len(old.tokens))
         return (
             not old.routers * (1 - slack) <= new.routers <= old.routers
             or abs(new.names - old.names) > old.names * NAMES_SLACK
-            or group_bits(old.routers, new.names) > group_bits(old.routers, old.names)
+            or bits > bits_before
             or new.tokens[:kept] != old.tokens[:kept]
         )
 

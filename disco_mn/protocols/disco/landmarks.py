@@ -7,7 +7,7 @@ one stable outcome, whatever the timing.
 """
 
 from collections.abc import Callable
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import msgspec
 
@@ -24,6 +24,7 @@ from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE
 PROMOTE_AFTER = 0.15
 PROMOTE_UNSURE_AFTER = 3.0
 _TOP_DEGREE, _CHANCE_BITS = 4095, 20
+Factor = Annotated[float, msgspec.Meta(ge=1 / 16, le=64)]
 
 
 class LandmarkSettings(VectorSettings, frozen=True, kw_only=True):
@@ -33,6 +34,21 @@ class LandmarkSettings(VectorSettings, frozen=True, kw_only=True):
     landmark: bool | None = None
     """Pins this one router as a landmark, or bars it from being drawn."""
     n_error: Annotated[float, msgspec.Meta(ge=0, lt=1)] = 0.0
+    landmark_factor: Factor = 1.0
+    """Multiplies the number of landmarks that are drawn or ranked."""
+
+
+class Candidate(NamedTuple):
+    """What a router knows when it decides whether to be a landmark."""
+
+    name: str
+    degree: int
+    """Its links to other routers."""
+    n: int
+    draw: float
+    """A number from 0 to 1 that follows from the seed and its name."""
+    chance: float
+    """Stock Disco makes it a landmark if its draw is below this."""
 
 
 def degree_token(seed: int, router: str, degree: int) -> int:
@@ -72,17 +88,28 @@ class Landmarks:
         if settings.landmarks == "degree":
             links.on_ports.append(lambda: census.set_token(self._token()))
             census.set_token(self._token())
+        self._rule: Callable[[Candidate], bool] | None = None
         self._n = 0
         self._flipped_at = 0
         """The estimate at the last change of status, or else at the end of the cold start."""
         self._promotion = context.timer(lambda: self._become(Role.PROMOTED))
+
+    def use_rule(self, rule: Callable[[Candidate], bool]) -> None:
+        """Ask this in place of the draw, whenever n or the router's links change."""
+        self._rule = rule
+        self._links.on_ports.append(lambda: self.set_estimate(self._n) if self._n else None)
 
     def set_estimate(self, n: int) -> None:
         count = self._census.count
         if self._settings.landmark is not None or self._settings.landmarks == "pinned":
             self._drawn = bool(self._settings.landmark)
         elif self._settings.landmarks == "degree":
-            self._drawn = self._token() in count.tokens[: vicinity_size(n)]
+            self._drawn = (
+                self._token() in count.tokens[: vicinity_size(n, self._settings.landmark_factor)]
+            )
+        elif self._rule:
+            known = self._context.name, len(self._links.by_port), n, self._draw, self._chance(n)
+            self._drawn = bool(self._rule(Candidate(*known)))
         else:
             self._needed = self._draw < crowded_probability(count.routers, count.names)
             if n != self._n:
@@ -115,9 +142,12 @@ class Landmarks:
 
     def _redraw(self, n: int) -> None:
         """After the cold start, a status stands until n has changed by a factor of 2."""
-        drawn, last = self._draw < landmark_probability(n), self._flipped_at
+        drawn, last = self._draw < self._chance(n), self._flipped_at
         if self._census.cold or not last or (drawn != self._drawn and not last / 2 < n < last * 2):
             self._drawn, self._flipped_at = drawn, n
+
+    def _chance(self, n: int) -> float:
+        return self._settings.landmark_factor * landmark_probability(n)
 
     def _token(self) -> int:
         return degree_token(self._settings.seed, self._context.name, len(self._links.by_port))
@@ -133,7 +163,7 @@ class Landmarks:
     def _patience(self) -> float:
         """Small names go first, since the others would only have to yield to them."""
         vicinity = self._vector.vicinity
-        if len(vicinity) < min(vicinity_size(self._n), self._n - 1):
+        if len(vicinity) < min(self._vector.size or 0, self._n - 1):
             return PROMOTE_UNSURE_AFTER
         smaller = sum(origin < self._context.me for origin in vicinity)
         return PROMOTE_AFTER * (1 + 3 * smaller / (len(vicinity) + 1))

@@ -1,15 +1,19 @@
 """The forwarding rules of NDDisco and Disco, and the wiring of their parts."""
 
 from collections.abc import Iterable
-from typing import ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
+import msgspec
+
+from disco_mn.errors import InputError
 from disco_mn.protocols.base import Drop, Settings
-from disco_mn.protocols.disco.census import Census
+from disco_mn.protocols.disco.census import RANKED, Census
 from disco_mn.protocols.disco.cover import Cover
 from disco_mn.protocols.disco.database import Database
+from disco_mn.protocols.disco.extra import PAPERS_STRETCH, ExtraVector, Rule, detour_exceeds
 from disco_mn.protocols.disco.flows import Flows
 from disco_mn.protocols.disco.group import Group
-from disco_mn.protocols.disco.landmarks import Landmarks, LandmarkSettings
+from disco_mn.protocols.disco.landmarks import Factor, Landmarks, LandmarkSettings
 from disco_mn.protocols.disco.leases import Leases
 from disco_mn.protocols.disco.records import Handshake, Itinerary, Suspect
 from disco_mn.protocols.disco.shortcuts import SHORTCUTS
@@ -19,7 +23,7 @@ from disco_mn.protocols.forwarding import Forwarding, Rules
 from disco_mn.protocols.shared.address import NO_ADDRESS, Address
 from disco_mn.protocols.shared.courier import Courier, Stale
 from disco_mn.protocols.shared.links import Link
-from disco_mn.protocols.shared.vector import MAX_COST
+from disco_mn.protocols.shared.vector import MAX_COST, Vector
 from disco_mn.protocols.shortest import PathVector
 from disco_mn.wire.frames import FALLBACK, RECORD, Kind, MalformedError, Mode, Packet
 from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE
@@ -49,12 +53,29 @@ class NDDiscoSettings(LandmarkSettings, frozen=True, kw_only=True):
         "up-down-stream",
         "path-knowledge",
     ] = "no-path-knowledge"
+    vicinity: Factor = 1.0
+    """Multiplies the size of a vicinity."""
 
 
 class DiscoSettings(NDDiscoSettings, frozen=True, kw_only=True):
     """The options of Disco."""
 
     fingers: Literal[1, 3] = 1
+    group_factor: Factor = 1.0
+    """Multiplies the size of a group, as nearly as a whole number of bits allows."""
+    first_stretch: Annotated[float, msgspec.Meta(ge=3, le=PAPERS_STRETCH)] = PAPERS_STRETCH
+    """The most that a first packet's stretch may be. Below the paper's, it takes extra routes."""
+
+
+def check_ranked(settings: LandmarkSettings, running: int) -> None:
+    """Refuse more landmarks by degree than running routers can rank."""
+    wanted = min(running, vicinity_size(running, settings.landmark_factor)) if running else 0
+    if settings.landmarks == "degree" and wanted > RANKED:
+        raise InputError(
+            f"that is {wanted:,} landmarks by degree, and running routers rank {RANKED}; lower "
+            "the landmark_factor, or use the backend static",
+            "landmark_factor",
+        )
 
 
 class NDDisco(PathVector):
@@ -71,7 +92,9 @@ class NDDisco(PathVector):
         context, shortcut = self.context, SHORTCUTS[self.settings.shortcut]
         self.vector.resize(0)
         self.n = 0
-        self.census = Census(context, self.links, self.spanning_tree(), self._census_changed)
+        factors = self.settings.landmark_factor, getattr(self.settings, "group_factor", 1.0)
+        tree = self.spanning_tree()
+        self.census = Census(context, self.links, tree, self._census_changed, *factors)
         self.landmarks = self.landmarks_type(
             context, self.links, self.vector, self.census, self.settings, self._relocate
         )
@@ -90,6 +113,16 @@ class NDDisco(PathVector):
     @staticmethod
     def table_size(n: int) -> int:
         return min(n, 2 * vicinity_size(n))
+
+    @classmethod
+    def cautions(cls, settings: Any, running: int = 0) -> list[str]:
+        check_ranked(settings, running)
+        if settings.vicinity * settings.landmark_factor >= 1 or settings.landmarks == "pinned":
+            return []
+        return [
+            "vicinity times landmark_factor is under 1, so more vicinities lack a landmark. "
+            "Routers promote themselves, which keeps the bounds on stretch, but not that on state"
+        ]
 
     # Forwarding.
 
@@ -253,7 +286,7 @@ class NDDisco(PathVector):
         if n != self.n:
             self.n = n
             self.context.log(f"the estimate of n is now {n}")
-            self.vector.resize(vicinity_size(n))
+            self.vector.resize(vicinity_size(n, self.settings.vicinity))
         self.landmarks.set_estimate(n)
 
     def routes_changed(self) -> None:
@@ -334,15 +367,51 @@ class Disco(NDDisco):
         self.group = Group(self.context, self.courier, self.leases, self.settings.fingers)
         self.cover = Cover(self.context, self.links, self.courier, self.leases, self.group)
 
+    @classmethod
+    def extra_rule(cls, settings: Any) -> Rule | None:
+        """Return the rule by which routers keep extra routes, if they keep any."""
+        bounded = settings.first_stretch < PAPERS_STRETCH
+        return detour_exceeds(settings.first_stretch) if bounded else None
+
+    @classmethod
+    def cautions(cls, settings: Any, running: int = 0) -> list[str]:
+        found = super().cautions(settings, running)
+        if settings.forgetful and cls.extra_rule(settings):
+            raise InputError(
+                "extra routes are chosen by the neighbours' offers, which forgetful routing "
+                "forgets; leave one of them out",
+                "forgetful",
+            )
+        if settings.vicinity * settings.group_factor < 1:
+            found.append(
+                "vicinity times group_factor is under 1, so more vicinities lack a group. Routers "
+                "take those on, which keeps the bounds on stretch, but not that on state"
+            )
+        if settings.n_error and settings.first_stretch < PAPERS_STRETCH:
+            found.append("with n_error, routers disagree on groups, so first_stretch is no bound")
+        return found
+
+    def _make_vector(self) -> Vector:
+        rule = self.extra_rule(self.settings)
+        self._extra = ExtraVector(self.context, self.links, rule) if rule else None
+        return self._extra or super()._make_vector()
+
     def known_address(self, name: int) -> Address:
         return self.group.look_up(name)
+
+    def direct_cause(self, name: int) -> str:
+        vector = self.vector
+        usual = name in vector.landmarks or vector.home_of(name) in vector.vicinity
+        return super().direct_cause(name) if usual or not self._extra else "extra route"
 
     def _seek(self, packet: Packet) -> None:
         """Go by the nearest router whose name shares enough of a prefix with the destination.
 
         Enough is one bit more than our own group's, since that router's may be so much longer.
+        But the rule of ``first_stretch`` counts on the nearest member of the group.
         """
-        spare_bits, table = NAME_BITS - self.group.bits - 1, self.vector.table
+        enough = self.group.bits + (self.settings.first_stretch == PAPERS_STRETCH)
+        spare_bits, table = NAME_BITS - enough, self.vector.table
         candidates = [
             (self.me, 0),
             *((r, table[r].announce.cost) for r in self.vector.vicinity if r in table),
@@ -355,8 +424,15 @@ class Disco(NDDisco):
 
     def estimate_changed(self, n: int, names: int) -> None:
         super().estimate_changed(n, names)
-        self.group.set_size(n, group_bits(n, names), self.census.cold)
+        self.group.set_size(n, group_bits(n, names, self.settings.group_factor), self.census.cold)
         self.cover.review(self.vector.vicinity)
+        if self._extra:
+            self._extra.set_groups(self.group.bits)
+
+    def _relocate(self) -> None:
+        super()._relocate()
+        if self._extra:
+            self._extra.set_home(self.address.landmark)
 
     def routes_changed(self) -> None:
         super().routes_changed()
@@ -370,7 +446,11 @@ class Disco(NDDisco):
         self.group.set_names(self.residents)
 
     def state(self) -> dict[str, int]:
-        return super().state() | {"group": len(self.group.table().keys() - {self.me})}
+        state = super().state() | {"group": len(self.group.table().keys() - {self.me})}
+        if self._extra:
+            state["extra"] = len(self._extra.extra())
+            state["routes"] -= state["extra"]
+        return state
 
     def control_state(self) -> int:
         return super().control_state() + len(self.group.names) - len(self.group.table())
@@ -385,4 +465,5 @@ class Disco(NDDisco):
             "group": marked(self.group.table()),
             "taken_on": sorted(self.group.taken_on),
             "overlay": marked(self.group.peers),
+            **({"extra": marked(self._extra.extra())} if self._extra else {}),
         }

@@ -1,4 +1,7 @@
-"""The quantities that Disco derives from n. Logarithms are to base 2."""
+"""The quantities that Disco derives from n. Logarithms are to base 2.
+
+Each ``factor`` multiplies the paper's quantity.
+"""
 
 import math
 from functools import lru_cache
@@ -8,9 +11,9 @@ from disco_mn.wire.names import NAME_BITS
 
 
 @lru_cache(maxsize=64)
-def vicinity_size(n: int) -> int:
-    """How many other routers a router keeps routes to: ⌈√(n log n)⌉."""
-    return math.ceil(math.sqrt(n * math.log2(n)))
+def vicinity_size(n: int, factor: float = 1.0) -> int:
+    """How many other routers a router keeps routes to, and how many are landmarks: ⌈√(n log n)⌉."""
+    return math.ceil(factor * math.sqrt(n * math.log2(n)))
 
 
 def landmark_probability(n: int) -> float:
@@ -25,14 +28,14 @@ def crowded_probability(n: int, names: int) -> float:
     return math.sqrt(names / math.log2(names)) / n if names > n else 0.0
 
 
-def group_bits(n: int, names: int = 0) -> int:
+def group_bits(n: int, names: int = 0, factor: float = 1.0) -> int:
     """The length k of the prefix that a sloppy group shares: ⌊log √(N / log N)⌋, for N names.
 
     Only routers store bindings, so hosts add one bit at most: with more, vicinities would often
-    lack a group.
+    lack a group. The ``factor`` is on a group's size, so each halving of it adds a bit.
     """
-    bits = int(math.log2(n / math.log2(n)) / 2) if n > 1 else 0
-    return min(group_bits(names), bits + 1) if names > n > 1 else bits
+    bits = max(0, int(math.log2(n / math.log2(n)) / 2 - math.log2(factor))) if n > 1 else 0
+    return min(group_bits(names, 0, factor), bits + 1) if names > n > 1 else bits
 
 
 def prefix(name: int, bits: int) -> int:

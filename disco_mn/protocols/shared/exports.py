@@ -6,7 +6,7 @@ routes go out a few at a time, nearest first, and its radius can catch up and st
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -44,6 +44,8 @@ class Exports:
         """Of a vicinity, where neighbours have one."""
         self.by_reach = False
         """If set, the origin says how far its route is wanted, as in S4."""
+        self.also_wanted: Callable[[Link, Announce], bool] | None = None
+        """Says whether a neighbour wants a route from beyond its radius."""
         self._links, self._table = links, table
         self._listeners: dict[Link, _Listener] = {}
         self._timer = context.timer(self._release)
@@ -74,6 +76,16 @@ class Exports:
         told = self._listeners[link].told
         for again in list(told) if origin is None else told & {origin}:
             self._links.send(link, again, self._table[again].announce)
+
+    def catch_up(self, link: Link) -> None:
+        """Send a neighbour whatever it has come to want."""
+        listener = self._listeners[link]
+        for origin in self._table.keys() - listener.told:
+            self._offer(origin, {link: listener}, news=False)
+
+    def reconsider(self, origin: int) -> None:
+        """Send one route to whichever neighbours have come to want it."""
+        self._offer(origin, self._listeners, news=False)
 
     def _offer(self, origin: int, listeners: Mapping[Link, _Listener], news: bool) -> None:
         via, announce = self._table.get(origin) or (None, None)
@@ -111,7 +123,9 @@ class Exports:
         if self.by_reach:
             return cost <= announce.reach
         farthest, tie = listener.radius
-        return cost < farthest or (cost == farthest and tie_break(announce.origin) <= tie)
+        if cost < farthest or (cost == farthest and tie_break(announce.origin) <= tie):
+            return True
+        return self.also_wanted is not None and self.also_wanted(link, announce)
 
     def _release(self) -> None:
         """Send each neighbour twice its share of a vicinity, if all were as well linked as we."""
@@ -138,16 +152,11 @@ class Exports:
         listener = self._listeners[link]
         wider, listener.radius = radius > listener.radius, radius
         if wider:
-            self._catch_up(link)
+            self.catch_up(link)
 
     def _on_up(self, link: Link) -> None:
         self._listeners[link] = _Listener()
-        self._catch_up(link)
+        self.catch_up(link)
 
     def _on_down(self, link: Link) -> None:
         del self._listeners[link]
-
-    def _catch_up(self, link: Link) -> None:
-        listener = self._listeners[link]
-        for origin in self._table.keys() - listener.told:
-            self._offer(origin, {link: listener}, news=False)

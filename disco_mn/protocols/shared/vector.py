@@ -98,6 +98,15 @@ class Vector:
         homes = self._homes.get(name)
         return min(homes, key=lambda r: (self.table[r].announce.cost, r)) if homes else None
 
+    def ways_to(self, name: int) -> list[tuple[int, int, int]]:
+        """List the port, the cost and the neighbour's own cost of each offer that covers a name."""
+        home = self.home_of(name)
+        return [
+            (port, cost, offer.cost)
+            for cost, _, port, _, offer in ([] if home is None else self._rank(home))
+            if name == home or name in offer.residents
+        ]
+
     def farthest(self) -> int:
         return max((entry.announce.hops for entry in self.table.values()), default=0)
 

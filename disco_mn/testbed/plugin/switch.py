@@ -88,6 +88,9 @@ class DiscoSwitch(RouterNode):
         self.wanted_datapath = self.datapath = datapath
         """Once the switch has started, ``datapath`` is the one in use."""
         self.protocol, self.settings, self.metric = find_protocol(protocol), settings, metric
+        cautions = self.protocol.cautions(settings)
+        for caution in cautions if flags["wait"] else ():  # An owner that waits has told of them.
+            _caution(caution)
         self._config = RouterConfig(node, self.protocol, settings, datapath, hook)._replace(
             whole_frames=bool(flags["whole_frames"]), flood=bool(flags["flood"])
         )
@@ -257,6 +260,11 @@ def _await_first_convergence(router_set: LiveRouterSet) -> None:
             router_set.converge(min(patience, new[0]._timeout))
         except NotConvergedError as failure:
             error(f"*** Going on, but {printable(failure)}\n")
+
+
+@cache
+def _caution(text: str) -> None:
+    error(f"*** Note that {text}\n")
 
 
 @cache
