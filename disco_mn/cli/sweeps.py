@@ -58,14 +58,14 @@ def reproduce(
         Option(metavar="NAME", help="For nsfnet, mtree and rivals: emulate or simulate."),
     ] = None,
     router_map: Annotated[
-        Path | None, Option(metavar="FILE", help="For disco: CAIDA's router map.")
+        Path | None, Option(metavar="FILE", help="For disco and frontier: CAIDA's router map.")
     ] = None,
     as_map: Annotated[
-        Path | None, Option(metavar="FILE", help="For disco and rofl: an AS map.")
+        Path | None, Option(metavar="FILE", help="For disco, frontier and rofl: an AS map.")
     ] = None,
     rocketfuel: Annotated[
         list[Path] | None,
-        Option(metavar="FILE", help="For mtree and rofl: an ISP's map; repeatable."),
+        Option(metavar="FILE", help="For frontier, mtree and rofl: an ISP's map; repeatable."),
     ] = None,
     scheduler: Scheduler = None,
     capture: o.Capture = None,

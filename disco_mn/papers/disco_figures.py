@@ -3,7 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from disco_mn.measures.stretch import Result, congestion_chart, state_chart, stretches
+from disco_mn.measures.stretch.record import Result
+from disco_mn.measures.stretch.tables import congestion_chart, state_chart, stretches
 from disco_mn.papers.disco import AS_MAP, PREFIX, ROUTER_MAP
 from disco_mn.presentation.charts import Distribution, Lines
 from disco_mn.presentation.parts import Section, Table, grouped

@@ -60,16 +60,19 @@ class Point(NamedTuple):
     ringed: bool = False
     at_most: bool = False
     """Whether x is only an upper bound."""
+    label: str = ""
 
 
 @dataclass(frozen=True)
 class TradeOff:
-    """Each series' points, joined in the order given. x is logarithmic, and y is a share."""
+    """Each series' points, joined in the order given. x is logarithmic."""
 
     series: Mapping[str, Sequence[Point]]
     x: str
     y: str
     title: str = ""
+    share: bool = True
+    """Whether y cannot pass 1."""
 
 
 @dataclass(frozen=True)

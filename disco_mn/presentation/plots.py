@@ -202,6 +202,7 @@ def _scatter(axes: Axes, chart: Scatter, styles: _Styles) -> None:
 
 
 def _trade_off(axes: Axes, chart: TradeOff, styles: _Styles) -> None:
+    most = 1 if chart.share else math.inf
     for name, points in chart.series.items():
         style = styles[name]
         xs, ys = np.array([(point.x.value, point.y.value) for point in points]).T
@@ -209,15 +210,19 @@ def _trade_off(axes: Axes, chart: TradeOff, styles: _Styles) -> None:
         axes.plot(xs, ys, marker=style.mark, **style.line(name))
         faint: Any = {"color": style.colour, "alpha": 0.45, "lw": 0.8}
         axes.hlines(ys, np.maximum(xs - across, xs / 10), xs + across, **faint)
-        axes.vlines(xs, np.maximum(ys - up, 0), np.minimum(ys + up, 1), **faint)
+        axes.vlines(xs, np.maximum(ys - up, 0), np.minimum(ys + up, most), **faint)
         for point, at in zip(points, zip(xs, ys, strict=True), strict=True):
+            if point.label:
+                beside: Any = {"textcoords": "offset points", "color": style.colour, "size": 6}
+                axes.annotate(point.label, at, (3, 3), **beside)
             if point.ringed:
                 axes.scatter(*at, s=110, facecolors="none", edgecolors=style.colour)
             if point.at_most:
                 arrow = {"arrowstyle": "<-", "color": style.colour}
                 axes.annotate("", at, (-26, 0), textcoords="offset points", arrowprops=arrow)
-    axes.set(xlabel=chart.x, ylabel=chart.y, xscale="log", ylim=(None, 1.01))
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    axes.set(xlabel=chart.x, ylabel=chart.y, xscale="log", ylim=(None, 1.01 if chart.share else None))
+    least, greatest = axes.dataLim.intervalx
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if greatest > 30 * least else (1, 2, 5)))
     axes.xaxis.set_major_formatter("{x:,g}")
     axes.xaxis.set_minor_formatter("")
 

@@ -7,7 +7,8 @@ from importlib.resources import files
 from typing import NamedTuple, cast
 
 from disco_mn.backends.base import MAX_MAP_NODES
-from disco_mn.measures.stretch import Result, Stretch
+from disco_mn.measures.stretch import Stretch
+from disco_mn.measures.stretch.record import Result
 from disco_mn.presentation.html import glossary
 from disco_mn.presentation.layout import layout
 from disco_mn.presentation.parts import grouped

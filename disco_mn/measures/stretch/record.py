@@ -1,0 +1,114 @@
+"""The result of the measure stretch."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from random import Random
+from typing import Annotated, Any, Literal, cast
+
+from msgspec import Meta
+from typing_extensions import NotRequired, TypedDict
+
+from disco_mn.averages import Spread, spread
+from disco_mn.backends.base import Ability, ColdStart, Pair, Routing, Setup
+from disco_mn.backends.overhead import RouterCosts
+from disco_mn.backends.registry import require
+from disco_mn.collector import collector_paused
+from disco_mn.measures.base import Measure
+from disco_mn.measures.parameters import count_up_to, duration, parameter
+from disco_mn.presentation.charts import Chart, Distribution, Scatter
+from disco_mn.presentation.estimates import Estimate
+from disco_mn.presentation.parts import Section, Table
+from disco_mn.results.columns import (
+    DELIVERED,
+    ENTRIES,
+    STRETCH,
+    Column,
+    Groups,
+    add_curves,
+    add_table,
+)
+from disco_mn.results.record import Header, Record, as_lists
+from disco_mn.results.series import mean_of, one_series, series
+from disco_mn.topology.graph import path_coster
+from disco_mn.traffic import latency
+from disco_mn.traffic.flows import MAX_PAIRS, choose_pairs
+
+class PairRow(latency.Times):
+    """The two paths of one pair. A stretch is None if the packet was lost."""
+
+    src: str
+    dst: str
+    shortest: float
+    first: list[str]
+    first_stretch: float | None
+    later: list[str]
+    later_stretch: float | None
+    fallback: bool
+    first_valley_free: NotRequired[bool | None]
+    later_valley_free: NotRequired[bool | None]
+
+
+class RouterRow(TypedDict):
+    """The entries of one router. Each backend adds figures of its own."""
+
+    id: str
+    landmark: bool
+    state: float
+    tables: dict[str, float]
+
+
+class MapNode(TypedDict):
+    """A router as the report's map draws it."""
+
+    id: str
+    label: str | None
+    position: Annotated[list[float], Meta(min_length=2, max_length=2)] | None
+    landmark: bool
+    vicinity: list[str]
+
+
+class Map(TypedDict):
+    """The network as the report draws it. A link is its two ends and its cost."""
+
+    geographic: bool
+    nodes: list[MapNode]
+    links: list[tuple[str, str, float]]
+
+
+class Histograms(TypedDict):
+    """Each number of entries in a router, and of paths over a link, with how often it occurs."""
+
+    state: list[tuple[float, int]]
+    congestion: list[tuple[float, int]]
+
+
+class Summary(latency.TimesSummary):
+    """The figures of all pairs and routers. Backends and protocols add their own."""
+
+    delivered: float
+    first: Spread
+    later: Spread
+    state: Spread
+    congestion: Spread
+    landmarks: int
+    fallbacks: int
+    control_state: NotRequired[Spread]
+    idle: NotRequired[RouterCosts]
+    unseen: NotRequired[int]
+    not_valley_free: NotRequired[dict[str, float | None]]
+    """The share of the ``first`` paths, and of the ``later`` ones."""
+
+
+class Result(Header):
+    """The paths of the pairs that were probed, and the state of the routers."""
+
+    convergence: NotRequired[ColdStart]
+    pairs: list[PairRow]
+    routers: NotRequired[list[RouterRow]]
+    map: NotRequired[Map]
+    histograms: Histograms
+    summary: Summary
+
+
