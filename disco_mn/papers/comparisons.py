@@ -3,7 +3,13 @@
 from collections.abc import Sequence
 from types import ModuleType
 
-from disco_mn.papers import disco_figures, frontier_figures, mesh_figures, mtree_figures, nsfnet_figures
+from disco_mn.papers import (
+    disco_figures,
+    frontier_figures,
+    mesh_figures,
+    mtree_figures,
+    nsfnet_figures,
+)
 from disco_mn.presentation.parts import Section
 from disco_mn.results.caveats import caveats
 from disco_mn.results.conditions import audit_failures

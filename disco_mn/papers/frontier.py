@@ -39,8 +39,12 @@ def experiments(
     as_map: Path | None = None,
     rocketfuel: Sequence[Path] = (),
 ) -> list[Experiment]:
-    points = {label_for(options): options for curve in CURVES.values() for options in curve.values()}
-    protocols = [{"protocol": "disco", **options, "label": label} for label, options in points.items()]
+    points = {
+        label_for(options): options for curve in CURVES.values() for options in curve.values()
+    }
+    protocols = [
+        {"protocol": "disco", **options, "label": label} for label, options in points.items()
+    ]
     size = 16384 if full else 1024
     graphs: list[TopologyLike] = [f"{kind}:{size}" for kind in ("gnm", "barabasi", "geometric")]
     graphs += ["zoo:TataNld", *rocketfuel]

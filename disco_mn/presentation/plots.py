@@ -220,7 +220,9 @@ def _trade_off(axes: Axes, chart: TradeOff, styles: _Styles) -> None:
             if point.at_most:
                 arrow = {"arrowstyle": "<-", "color": style.colour}
                 axes.annotate("", at, (-26, 0), textcoords="offset points", arrowprops=arrow)
-    axes.set(xlabel=chart.x, ylabel=chart.y, xscale="log", ylim=(None, 1.01 if chart.share else None))
+    axes.set(
+        xlabel=chart.x, ylabel=chart.y, xscale="log", ylim=(None, 1.01 if chart.share else None)
+    )
     least, greatest = axes.dataLim.intervalx
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if greatest > 30 * least else (1, 2, 5)))
     axes.xaxis.set_major_formatter("{x:,g}")

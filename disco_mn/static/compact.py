@@ -203,18 +203,11 @@ class NDDisco(Model):
 
     def _later(self, forward: Path, back: Path) -> Path:
         """The outcome of the handshake."""
-        knowing, shortcut, source, target = (
-            self._keeping(forward[0]),
-            self.shortcut,
-            forward[0],
-            forward[-1],
-        )
+        source, target, cost_of = forward[0], forward[-1], self.graph.cost_of
+        knowing, shortcut = self._keeping(source), self.shortcut
         if not self.is_landmark[source]:
             back = self._cut(back, knowing, shortcut.in_handshake)
-        cost_of, shortest = (
-            self.graph.cost_of,
-            target in knowing and kernels.sees(self.horizon, target, source, knowing.cost[target]),
-        )
+        shortest = target in knowing and self.horizon.takes_in(target, source, knowing.cost[target])
         options = [forward, back[::-1]] if shortest or shortcut.reverse else [forward]
         if shortcut.tours and not shortest:
             toured = [self._tour(self._tour(path)[::-1])[::-1] for path in options]

@@ -117,7 +117,7 @@ class ExtraRoutes:
             for target in targets.tolist():
                 search = self._search(target, costs)
                 for node in search.found[1:].tolist():
-                    counts[node] += not sees(horizon, node, target, search.cost[node])
+                    counts[node] += not horizon.takes_in(node, target, search.cost[node])
         return counts
 
     def _search(self, target: int, landmark: Ints) -> Search:
@@ -147,7 +147,7 @@ class ExtraRoutes:
             ):
                 known = there, int(resolvers[other]), int(landmark[other]), int(landmark[target])
                 if there < cost[other] and (
-                    sees(self._horizon, other, target, there) or rule(Distances(*known))
+                    self._horizon.takes_in(other, target, there) or rule(Distances(*known))
                 ):
                     cost[other] = there
                     heappush(heap, (there, other))

@@ -33,6 +33,10 @@ class Horizon(NamedTuple):
     cost: Ints
     node: Ints
 
+    def takes_in(self, node: int, source: int, cost: int) -> bool:
+        """Do as :func:`sees` does. From Python, this is many times quicker than a compiled call."""
+        return not len(self.cost) or (cost, source) <= (self.cost[node], self.node[node])
+
 
 @compiled
 def sees(horizon: Horizon, node: int, source: int, cost: int) -> bool:

@@ -15,6 +15,7 @@ from disco_mn.wire.codec import CaptureCodec, source_mac
 from disco_mn.wire.frames import Kind, Packet
 from disco_mn.wire.names import router_name
 from disco_mn.wire.pcap import CaptureFile
+from tests.emulation import needs_p4
 from tests.oracle import all_pairs, check_bounds, connected_graphs, simulate, stretches
 from tests.protocols.test_one_answer import check_equal_to_static, random_graph
 
@@ -53,7 +54,9 @@ def check_extra(net, graph, bound):
         for t in graph.nodes - {s}:
             theirs, home = tables[t], node_of[tables[t]["address"]["landmark"]]
             for name in (*theirs["residents"], *[theirs["name"]] * (home != t)):
-                members = [c for n, c in {**costs, table["name"]: 0}.items() if not (n ^ name) >> shift]
+                members = [
+                    c for n, c in {**costs, table["name"]: 0}.items() if not (n ^ name) >> shift
+                ]
                 detour = 2 * min([radius, *members]) + far[s][home] + far[home][t]
                 if detour > bound * far[s][t] or theirs["name"] in costs:
                     wanted.add(theirs["name"])
@@ -86,11 +89,15 @@ def test_no_first_packet_between_routers_passes_the_bound(bound):
     exceeded = []
 
     @settings(max_examples=14, phases=[Phase.explicit, Phase.generate])
-    @given(connected_graphs(30, 8) | trapped_graphs(), st.integers(0, 99), st.sampled_from([1, 0.3]))
+    @given(
+        connected_graphs(30, 8) | trapped_graphs(), st.integers(0, 99), st.sampled_from([1, 0.3])
+    )
     @example(trap()[0], 0, 1)
     def holds(graph, seed, vicinity):
         options = {"seed": seed, "vicinity": vicinity}
-        exceeded.append(worst(graph, backend="static", **options)["summary"]["first"]["max"] > bound)
+        exceeded.append(
+            worst(graph, backend="static", **options)["summary"]["first"]["max"] > bound
+        )
         ran, computed = (
             worst(graph, backend=backend, first_stretch=bound, **options)
             for backend in ("simulate", "static")
@@ -188,12 +195,12 @@ def test_it_delivers_among_moving_routers():
 
 
 @pytest.mark.emulation(patient=True)
-@pytest.mark.parametrize("datapath", ["ebpf"])
+@pytest.mark.parametrize("datapath", ["ebpf", pytest.param("p4", marks=needs_p4)])
 def test_emulated_first_packets_keep_within_3_as_a_capture_shows(datapath, tmp_path):
     graph, *ends = trap()
     result = worst(graph, first_stretch=3, datapath=datapath, capture=tmp_path)
     assert result["pairs"] == worst(graph, first_stretch=3, backend="static")["pairs"]
-    assert result["counters"]["in_kernel"] > 0
+    assert result["counters"]["in_kernel" if datapath == "ebpf" else "in_switch"] > 0
     node_of = {source_mac(router_name(node)): node for node in graph}
     frames = sorted(frame for path in tmp_path.iterdir() for frame in CaptureFile(path))
     probes = {}
@@ -203,12 +210,13 @@ def test_emulated_first_packets_keep_within_3_as_a_capture_shows(datapath, tmp_p
             ways = probes.setdefault((packet.src, packet.dst), {})
             ways.setdefault(packet.payload, []).append(node_of[frame.data[6:12]])
     longest = max(result["pairs"], key=lambda row: row["first_stretch"])
-    for source, target in ((longest["src"], longest["dst"]), ends):
+    for expected in (longest["first"], ends):
+        source, target = expected[0], expected[-1]
         ways = probes[router_name(source), router_name(target)]
         path = [*ways[min(ways)], target]
         cost = sum(graph.edges[hop]["weight"] for hop in pairwise(path))
         assert cost <= 3 * nx.dijkstra_path_length(graph, source, target)
-        assert path == (longest["first"] if source == longest["src"] else ends)
+        assert path == expected
 
 
 def test_the_factors_scale_what_they_name():

@@ -6,9 +6,18 @@ from dataclasses import replace
 import networkx as nx
 import pytest
 
-from disco_mn import DiscoSwitch, DiscoVariant, InputError, load_topology, measure_mobility
-from disco_mn import measure_stretch, measure_throughput, register_protocol, write_report
-from disco_mn import run_experiment
+from disco_mn import (
+    DiscoSwitch,
+    DiscoVariant,
+    InputError,
+    load_topology,
+    measure_mobility,
+    measure_stretch,
+    measure_throughput,
+    register_protocol,
+    run_experiment,
+    write_report,
+)
 from disco_mn.papers import frontier
 from disco_mn.protocols import registry
 from disco_mn.topology.model import Link, Node, Topology
@@ -49,7 +58,7 @@ def outcome(topology, **options):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*whole graph")
+@pytest.mark.filterwarnings("ignore:.*(whole graph|routes of its own)")
 @pytest.mark.parametrize("protocol", ["betweenness", "hubs", "picky"])
 def test_a_rule_changes_the_outcome_and_alike_in_two_backends(protocol):
     topology = "zoo:Geant2012"
@@ -59,7 +68,7 @@ def test_a_rule_changes_the_outcome_and_alike_in_two_backends(protocol):
 
 
 @pytest.mark.emulation(patient=True)
-@pytest.mark.filterwarnings("ignore:.*whole graph")
+@pytest.mark.filterwarnings("ignore:.*(whole graph|routes of its own)")
 def test_and_in_emulation():
     class Ranked(registry.find_protocol("betweenness"), Picky):
         pass
@@ -71,7 +80,9 @@ def test_and_in_emulation():
         register_protocol("both", variant)
         options = {"protocol": "both", "vicinity": 0.5, "landmark_factor": 0.5}
         with pytest.warns(UserWarning, match="under 1"):
-            assert outcome("grid:3x4", **options) == outcome("grid:3x4", backend="static", **options)
+            assert outcome("grid:3x4", **options) == outcome(
+                "grid:3x4", backend="static", **options
+            )
 
 
 def test_landmarks_by_betweenness_are_networkxs_and_the_result_says_how():
@@ -85,7 +96,7 @@ def test_landmarks_by_betweenness_are_networkxs_and_the_result_says_how():
     assert "from_whole_graph" not in measure_stretch("ring:4", protocol="hubs", backend="static")
 
 
-@pytest.mark.filterwarnings("ignore:.*whole graph")
+@pytest.mark.filterwarnings("ignore:.*(whole graph|routes of its own)")
 def test_ranked_landmarks_stay_while_routers_move():
     brief = {"backend": "simulate", "seconds": 1, "movement": "still", "pairs": 1}
     states = [
@@ -102,7 +113,10 @@ def test_spreading_gives_one_flow_more_than_one_link_can_carry():
     stock, spread = (measure_throughput("nsfnet", protocol=p, **load) for p in ("disco", "spread"))
     assert spread["summary"]["mbit_s"] > 1.5 > stock["summary"]["mbit_s"]
     assert spread["audit"]["failures"] == []
-    assert measure_stretch("nsfnet", protocol="spread", backend="simulate")["summary"]["delivered"] == 1
+    assert (
+        measure_stretch("nsfnet", protocol="spread", backend="simulate")["summary"]["delivered"]
+        == 1
+    )
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -114,6 +128,7 @@ def test_spreading_gives_one_flow_more_than_one_link_can_carry():
         ({"protocol": "betweenness", "landmarks": "pinned"}, "ranks its own landmarks"),
         ({"protocol": "hubs", "landmarks": "degree"}, "own rule for landmarks"),
         ({"protocol": "picky", "forgetful": True}, "leave one of them out"),
+        ({"protocol": "spread", "forgetful": True}, "no ways to choose from"),
         ({"protocol": "spread", "datapath": "p4"}, "chooses its next hops in Python"),
         ({"protocol": "spread", "datapath": "ebpf"}, "chooses its next hops in Python"),
     ],
@@ -143,19 +158,31 @@ def domains(*links):
 
 @pytest.mark.parametrize(
     ("path", "free"),
-    [("cabd", True), ("dbac", True), ("acsd", False), ("abe", False), ("cac", True), ("scab", True)],
+    [
+        ("cabd", True),
+        ("dbac", True),
+        ("acsd", False),
+        ("abe", False),
+        ("cac", True),
+        ("scab", True),
+    ],
 )
 def test_a_valley_free_path_climbs_crosses_once_and_descends(path, free):
     links = [("ac", "provider"), ("db", "customer"), ("ab", "peer"), ("be", "peer")]
     assert valley_test(domains(*links, ("cs", "sibling"), ("sd", "customer")))(path) == free
 
 
-@pytest.mark.parametrize("options", [{"backend": "static"}, {"backend": "simulate", "protocol": "dv"}])
+@pytest.mark.parametrize(
+    "options", [{"backend": "static"}, {"backend": "simulate", "protocol": "dv"}]
+)
 def test_stretch_counts_the_paths_through_a_customer(options):
     with pytest.warns(UserWarning, match="stretch counts those that do"):
         result = measure_stretch(domains(("ac", "provider"), ("bc", "provider")), **options)
     assert result["summary"]["not_valley_free"] == {"first": 1 / 3, "later": 1 / 3}
-    assert {r["src"] + r["dst"] for r in result["pairs"] if not r["later_valley_free"]} == {"ab", "ba"}
+    assert {r["src"] + r["dst"] for r in result["pairs"] if not r["later_valley_free"]} == {
+        "ab",
+        "ba",
+    }
 
 
 @pytest.mark.slow

@@ -1,39 +1,16 @@
 """The result of the measure stretch."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
-from random import Random
-from typing import Annotated, Any, Literal, cast
+from typing import Annotated
 
 from msgspec import Meta
 from typing_extensions import NotRequired, TypedDict
 
-from disco_mn.averages import Spread, spread
-from disco_mn.backends.base import Ability, ColdStart, Pair, Routing, Setup
+from disco_mn.averages import Spread
+from disco_mn.backends.base import ColdStart
 from disco_mn.backends.overhead import RouterCosts
-from disco_mn.backends.registry import require
-from disco_mn.collector import collector_paused
-from disco_mn.measures.base import Measure
-from disco_mn.measures.parameters import count_up_to, duration, parameter
-from disco_mn.presentation.charts import Chart, Distribution, Scatter
-from disco_mn.presentation.estimates import Estimate
-from disco_mn.presentation.parts import Section, Table
-from disco_mn.results.columns import (
-    DELIVERED,
-    ENTRIES,
-    STRETCH,
-    Column,
-    Groups,
-    add_curves,
-    add_table,
-)
-from disco_mn.results.record import Header, Record, as_lists
-from disco_mn.results.series import mean_of, one_series, series
-from disco_mn.topology.graph import path_coster
+from disco_mn.results.record import Header
 from disco_mn.traffic import latency
-from disco_mn.traffic.flows import MAX_PAIRS, choose_pairs
+
 
 class PairRow(latency.Times):
     """The two paths of one pair. A stretch is None if the packet was lost."""
@@ -110,5 +87,3 @@ class Result(Header):
     map: NotRequired[Map]
     histograms: Histograms
     summary: Summary
-
-

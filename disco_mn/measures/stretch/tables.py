@@ -1,22 +1,9 @@
 """The tables and charts of stretch and state."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
-from random import Random
-from typing import Annotated, Any, Literal, cast
+from typing import Literal
 
-from msgspec import Meta
-from typing_extensions import NotRequired, TypedDict
-
-from disco_mn.averages import Spread, spread
-from disco_mn.backends.base import Ability, ColdStart, Pair, Routing, Setup
-from disco_mn.backends.overhead import RouterCosts
-from disco_mn.backends.registry import require
-from disco_mn.collector import collector_paused
-from disco_mn.measures.base import Measure
-from disco_mn.measures.parameters import count_up_to, duration, parameter
+from disco_mn.measures.stretch.record import Result
 from disco_mn.presentation.charts import Chart, Distribution, Scatter
 from disco_mn.presentation.estimates import Estimate
 from disco_mn.presentation.parts import Section, Table
@@ -29,13 +16,9 @@ from disco_mn.results.columns import (
     add_curves,
     add_table,
 )
-from disco_mn.results.record import Header, Record, as_lists
+from disco_mn.results.record import Record
 from disco_mn.results.series import mean_of, one_series, series
-from disco_mn.topology.graph import path_coster
 from disco_mn.traffic import latency
-from disco_mn.traffic.flows import MAX_PAIRS, choose_pairs
-
-from disco_mn.measures.stretch.record import Result
 
 _TERMS = {
     "Stretch": STRETCH,
@@ -93,7 +76,6 @@ COLUMNS = (
     Column("Entries: mean", "state.mean", ",.1f", ENTRIES, "Entries a router"),
     Column("max", "state.max", ",.0f"),
 )
-
 
 
 def describe(result: Result) -> Table:
@@ -183,5 +165,3 @@ def _trade_offs(groups: Groups, running: bool) -> list[Chart]:
         chart(["state.max"], "Entries a router: most", "first"),
         *([chart(both, "With control state: mean", "later")] if running else []),
     ]
-
-

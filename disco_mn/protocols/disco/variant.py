@@ -70,8 +70,18 @@ class DiscoVariant(Disco):
                 "it is used",
                 "landmarks",
             )
-        loose = "this variant chooses its own next hops, so no bound on stretch need hold"
-        return super().cautions(settings, running) + [loose] * bool(cls.next_hop)
+        if cls.next_hop and settings.forgetful:
+            cause = "forgetful routing leaves next_hop no ways to choose from; leave it out"
+            raise InputError(cause, "forgetful")
+        found = super().cautions(settings, running)
+        if cls.next_hop:
+            found.append("this variant chooses its own next hops, so no bound on stretch need hold")
+        elif cls.keeps:
+            found.append(
+                "this variant keeps routes of its own, so the bounds on stretch hold only if "
+                "every next hop on a shortest path keeps them too"
+            )
+        return found
 
     @classmethod
     def landmarks_from_graph(
@@ -108,6 +118,8 @@ class DiscoVariant(Disco):
         super().build()
         self.random = self.context.random("variant")
         """Chance that follows from the seed and the router's name, for ``next_hop``."""
+        if type(self).next_hop:
+            self.vector.offer_everything()
         if rule := type(self).is_landmark:
             self.landmarks.use_rule(lambda router: rule(router, self.settings))
 

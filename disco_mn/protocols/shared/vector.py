@@ -77,6 +77,10 @@ class Vector:
         """Make the vicinity whoever we are within the reach of, as in S4."""
         self._exports.by_reach = True
 
+    def offer_everything(self) -> None:
+        """Offer each route to all neighbours, so that they learn of ways beside their best."""
+        self._exports.also_wanted = lambda link, announce: True
+
     def resize(self, size: int) -> None:
         self.size = size
         self._exports.size = None if self.clusters else size
