@@ -1,22 +1,20 @@
 """Checking the options that all runs share, and making a Setup of them."""
 
 import os
-from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
 from disco_mn.backends.base import Ability, Setup
+from disco_mn.backends.landmarks import Landmarks, settle_landmarks
 from disco_mn.backends.registry import DEFAULT_BACKEND, find_backend, require
 from disco_mn.errors import InputError, blaming, flag, listed, unknown
 from disco_mn.progress import Progress
-from disco_mn.protocols.base import Protocol, Settings
 from disco_mn.protocols.registry import (
     Options,
     find_daemon,
+    find_protocol,
     find_routing,
     make_settings,
     option_names,
@@ -24,11 +22,11 @@ from disco_mn.protocols.registry import (
 from disco_mn.router.config import DATAPATHS
 from disco_mn.router.router_set import CONVERGENCE_TIMEOUT
 from disco_mn.router.user_code import UserFunction
-from disco_mn.topology.costs import METRICS, Costs, link_costs
+from disco_mn.topology.costs import METRICS, link_costs
 from disco_mn.topology.graph import largest_component, longest_flight
 from disco_mn.topology.latency import DISTANCE, with_distance_delays
 from disco_mn.topology.load import TopologyLike, load_topology
-from disco_mn.topology.model import Topology, plural
+from disco_mn.topology.model import Topology
 from disco_mn.topology.units import DURATION, link_value
 
 DAEMON_TIMEOUT = 600.0
@@ -42,8 +40,6 @@ SHARED_OPTIONS = (
     *SHAPING_OPTIONS,
 )
 """The options of :func:`prepare` that an experiment may give as parameters."""
-
-_ranked: dict[object, Collection[str] | None] = {}
 
 
 def prepare(
@@ -95,21 +91,14 @@ def prepare(
         if metric is None and any(link.cost is not None for link in graph.links):
             progress.notice(f"{protocol} counts hops, so the costs of {graph.name} are not used")
         metric = metric or "hops"
-    unchosen = hasattr(settings, "landmarks") and "landmarks" not in options
-    if unchosen and any(node.landmark for node in graph.nodes.values()):
-        settings = msgspec.structs.replace(settings, landmarks="pinned")
     with blaming("metric", metric):
         costs = link_costs(graph, metric)
-    routing, ranked, cautions = find_routing(protocol), None, []
+    marks, cautions = Landmarks(graph, settings), []
     if not find_daemon(protocol):
-        if "landmarks" not in options:
-            ranked = _landmarks_from_graph(routing, graph, costs, settings)
-        elif getattr(routing, "rank_routers", None):
-            raise InputError(f"{protocol} ranks its own landmarks; leave them out", "landmarks")
-        if ranked is not None:
-            graph = with_landmarks(graph, ranked)
-            settings = msgspec.structs.replace(settings, landmarks="pinned")
-        cautions = routing.cautions(settings, len(graph.nodes) * chosen.has(Ability.TIME))
+        marks = settle_landmarks(protocol, graph, costs, settings, "landmarks" in options)
+        graph, settings = marks.topology, marks.settings
+        running = len(graph.nodes) * chosen.has(Ability.TIME)
+        cautions = find_protocol(protocol).cautions(settings, running)
     with blaming("timeout", timeout):
         seconds = default_timeout(graph, protocol)
         if timeout is not None and not (seconds := DURATION.parse(str(timeout), "s")):
@@ -128,12 +117,11 @@ def prepare(
         machines,
         source,
         None if offload is None else flag("offload", offload),
-        from_whole_graph=ranked is not None,
+        from_whole_graph=marks.from_whole_graph,
         hook=hook,
         whole_frames=whole_frames,
     )
-    notices = (*graph.notices, *_unused_pins(graph, settings), *chosen.unused_inputs(setup))
-    notices += tuple(cautions)
+    notices = (*graph.notices, *marks.unused(), *chosen.unused_inputs(setup), *cautions)
     for notice in notices:
         progress.notice(f"{graph.name}: {notice}")
     return chosen.adapt(replace(setup, notices=notices), options)
@@ -158,29 +146,6 @@ def _take_hook(options: Options, protocol: str, datapath: str) -> tuple[UserFunc
     return UserFunction.of(hook), whole_frames
 
 
-def _landmarks_from_graph(
-    routing: type[Protocol], graph: Topology, costs: Costs, settings: Settings
-) -> Collection[str] | None:
-    """Ask a protocol for its landmarks. A sweep asks again for every run, so answers are kept."""
-    if not getattr(routing, "rank_routers", None):
-        return None
-    key = routing, graph.digest, costs.metric, getattr(settings, "landmark_factor", 1)
-    if key not in _ranked:
-        _ranked[key] = routing.landmarks_from_graph(graph, costs, settings)
-    return _ranked[key]
-
-
-def with_landmarks(topology: Topology, landmarks: Collection[str]) -> Topology:
-    """Pin these routers as landmarks, in place of any that the topology pins."""
-    chosen = set(landmarks)
-    nodes = {
-        key: msgspec.structs.replace(node, landmark=key in chosen or None)
-        for key, node in topology.nodes.items()
-    }
-    notice = f"its {plural(len(chosen), 'landmark')} were ranked beforehand, from the whole graph"
-    return replace(topology, nodes=nodes, notices=(*topology.notices, notice))
-
-
 def _shaping(key: str, value: object) -> float | str:
     text = str(value).strip()
     with blaming(key, value):
@@ -195,16 +160,6 @@ def overridden(topology: Topology, shaping: Mapping[str, float | str]) -> Topolo
     """Give all links the rate, delay, loss or queue that a run's options ask for."""
     shaped = topology.shaped(**{k: v for k, v in shaping.items() if not isinstance(v, str)})
     return with_distance_delays(shaped) if shaping.get("delay") == DISTANCE else shaped
-
-
-def _unused_pins(graph: Topology, settings: Settings) -> Iterator[str]:
-    """Say which of a topology's marks on landmarks are not followed, or alter what was asked."""
-    if (choice := getattr(settings, "landmarks", "pinned")) != "pinned":
-        pins = Counter(node.landmark for node in graph.nodes.values())
-        if pins[True]:
-            yield f"its pinned landmarks are not used, since landmarks is {choice}"
-        if pins[False]:
-            yield f"it bars {plural(pins[False], 'router')} from being drawn as a landmark"
 
 
 def default_timeout(topology: Topology, protocol: str) -> float:

@@ -16,9 +16,10 @@ from disco_mn.averages import Spread, spread
 from disco_mn.backends.base import Ability, Setup
 from disco_mn.backends.counters import growth, read_total
 from disco_mn.backends.daemons import check_links
+from disco_mn.backends.landmarks import with_landmarks
 from disco_mn.backends.overhead import Overhead, link_bytes
 from disco_mn.backends.running import converge, started
-from disco_mn.backends.setup import default_timeout, overridden, with_landmarks
+from disco_mn.backends.setup import default_timeout, overridden
 from disco_mn.collector import full_collections_rare
 from disco_mn.errors import InputError, RunError, flag, unknown
 from disco_mn.measures.base import Measure

@@ -1,6 +1,7 @@
 """Disco with a user's own rules: for landmarks, for the routes to keep, and for next hops."""
 
 from collections.abc import Callable, Collection, Mapping
+from functools import lru_cache
 from inspect import signature
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -33,6 +34,18 @@ class Way(NamedTuple):
     """Of the whole route from here, by way of that neighbour."""
     remaining: int
     """Of the neighbour's own route. Packets cannot loop if this is always below the best cost."""
+
+
+@lru_cache(maxsize=8)
+def _scores(
+    rank: Callable[[Any], object], nodes: tuple[str, ...], links: tuple[tuple[str, str, int], ...]
+) -> object:
+    """Ask a user's rule for its scores. A sweep asks again for every run, so answers are kept."""
+    import networkx as nx
+
+    graph = nx.empty_graph(nodes)
+    graph.add_weighted_edges_from(links)
+    return rank(graph)
 
 
 class DiscoVariant(Disco):
@@ -89,12 +102,10 @@ class DiscoVariant(Disco):
     ) -> Collection[str] | None:
         if not cls.rank_routers:
             return None
-        import networkx as nx
-
-        graph = nx.empty_graph(topology.nodes)
-        priced = zip(topology.links, costs.values, strict=True)
-        graph.add_weighted_edges_from((link.a, link.b, cost) for link, cost in priced)
-        scores = cls.rank_routers(graph)
+        links = tuple(
+            (k.a, k.b, cost) for k, cost in zip(topology.links, costs.values, strict=True)
+        )
+        scores = _scores(cls.rank_routers, tuple(topology.nodes), links)
         if not isinstance(scores, Mapping) or not scores or scores.keys() - topology.nodes.keys():
             raise InputError(f"{cls.__name__}.rank_routers must return a dict of routers' scores")
         allowed = [node for node in scores if topology.nodes[node].landmark is not False]
