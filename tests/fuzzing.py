@@ -49,7 +49,8 @@ def busy_network(protocol="disco", **options):
         frames.append(frame)
         transmit(router, port, frame, control)
 
-    options |= {"forgetful": True} if "forgetful" in option_names(protocol) else {}
+    if "forgetful" in option_names(protocol) and "first_stretch" not in options:
+        options["forgetful"] = True
     network = simulate(as_graph("ring:20"), protocol, **options)
     for router in network.routers.values():
         router.transmit = record.__get__(router)

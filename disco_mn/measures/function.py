@@ -15,7 +15,7 @@ from disco_mn.presentation.charts import Distribution
 from disco_mn.presentation.estimates import Estimate
 from disco_mn.presentation.parts import Section, Table
 from disco_mn.results.columns import Column, add_charts, add_table
-from disco_mn.results.conditions import fidelity_warnings
+from disco_mn.results.conditions import fidelity_warnings, parameters
 from disco_mn.results.record import Header, Record
 from disco_mn.results.rows import OUR_COLUMNS
 from disco_mn.results.series import one_series, series
@@ -104,7 +104,7 @@ class Function(Measure[Params, Result]):
                 values.setdefault(key, []).append(value)
         texts = [key for key, own in values.items() if any(isinstance(v, str) for v in own)]
         columns = [_Key(key, "", _form(own)) for key, own in values.items() if key not in texts]
-        add_table(section, runs[0]["parameters"]["function"], groups, columns)
+        add_table(section, str(parameters(runs[0]).get("function", "")), groups, columns)
         if texts:
             rows = [
                 [name, *(_each_text(same, key) for key in texts)] for name, same in groups.items()

@@ -166,7 +166,8 @@ def header(kind: str, setup: Setup, parameters: Mapping[str, object]) -> Header:
             "offload": setup.offload,
             "timeout": None if setup.timeout == usual else setup.timeout,
             "capture": setup.capture is not None,
-            "hook": setup.hook and f"{setup.hook}{', whole frames' * setup.whole_frames}",
+            "hook": setup.hook and str(setup.hook),
+            "whole_frames": setup.whole_frames,
         },
         "topology": {
             "name": topology.name,

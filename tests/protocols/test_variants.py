@@ -109,7 +109,8 @@ def test_ranked_landmarks_stay_while_routers_move():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*own next hops")
 def test_spreading_gives_one_flow_more_than_one_link_can_carry():
-    load = {"backend": "simulate", "flows": [[1, 4]], "interval": "1 ms", "seconds": 1}
+    """Three paths with no link in common join 1 and 5."""
+    load = {"backend": "simulate", "flows": [[1, 5]], "interval": "1 ms", "seconds": 1}
     stock, spread = (measure_throughput("nsfnet", protocol=p, **load) for p in ("disco", "spread"))
     assert spread["summary"]["mbit_s"] > 1.5 > stock["summary"]["mbit_s"]
     assert spread["audit"]["failures"] == []

@@ -39,6 +39,7 @@ SMALL = {
     "throughput": SIMULATE | {"udp": "1 Mbit/s", "seconds": 1},
     "faults": SIMULATE | {"events": [{"at": "0 s", "link_down": [0, 1]}], "interval": "50 ms"},
     "mobility": SIMULATE | {"seconds": 1, "pairs": 2},
+    "transfers": {"seconds": 1},
     "membership": {"hosts": 2, "pairs": 2, "samples": 1},
     "store": {"lookups": 2},
 }
@@ -69,12 +70,18 @@ def test_control_state_is_shown_where_routers_ran(tmp_path, backend, columns):
     if backend == "simulate":  # Each ROFL router has a map of all eight.
         mean, its_map = (float(section.tables[0].rows[1][at]) for at in (7, 9))
         assert its_map == 8
-        assert section.figures["state-against-stretch"][2].series["rofl"][0] == pytest.approx(
+        assert section.figures["state-against-stretch"][2].series["rofl"][0].value == pytest.approx(
             mean + 8, abs=0.1
         )
 
 
-@pytest.mark.parametrize("measure", MEASURES)
+@pytest.mark.parametrize(
+    "measure",
+    [
+        pytest.param(m, marks=[pytest.mark.emulation(patient=True)] * (m == "transfers"))
+        for m in MEASURES
+    ],
+)
 def test_every_parameter_has_a_column(tmp_path, measure):
     [result] = run_experiment(small(measure), tmp_path)
     # Only an emulation has a slowdown.
@@ -172,6 +179,10 @@ def test_a_comparison_with_a_paper_keeps_unlike_runs_apart(tmp_path):
 
 @cache
 def sample(measure):
+    if measure in ("transfers", "function"):  # These need root, so one is stored.
+        stored = json.loads((ROOT / "tests/results/transfers.json").read_text())
+        own = {"summary": {"a": 1, "b": [1, 2], "c": "text"}, "parameters": {"function": "f"}}
+        return stored | (own | {"kind": measure} if measure == "function" else {})
     [run] = plan(small(measure), Progress())
     return json.loads(record.to_json(run.perform(Progress())))
 
@@ -186,7 +197,7 @@ def places(value, path=()):
 
 @pytest.mark.slow
 @settings(max_examples=200)
-@given(data=st.data(), measure=st.sampled_from(list(MEASURES)))
+@given(data=st.data(), measure=st.sampled_from([*MEASURES, "function"]))
 def test_a_damaged_result_is_named_or_does_no_harm(tmp_path, data, measure):
     result = deepcopy(sample(measure))
     *path, key = data.draw(st.sampled_from(list(places(result))))
@@ -271,7 +282,7 @@ def check_released(stored, folder):
 def test_results_of_the_first_release_open_whole(tmp_path):
     check_released(RELEASED / "results", tmp_path)
     by_kind = {row["kind"]: row for row in rows(tmp_path)}
-    assert by_kind.keys() == MEASURES.keys() - {"mobility"}
+    assert by_kind.keys() == MEASURES.keys() - {"mobility", "transfers"}
     wanted = {"param_rate": "1000000.0", "param_udp": "2000000.0", "audit": "", "version": "0.1.0"}
     assert by_kind["throughput"].items() >= wanted.items()
     with pytest.warns(UserWarning, match="another version"):

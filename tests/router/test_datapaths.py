@@ -92,7 +92,7 @@ def as_it_left(seen):
     """A forwarder reports no aim, which is to say that it kept the one that the probe came with."""
     if seen.cause == "delivered":
         return seen[:4]
-    return seen._replace(aim=seen.aim or aims()[seen.probe, seen.hop_limit])
+    return seen._replace(aim=seen.aim or aims()[seen.probe, seen.hop_limit], time=None)
 
 
 def is_routing(frame):

@@ -69,6 +69,7 @@ def test_tshark_reads_every_message_as_scapy_does(cli, tmp_path):
     by_content = {}
     for options in (
         {"shortcut": "path-knowledge"},
+        {"first_stretch": 3},
         *({"protocol": p} for p in ("rofl", "vrr", "mtree")),
     ):
         for frame in busy_network(**options)[1]:
@@ -163,6 +164,7 @@ def test_a_session_at_the_prompt_and_its_capture(cli, tmp_path):
         landmarks s3
         vicinity s3
         address h3
+        labels s3
         group s3
         trace h0 h15
         h0 ping -c1 -W3 h15
@@ -193,7 +195,9 @@ def test_a_session_at_the_prompt_and_its_capture(cli, tmp_path):
         "neighbour 1 is down: carrier lost",
         "delivered",
         "did you mean 's3'",
+        "not delivered. Dropped at router",
         "drop.unknown-name",
+        "1 leads to 4",
     ):
         assert expected in said
     assert said.count("1 received") == 2
@@ -205,7 +209,9 @@ def test_a_session_at_the_prompt_and_its_capture(cli, tmp_path):
     for source in ("first", "merged.pcapng"):
         listing = cli("decode", tmp_path / source, "--data").stdout.splitlines()
         number = next(line for line in listing if "echo-request" in line).split()[0]
-        followed = cli("decode", tmp_path / source, "--follow", number).stdout.splitlines()
+        said = cli("decode", tmp_path / source, "--follow", number).stdout
+        *followed, verdict = said.splitlines()
+        assert verdict == "Delivered to h15."
         assert followed[0].split()[2].endswith("<->h0-eth0")
         assert followed[-1].split()[2].endswith("<->h15-eth0")
         assert len(followed) == 17

@@ -251,6 +251,7 @@ def test_forgetful_routers_reach_the_same_tables_and_keep_one_announcement_a_rou
     [
         {},
         {"shortcut": "path-knowledge", "landmarks": "degree"},
+        {"first_stretch": 3, "vicinity": 0.4},
         *({"protocol": name} for name in ("rdvrp", "rofl", "vrr", "mtree")),
     ],
 )
