@@ -24,9 +24,6 @@ from disco_mn.wire.records import U8, U16, U32, U64, Labels, Name, Names, Shown,
 PAPERS_STRETCH = 7
 """The bound on a first packet's stretch that needs no extra routes."""
 
-SETTLE_LULLS = 4
-"""For how many lulls the routes must stand before a router tells of its distances."""
-
 
 class Distances(NamedTuple):
     """What a rule knows of a route from a router s to a name at a router t, in links' costs."""
@@ -212,7 +209,7 @@ class ExtraVector(Vector):
         self._unsettle()
 
     def _unsettle(self) -> None:
-        self._settling.settle(SETTLE_LULLS * self._links.lull())
+        self._settling.settle(self._links.lull())
 
     def _review_rule(self) -> None:
         """Tell of our distances, and apply the rule again wherever one of them has changed."""
