@@ -9,6 +9,7 @@ from hypothesis import Phase, example, given, settings, strategies as st
 
 from disco_mn import InputError, measure_mobility, measure_stretch
 from disco_mn.backends.setup import prepare
+from disco_mn.protocols.disco.leases import Leases
 from disco_mn.protocols.disco.shortcuts import SHORTCUTS
 from disco_mn.router.calls import Router
 from disco_mn.wire.codec import CaptureCodec, source_mac
@@ -16,7 +17,7 @@ from disco_mn.wire.frames import Kind, Packet
 from disco_mn.wire.names import router_name
 from disco_mn.wire.pcap import CaptureFile
 from tests.emulation import needs_p4
-from tests.oracle import all_pairs, check_bounds, connected_graphs, simulate, stretches
+from tests.oracle import all_pairs, check_bounds, check_names, connected_graphs, simulate, stretches
 from tests.protocols.test_one_answer import check_equal_to_static, random_graph
 
 
@@ -263,3 +264,18 @@ def test_a_bound_that_lapses_gets_a_notice(options, words):
 def test_refusals(options, words):
     with pytest.raises(InputError, match=words):
         prepare("ring:600", **{"backend": "simulate"} | options)
+
+
+def test_a_router_that_its_landmark_gave_up_on_asks_again(monkeypatch):
+    """With small vicinities on slow links, a router can be without an address for that long."""
+    take = Leases._on_neighbours
+
+    def deaf_at_first(leases, sender, answer):
+        if leases._context.clock.now > 5:
+            take(leases, sender, answer)
+
+    monkeypatch.setattr(Leases, "_on_neighbours", deaf_at_first)
+    net = simulate(nx.cycle_graph(map(str, range(20))), vicinity=0.2)
+    net.converge()
+    check_names(tables := net.ask_all(Router.tables))
+    assert any(table["taken_on"] for table in tables.values())

@@ -15,6 +15,10 @@ from disco_mn.wire.names import NOBODY
 RESTAMP = 1800.0
 """Seconds between new versions of an unchanged binding, which keep it alive in its group."""
 
+ASK_AGAIN = 30.0
+"""Seconds after which a watch that has had no answer is made anew. A landmark gives up on a router
+that it cannot reach, as it cannot reach one that has no address yet."""
+
 
 class _Lease(NamedTuple):
     owner: int
@@ -47,6 +51,8 @@ class Leases:
         self._to_release: dict[tuple[int, int], float] = {}
         """Keys left at landmarks that are out of reach, and when they lapse there anyway."""
         self._timer = context.timer(self._update)
+        self._unanswered: set[int] = set()
+        self._asking_again = context.timer(self._ask_again)
         courier.handle(Neighbours, self._on_neighbours)
         courier.on_failure.append(self._on_failure)
         context.every(REFRESH, self.renew, "Leases.renew")
@@ -90,7 +96,8 @@ class Leases:
             self._post(key, lease, routine=True)
 
     def pending(self) -> list[str]:
-        return ["registrations"] if self._timer.armed else []
+        waits = ["registrations"] if self._timer.armed else []
+        return waits + ["the database's answers"] * bool(self._unanswered)
 
     def _changed(self, delay: float) -> None:
         if self._held:
@@ -102,6 +109,9 @@ class Leases:
         # An answer from a landmark that has since lost the key would undo the new owner's.
         if answer.key in self._watches and sender == self.holder(answer.key):
             self.answers[answer.key] = answer
+            self._unanswered.discard(answer.key)
+            if not self._unanswered:
+                self._asking_again.cancel()
             for listener in self.on_answer:
                 listener(answer.key)
 
@@ -125,6 +135,7 @@ class Leases:
         keys = self.bindings.keys() | self._watches if self._ring else set()
         held, self._held = self._held, {key: self._lease(key, self._held.get(key)) for key in keys}
         self.answers = {key: a for key, a in self.answers.items() if key in self._watches}
+        self._unanswered &= {key for key, lease in self._held.items() if lease.watch}
         now = self._context.clock.now
         for key, lease in held.items():
             if self.holder(key) != lease.owner:
@@ -147,8 +158,18 @@ class Leases:
         if key in self._watches:
             # A new stamp makes the owner answer, even if it thinks that we know.
             kept = old.watch if old and (old.owner, old.term) == (owner, term) else None
-            watch = kept or Watch(key, self._context.stamp())
+            watch = kept or self._new_watch(key)
         return _Lease(owner, term, register, watch)
+
+    def _new_watch(self, key: int) -> Watch:
+        self._unanswered.add(key)
+        self._asking_again.restart(ASK_AGAIN + 4 * self._links.crossing())
+        return Watch(key, self._context.stamp())
+
+    def _ask_again(self) -> None:
+        for key in sorted(self._unanswered):
+            self._held[key] = self._held[key]._replace(watch=self._new_watch(key))
+            self._post(key, self._held[key], routine=False)
 
     def _post(self, key: int, lease: _Lease, *, routine: bool) -> None:
         self._courier.recall(lease.owner, Release, key)
