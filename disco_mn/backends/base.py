@@ -154,7 +154,7 @@ class Backend(ABC):
         if any(link.relation for link in setup.topology.links) and not self.obeys_relations(setup):
             yield (
                 "the relations between autonomous systems are not used, so a path may break their "
-                "policies; stretch counts those that do, and only rofl on static obeys them"
+                "policies; stretch counts those that do, and only rofl on static uses them"
             )
 
     def obeys_relations(self, setup: Setup) -> bool:

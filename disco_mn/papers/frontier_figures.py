@@ -19,7 +19,8 @@ _STRETCHES = (
 )
 _SAMPLED = (
     "The worst stretch is that of the pairs that were probed, so the true worst may be higher, up "
-    "to the bound. Only routers' own names are counted, and shortcuts are the default."
+    "to the bound. A ring marks the paper's Disco. Only routers' own names are counted, and "
+    "shortcuts are the default."
 )
 
 
@@ -33,15 +34,17 @@ def sections(results: Sequence[Result]) -> list[Section]:
         by_label = grouped(runs, label_of)
         found.append(section := Section(f"{NAME} on {name}", [_SAMPLED]))
         add_table(section, "State and stretch", by_label, COLUMNS)
-        section.figures["frontier"] = [_chart(by_label, column, name) for column in _STRETCHES]
+        discos = {label: same for label, same in by_label.items() if same[0]["protocol"] == "disco"}
+        for figure, shown in (("frontier", by_label), ("close-up", discos)):
+            section.figures[figure] = [_chart(shown, column, name) for column in _STRETCHES]
     return found
 
 
 def _chart(by_label: Mapping[str, Sequence[Result]], stretch: Column, title: str) -> TradeOff:
-    """Only the ends of a curve are labelled, since the points between may lie on each other."""
-    curves = {}
+    """Only a close-up has room for labels, and only at the ends of its curves."""
+    curves, close_up = {}, "path-vector" not in by_label
     for name, points in CURVES.items():
-        ends = next(iter(points)), next(reversed(points))
+        ends = (next(iter(points)), next(reversed(points))) * close_up
         drawn = [
             Point(_STATE.over(runs), stretch.over(runs), not options, label=words * (words in ends))
             for words, options in points.items()

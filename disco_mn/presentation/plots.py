@@ -225,6 +225,8 @@ def _trade_off(axes: Axes, chart: TradeOff, styles: _Styles) -> None:
     )
     least, greatest = axes.dataLim.intervalx
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if greatest > 30 * least else (1, 2, 5)))
+    if greatest < 3 * least:  # Too narrow to hold two such ticks.
+        axes.set_xscale("linear")
     axes.xaxis.set_major_formatter("{x:,g}")
     axes.xaxis.set_minor_formatter("")
 
