@@ -83,24 +83,25 @@ def _split(title: str, cells: Sequence[str]) -> list[list[str]]:
 
 
 def as_latex(table: Table, heading: str, warnings: Sequence[str] = ()) -> str:
-    """Write a table as a float for the package booktabs. Its caption holds its notes."""
+    """Write a table as a float, which shrinks if it is too wide. Its caption holds its notes."""
     texts = min(table.text_columns, len(table.columns))
     caption = " ".join(
         [": ".join(filter(None, (heading, table.title))) + ".", table.note, *warnings]
     )
     head, *rows = (" & ".join(map(_tex, row)) + r" \\" for row in (table.columns, *table.rows))
     lines = [
-        r"% Written by disco-mn. It needs \usepackage{booktabs}.",
+        r"% Written by disco-mn. It needs \usepackage{booktabs,graphicx}.",
         r"\begin{table*}",
         r"\centering\small",
         rf"\caption{{{_tex(caption.strip())}}}",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{{'l' * texts}{'r' * (len(table.columns) - texts)}}}",
         r"\toprule",
         head,
         r"\midrule",
         *rows,
         r"\bottomrule",
-        r"\end{tabular}",
+        r"\end{tabular}}",
         r"\end{table*}",
     ]
     return "\n".join(lines) + "\n"

@@ -71,7 +71,11 @@ def compare(section: Section, runs: Sequence[Result]) -> None:
         for part, keep in _parts(same).items()
     ]
     note = f"{seeds_note(runs)} {_bounds_note(rows)}".strip()
-    section.tables.append(Table("Transfers", ("", "Which", *_SHORT_HEADS), rows, 2, note))
+    heads = ["", "Which", *_SHORT_HEADS]
+    ratios = heads.index("Slowdown: mean")
+    for title, shown in (("Times", slice(2, ratios)), ("Slowdown", slice(ratios, None))):
+        part = [[*row[:2], *row[shown]] for row in rows]
+        section.tables.append(Table(title, [*heads[:2], *heads[shown]], part, 2, note))
     section.terms |= _TERMS
     timed = {decade(row["size"]) for run in runs for row in run["transfers"] if row["ideal"]}
     if len(timed) > 1:
