@@ -147,13 +147,13 @@ class Faults(Measure[Params, Result]):
             streams = [
                 WatchedStream(network.hosts_here, (names[a], names[b]), gap) for a, b in flows
             ]
+            chooser = Chooser(setup, network, [(names[a], names[b]) for a, b in flows])
             audit, fidelity = Audit(setup, network, len(hosts)), Fidelity(setup, network)
             zero = network.now() + LEAD_IN
             for number, stream in enumerate(streams):
                 stream.begin(network.now(), Random(f"phases/{setup.settings.seed}/{number}"))
             setup.progress.stage("Applying events", len(events))
             starts, repairs, costs, happened = [], [], [], []
-            chooser = Chooser(setup, network, [(names[a], names[b]) for a, b in flows])
             network.wait(zero + events[0].at - network.now())
             for event, following in zip(events, [*events[1:], None], strict=True):
                 happened.append(event.chosen(chooser))
