@@ -13,8 +13,8 @@ from disco_mn.wire.frames import Kind, Packet
 from disco_mn.wire.names import NOBODY
 from disco_mn.wire.pcap import Captured, CaptureFile, RouterNote
 
-PROMPTLY = 20 * 10**6
-"""The nanoseconds within which a router counts a drop. A later one may be another packet's."""
+PROMPTLY, AT_THE_LATEST = 20 * 10**6, 10**9
+"""The nanoseconds within which a router counts a drop, and a very busy one."""
 
 LEAST_SILENCE = 3 * 10**9
 """A link counts as silent if it carries nothing for this long, and for longer than ever before."""
@@ -58,24 +58,31 @@ def _at_router(
     """Judge a packet whose last frame went to this router, by its notes and its silent links."""
     if notes and not any(note.start <= when <= note.end for note in notes):
         return f"Lost at router {router}, which was not running."
+    held = max((note.delay for note in notes), default=0)
     drops = sorted(
         (at - when, why)
         for note in notes
         for at, why in note.drops
-        if 0 <= at - when <= note.delay + PROMPTLY and (why in ON_THE_WAY_IN or not at_target)
-    )
-    for after, why in drops:
+        if 0 <= at - when <= held + AT_THE_LATEST and (why in ON_THE_WAY_IN or not at_target)
         if not (
             silent and why in ON_THE_WAY_OUT
-        ):  # A silent link refuses frames as a full one does.
-            counted = f"It counted that {after / 1e6:,.1f} ms after the last frame"
-            return f"Dropped at router {router}: {explain_drop(why)}. {counted}."
+        )  # A silent link refuses frames as a full one does.
+    )
+    dropped = ""
+    if drops:
+        after, why = drops[0]
+        counted = f"It counted that {after / 1e6:,.1f} ms after the last frame"
+        dropped = f"at router {router}: {explain_drop(why)}. {counted}."
+        if after <= held + PROMPTLY:
+            return f"Dropped {dropped}"
     if at_target:
         return f"Delivered to router {router}."
     if packet and not packet.hop_limit:
         return f"Dropped at router {router}: {explain_drop('drop.hop-limit')}."
     if silent:
         return f"Lost after router {router}, whose link {first_few(silent)} was silent."
+    if dropped:
+        return f"Perhaps dropped {dropped}"
     counted = "counted no drop then" if notes else "has left no counters in these captures"
     here = "It is a probe, so it ends there if its name lives there. Or else it"
     return (

@@ -131,9 +131,10 @@ def test_a_sweep_may_mix_distance_with_fixed_delays(tmp_path):
 
 @pytest.mark.emulation
 def test_emulated_round_trips_are_twice_the_delay():
-    summary = measure_stretch("line:3", delay="20 ms")["summary"]
+    rows = measure_stretch("line:4", delay="20 ms")["pairs"]
     for which in ("first_rtt", "later_rtt"):
-        assert summary[which] == pytest.approx({"mean": 0.16 / 3, "max": 0.08}, rel=0.15)
+        ratios = [row[which] / (0.04 * row["shortest"]) for row in rows if which in row]
+        assert (len(ratios), np.median(ratios)) == (6, pytest.approx(1, rel=0.15))
 
 
 @pytest.mark.emulation(patient=True)

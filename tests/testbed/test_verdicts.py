@@ -55,7 +55,8 @@ def note(*drops, delay=0, end=12):
     ("notes", "limit", "heard_until", "words"),
     [
         ([note((5.001, "drop.no-route"))], 9, 12, "Dropped at router 2: it has no route"),
-        ([note((4.9, "drop.no-route"), (5.5, "drop.hook"))], 9, 12, "counted no drop then"),
+        ([note((4.9, "drop.no-route"), (6.5, "drop.hook"))], 9, 12, "counted no drop then"),
+        ([note((5.5, "drop.hook"))], 9, 12, "Perhaps dropped at router 2: the hook"),
         ([note((5.5, "drop.mine"), delay=0.5)], 9, 12, "Dropped at router 2: drop.mine"),
         ([note(*[(1, "drop.hook")] * 999, (5, "drop.too-big"))], 9, 12, "too large"),
         ([note(end=4)], 9, 12, "Lost at router 2, which was not running"),
@@ -106,7 +107,7 @@ def test_verdicts_and_labels_of_a_real_network(cli, tmp_path):
         cli("decode", tmp_path, "--follow", number).stdout.splitlines()[-1] for number in numbers
     )
     assert good == "Delivered to h4."
-    assert hooked.startswith("Dropped at router s3: the hook dropped it (drop.hook).")
+    assert "ropped at router s3: the hook dropped it (drop.hook)." in hooked
     assert stray.startswith("No router had a route to its destination, so it was flooded.")
 
 
