@@ -20,7 +20,7 @@ from disco_mn.errors import InputError, blaming
 from disco_mn.measures.base import Measure
 from disco_mn.measures.parameters import as_given, interval, parameter
 from disco_mn.presentation.charts import Bars, Lines
-from disco_mn.presentation.estimates import Estimate
+from disco_mn.presentation.estimates import Estimate, bounds_note
 from disco_mn.presentation.parts import Section, Table
 from disco_mn.results.columns import (
     against,
@@ -224,7 +224,7 @@ class Faults(Measure[Params, Result]):
     @classmethod
     def describe(cls, result: Result) -> Table:
         rows = [_cells([row]) for row in result["faults"]]
-        return Table("", _HEADS, rows, note=_bounds_note(rows))
+        return Table("", _HEADS, rows, note=bounds_note(rows, _BOUNDS))
 
     @classmethod
     def compare(cls, section: Section, runs: Sequence[Result]) -> None:
@@ -235,7 +235,7 @@ class Faults(Measure[Params, Result]):
                 remark = f"{_recovered(repeats)} recovered"
                 bar = f"{name}, {describe_event(repeats)}"
                 outages[bar] = _outage(repeats)._replace(remark=remark)
-        note = f"{seeds_note(runs)} {_bounds_note(rows)}".strip()
+        note = f"{seeds_note(runs)} {bounds_note(rows, _BOUNDS)}".strip()
         section.tables.append(Table("Faults", ["", *_HEADS], rows, 2, note))
         section.terms |= _TERMS
         section.figures["outage"] = [Bars(outages, "Outage, s")]
@@ -279,10 +279,6 @@ def _cells(repeats: Sequence[FaultRow]) -> list[str]:
         f"{_repair(repeats):.2f}",
         *(f"{Estimate.of(row[key] for row in repeats):,.0f}" for key in ("lost", "control_frames")),
     ]
-
-
-def _bounds_note(rows: Sequence[Sequence[str]]) -> str:
-    return _BOUNDS * any(text.startswith("≥") for row in rows for text in row)
 
 
 def _outage_curves(runs: Sequence[Result], x: str, title: str) -> Lines:

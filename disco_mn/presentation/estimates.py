@@ -45,6 +45,11 @@ class Estimate(NamedTuple):
         return f"{'≥ ' * self.at_least}{self.value:{form}}{margin}{remark}"
 
 
+def bounds_note(rows: Sequence[Sequence[str]], note: str) -> str:
+    """Return ``note`` if a cell of the table is marked as a lower bound, and else nothing."""
+    return note * any(text.startswith("≥") for row in rows for text in row)
+
+
 def margin_factor(runs: int) -> float:
     """Return what turns the standard deviation of so many runs into the margin of their mean."""
     from scipy.special import stdtrit

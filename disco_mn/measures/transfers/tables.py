@@ -6,7 +6,7 @@ from disco_mn.backends.fault_plan import describe_event
 from disco_mn.measures.transfers.percentiles import PercentileColumn, over_runs, statistic
 from disco_mn.measures.transfers.record import Figure, Result, TransferRow, decade, samples
 from disco_mn.presentation.charts import Distribution, Lines
-from disco_mn.presentation.estimates import Estimate
+from disco_mn.presentation.estimates import Estimate, bounds_note
 from disco_mn.presentation.parts import Alarm, Section, Table, grouped
 from disco_mn.results.columns import add_charts, numeric_axes
 from disco_mn.results.series import seeds_note, series
@@ -58,7 +58,7 @@ def describe(result: Result) -> Table:
     )
     heading += "".join(f"\n{describe_event([event])}" for event in result["events"])
     rows = list(zip(_HEADS, *(_cells([result], keep) for keep in parts.values()), strict=True))
-    return Table(heading, ("", *parts), rows, note=_bounds_note(rows))
+    return Table(heading, ("", *parts), rows, note=bounds_note(rows, _BOUNDS))
 
 
 def compare(section: Section, runs: Sequence[Result]) -> None:
@@ -70,7 +70,7 @@ def compare(section: Section, runs: Sequence[Result]) -> None:
         for name, same in groups.items()
         for part, keep in _parts(same).items()
     ]
-    note = f"{seeds_note(runs)} {_bounds_note(rows)}".strip()
+    note = f"{seeds_note(runs)} {bounds_note(rows, _BOUNDS)}".strip()
     heads = ["", "Which", *_SHORT_HEADS]
     ratios = heads.index("Slowdown: mean")
     for title, shown in (("Times", slice(2, ratios)), ("Slowdown", slice(ratios, None))):
@@ -132,10 +132,6 @@ def _cells(runs: Sequence[Result], keep: Filter) -> list[str]:
         for _, figure, which in _FIGURES
     )
     return [f"{sum(map(len, parts)):,}", f"{unfinished:,}", *figures]
-
-
-def _bounds_note(rows: Sequence[Sequence[str]]) -> str:
-    return _BOUNDS * any(text.startswith("≥") for row in rows for text in row)
 
 
 def _slowdown_charts(runs: Sequence[Result]) -> list[Lines]:
