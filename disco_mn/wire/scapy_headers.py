@@ -19,7 +19,7 @@ from scapy.fields import (
 from scapy.layers.inet import IP
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Ether
-from scapy.packet import Packet, bind_bottom_up, bind_layers, bind_top_down
+from scapy.packet import NoPayload, Packet, bind_bottom_up, bind_layers, bind_top_down
 
 from disco_mn.wire.frames import ETHERTYPE, VERSION, Kind, MalformedError, Mode
 from disco_mn.wire.labels import Route, packed_size
@@ -64,9 +64,15 @@ def names_of(enum: Any) -> dict[int, str]:
     return {member.value: member.name for member in enum}
 
 
+class OnDemand(Packet):
+    """As ``stop_dissection_after``, this puts off dissecting what follows a :class:`Disco` header
+    until something reaches into it."""
+
+
 class Disco(Packet):
     """The header of a routed frame."""
 
+    __slots__ = ["_arrived", "_rebuilt", "_unread"]
     fields_desc = [
         BitField("version", VERSION, 4),
         BitEnumField("kind", Kind.MESSAGE.value, 4, names_of(Kind)),
@@ -84,6 +90,47 @@ class Disco(Packet):
     @classmethod
     def dispatch_hook(cls, data: bytes | None = None, *args: Any, **kwargs: Any) -> type[Packet]:
         return DiscoLink if data and data[0] & 15 == Kind.LINK else cls
+
+    def do_dissect_payload(self, s: bytes) -> None:
+        if self.stop_dissection_after is OnDemand:
+            # With the slot empty, Scapy's every use of it leads to __getattr__.
+            object.__delattr__(self, "payload")
+            object.__setattr__(self, "_unread", s)
+            object.__setattr__(self, "_arrived", dict(self.fields))
+        else:
+            super().do_dissect_payload(s)
+
+    def dissection_done(self, pkt: Packet) -> None:
+        if self.stop_dissection_after is not OnDemand:
+            super().dissection_done(pkt)
+
+    def __getattr__(self, attr: str) -> Any:
+        if attr != "payload":
+            return super().__getattr__(attr)
+        # The header as it arrived says what follows, whatever has been edited since.
+        edited, self.fields = self.fields, self._arrived
+        self.payload, self.stop_dissection_after = NoPayload(), None
+        self.do_dissect_payload(self._unread)
+        self.payload.dissection_done(self.firstlayer())
+        self.fields, self._rebuilt = edited, bytes(self.payload)
+        return self.payload
+
+    def restate(self, header: bytes, payload: bytes, **fields: int) -> None:
+        """Make one that was just read :class:`OnDemand` as if these bytes had arrived instead.
+
+        ``fields`` are those in which the headers differ. This spares a second dissection.
+        """
+        self.fields.update(fields)
+        self._arrived.update(fields)
+        self.raw_packet_cache, self.original, self._unread = header, header + payload, payload
+
+    def payload_is_untouched(self) -> bool:
+        """Say whether what follows a header that was read :class:`OnDemand` is as it arrived."""
+        try:
+            payload = object.__getattribute__(self, "payload")
+        except AttributeError:
+            return True
+        return self.stop_dissection_after is None and bytes(payload) == self._rebuilt
 
 
 class DiscoLink(Packet):

@@ -4,8 +4,9 @@ from typing import get_type_hints
 
 import pytest
 from hypothesis import given, settings, strategies as st
-from scapy.layers.inet import ICMP, IP
+from scapy.layers.inet import ICMP, IP, UDP
 from scapy.layers.l2 import Ether
+from scapy.packet import Raw
 
 from disco_mn.wire import layers, messages, records
 from disco_mn.wire.codec import Codec
@@ -143,6 +144,49 @@ def test_codecs_agree_on_damaged_frames(frame):
             return "malformed"
 
     assert outcome(FAST) == outcome(SCAPY)
+
+
+INNER = Ether(dst="02:00:00:00:00:02", src="02:00:00:00:00:01") / IP(dst="10.0.0.2") / UDP() / b"hi"
+CARRIED = FAST.encode(Packet(Kind.ETHERNET, 5, 6, bytes(INNER), 9, Mode.LABELS, route=Route(5, 3)))
+EDITS = {
+    "nothing": lambda frame: None,
+    "reads IP": lambda frame: frame[IP].ttl,
+    "shows": lambda frame: frame.show(dump=True),
+    "header": lambda frame: setattr(frame[Disco], "hop_limit", 3),
+    "a flag in place": lambda frame: setattr(frame[Disco].flags, "fallback", True),
+    "longer route": lambda frame: setattr(frame[Disco], "labels", "1" * 40),
+    "IP through the frame": lambda frame: setattr(frame, "ttl", 7),
+    "UDP": lambda frame: setattr(frame[UDP], "dport", 7),
+    "kind, then IP": lambda frame: [setattr(frame, "kind", 6), setattr(frame[IP], "ttl", 7)],
+    "new payload": lambda frame: setattr(frame[Disco], "payload", Raw(b"x" * 20)),
+    "no payload": lambda frame: frame[Disco].remove_payload(),
+    "more payload": lambda frame: frame.add_payload(Raw(b"more")),
+    "new header": lambda frame: setattr(frame, "payload", Disco(kind=5, dst=1) / INNER),
+    "a copy": lambda frame: setattr(frame.copy()[IP], "ttl", 7),
+    "a transform": lambda frame: frame[Disco].post_transforms.append(lambda b: b[:-4] + bytes(4)),
+}
+
+
+@pytest.mark.parametrize("edit", EDITS.values(), ids=EDITS)
+def test_a_hook_sees_and_makes_what_it_would_of_a_frame_dissected_whole(edit):
+    whole, seen = Ether(CARRIED), []
+    expected = edit(whole)
+    whole[Disco].labels_len = None
+    codec = ScapyCodec(1, lambda frame: not seen.append(edit(frame)), whole_frames=True)
+    assert codec.decode(CARRIED) == FAST.decode(bytes(whole))
+    assert seen == [expected]
+
+
+@pytest.mark.parametrize("whole_frames", [False, True])
+@pytest.mark.parametrize("edit", ["nothing", "header", "reads IP"])
+def test_a_payload_is_dissected_only_for_a_hook_that_reaches_into_it(
+    monkeypatch, whole_frames, edit
+):
+    read = []
+    monkeypatch.setattr(IP, "pre_dissect", lambda self, data: read.append(data) or data)
+    codec = ScapyCodec(1, lambda frame: [EDITS[edit](frame)], whole_frames)
+    assert codec.decode(CARRIED).payload == bytes(INNER)
+    assert len(read) == (edit == "reads IP")
 
 
 def test_every_record_has_a_layer():
