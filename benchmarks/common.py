@@ -5,11 +5,14 @@ import os
 import platform
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 from disco_mn.cli.display import print_table
 
+ROOT = Path(__file__).resolve().parent.parent
 _misses = []
 
 
@@ -32,6 +35,15 @@ def target(what, value, *, least=None, most=None):
 
 def finish():
     sys.exit(1 if _misses else 0)
+
+
+@contextmanager
+def released(commit):
+    """Yield a folder that holds the package as it was at a commit, for PYTHONPATH."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit, "disco_mn", "p4"], cwd=ROOT)
+        subprocess.run(["tar", "-xC", folder], input=archive, check=True)
+        yield folder
 
 
 def cpu_seconds(pid):

@@ -104,25 +104,30 @@ def yggdrasil(program):
         yield nodes[0], nodes[-1], address
 
 
+def output(node, *command):
+    with running(node, command) as process:
+        return process.communicate(timeout=120)[0]
+
+
 def iperf(client, server, address, *options):
     """The bytes a second that the server received."""
     with running(server, ["iperf3", "-s", "-1", "-J"]) as listener:
         assert await_listener(server, 5201, 10)
-        client.pexec(["timeout", "30", "iperf3", "-c", address, "-t", str(SECONDS), *options])
+        output(client, "timeout", "30", "iperf3", "-c", address, "-t", str(SECONDS), *options)
         periods = [i["sum"] for i in json.loads(listener.communicate(timeout=30)[0])["intervals"]][
             :SECONDS
         ]
     return sum(period["bytes"] for period in periods) / periods[-1]["end"]
 
 
-def round_trip(client, _server, address):
-    pings = client.cmd("ping -c 200 -i 0.002", address)
+def round_trip(client, _server, address, count=200, gap=0.002):
+    pings = output(client, "ping", f"-c{count}", f"-i{gap}", address)
     return median(map(float, re.findall(r"time=([\d.]+)", pings)))
 
 
 def rates(client, server, address):
-    until_idle = client.cmd("ping -c1 -W30", address)  # Waits out the last run's queues.
-    assert "1 received" in until_idle
+    until_idle = output(client, "ping", "-c1", "-w60", address)  # Waits out the last run's queues.
+    assert "bytes from" in until_idle
     tcp = iperf(client, server, address) * 8e-6
     small = iperf(client, server, address, "-u", "-b0", "-l", str(SMALL_PAYLOAD)) / SMALL_PAYLOAD
     return tcp, small

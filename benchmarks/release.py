@@ -8,20 +8,19 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from functools import cache
 from pathlib import Path
 from random import Random
 from statistics import fmean
 
-from common import finish, table, target
+from common import ROOT, finish, released, table, target
 
 import disco_mn
 from disco_mn import measure_faults, measure_stretch
 from disco_mn.experiments.setup import converged, prepare  # The release has them only here.
 
-RELEASE, ROOT = "a89051d", Path(__file__).resolve().parent.parent
+RELEASE = "a89051d"
 IDLE_SECONDS, FAULTS = 3600, 10
 
 
@@ -104,9 +103,7 @@ def run(measure, tree):
 
 def main():
     theirs, ours = {}, {}
-    with tempfile.TemporaryDirectory() as release:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "disco_mn", "p4"], cwd=ROOT)
-        subprocess.run(["tar", "-xC", release], input=archive, check=True)
+    with released(RELEASE) as release:
         for measure in sys.argv[1:] or MEASURES:
             theirs |= run(measure, release)
             ours |= run(measure, ROOT)

@@ -9,7 +9,7 @@ from disco_mn.protocols.base import Protocol, Sighting
 from disco_mn.router.config import PortConfig
 from disco_mn.router.edge import Edge
 from disco_mn.router.loop import Loop
-from disco_mn.router.ports import Port, Sink
+from disco_mn.router.ports import Port, Reader, Sink, one_by_one
 from disco_mn.wire.frames import Kind, Packet
 
 
@@ -34,9 +34,9 @@ class Datapath:
         self.edge, self.ports = wiring.edge, wiring.ports
         self._receive = wiring.protocol.receive
 
-    def sink(self, number: int, config: PortConfig) -> Sink | None:
+    def reader(self, number: int, config: PortConfig) -> Reader | None:
         """What takes the frames of a port; None if the router should not read it at all."""
-        return self.plain_sink(number, config)
+        return one_by_one(self.plain_sink(number, config))
 
     def plain_sink(self, number: int, config: PortConfig) -> Sink:
         return partial(self.edge.receive if config.host else self._receive, number)

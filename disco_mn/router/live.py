@@ -168,6 +168,7 @@ class LiveRouter(Router):
             if isinstance(error, DiscoError) or asked.method not in QUESTIONS:
                 raise
             answer = dumps((serial, Failure(traceback.format_exc())))
+        self._loop.run_deferred()  # What the call sent has left by the time that it is answered.
         self._owner.send_bytes(answer)
 
     def _run_hook(self, frame: Any) -> bool:

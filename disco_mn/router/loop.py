@@ -43,6 +43,8 @@ class Loop:
         self.precise = False
         """Whether timers need better than epoll's whole milliseconds."""
         self.after_each_turn: Callable[[], None] | None = None
+        self.deferred: list[Callable[[], None]] = []
+        """Calls to make once, as soon as the present reader or round of timers is done."""
         self._epoll = select.epoll()
         self._readers: dict[int, Callable[[], None]] = {}
 
@@ -62,6 +64,10 @@ class Loop:
         if source.fileno() in self._readers and select.select([source], [], [], 0)[0]:
             self._readers[source.fileno()]()
 
+    def run_deferred(self) -> None:
+        while self.deferred:
+            self.deferred.pop(0)()
+
     def run(self, seconds: float = math.inf) -> None:
         """Input goes before timers, so that a backlog causes no timeouts."""
         clock, readers, poll, now = self.clock, self._readers, self._epoll.poll, self.time
@@ -77,8 +83,10 @@ class Loop:
             for fd, _ in events:
                 if reader := readers.get(fd):
                     reader()
+                    self.run_deferred()
             if clock.deadline <= clock.now:
                 clock.run_until(clock.now)
+                self.run_deferred()
             if self.after_each_turn:
                 self.after_each_turn()
 

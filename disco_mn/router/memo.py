@@ -4,10 +4,13 @@ The packets of a flow have equal headers, so after the first, forwarding one is 
 concatenation. Any change to the tables empties the memory.
 """
 
+from functools import partial
+from itertools import islice
+
 from disco_mn.protocols.forwarding import Rules
 from disco_mn.router.config import PortConfig
 from disco_mn.router.datapath import Accelerated, Wiring
-from disco_mn.router.ports import Sink
+from disco_mn.router.ports import Reader, Sink
 from disco_mn.wire.ethernet import IPV4, is_discovery
 from disco_mn.wire.frames import ETHERNET_SIZE, HEADER_SIZE, Kind, Mode
 
@@ -20,8 +23,9 @@ _ROUTE_LENGTH = ETHERNET_SIZE + 4
 _ETHERNET = int(Kind.ETHERNET)
 _UNSETTLED = (Mode.RESOLVE, Mode.LOOKUP)
 
-Memory = dict[bytes, tuple[Sink, bytes, str]]
-"""From a key to the way out, the headers to put before the payload, and the counter."""
+Outcome = tuple[Sink, bytes, str]
+"""The way out, the headers to put before the payload, and the counter."""
+Memory = dict[bytes, Outcome]
 
 
 class MemoDatapath(Accelerated):
@@ -47,48 +51,59 @@ class MemoDatapath(Accelerated):
         drawn = self.protocol.rule_family is Rules.RANDOMIZED
         self._settled = not drawn and bool(self.header_for(name))
 
-    def sink(self, number: int, config: PortConfig) -> Sink:
+    def reader(self, number: int, config: PortConfig) -> Reader:
         slow = self.plain_sink(number, config)
-        return self._host_sink(number, slow) if config.host else self._router_sink(slow)
+        if config.host:
+            return partial(self._from_host, self._from_hosts.setdefault(number, {}), slow)
+        return partial(self._from_router, slow)
 
-    def _router_sink(self, slow: Sink) -> Sink:
-        memory, counters = self._from_routers, self.protocol.counters
-
-        def sink(frame: bytes) -> None:
+    def _from_router(self, slow: Sink, frames: list[bytes]) -> None:
+        memory, at = self._from_routers, 0
+        while at < len(frames):
+            frame, at = frames[at], at + 1
             if len(frame) <= _BODY or frame[ETHERNET_SIZE] & 15 != _ETHERNET:
                 slow(frame)
-                return
+                continue
             end = _BODY + ((frame[_ROUTE_LENGTH] << 8 | frame[_ROUTE_LENGTH + 1]) + 31 >> 5 << 2)
             if len(frame) < end + ETHERNET_SIZE:
                 slow(frame)
             elif known := memory.get(key := frame[ETHERNET_SIZE:end]):
-                send, headers, counter = known
-                counters[counter] += 1
-                send(headers + frame[end:])
+                at = self._repeat(known, frames, at - 1, end)
             elif frame[ETHERNET_SIZE + 1] >> 4 in _UNSETTLED:
                 slow(frame)
             else:
                 self._settled = True
                 self._learn(memory, key, slow, frame, end)
 
-        return sink
-
-    def _host_sink(self, number: int, slow: Sink) -> Sink:
-        memory, counters = self._from_hosts.setdefault(number, {}), self.protocol.counters
-
-        def sink(frame: bytes) -> None:
+    def _from_host(self, memory: Memory, slow: Sink, frames: list[bytes]) -> None:
+        at = 0
+        while at < len(frames):
+            frame, at = frames[at], at + 1
             if frame[12:14] != IPV4 and (len(frame) < ETHERNET_SIZE or is_discovery(frame)):
                 slow(frame)
-            elif known := memory.get(key := frame[:12]):
-                send, headers, counter = known
-                counters[counter] += 1
-                send(headers + frame)
-            else:
+            elif not (known := memory.get(key := frame[:12])):
                 self._settled = False
                 self._learn(memory, key, slow, frame, 0)
                 self._expiry.within(HOST_LIFETIME)
+            elif frame[12:14] == IPV4:
+                at = self._repeat(known, frames, at - 1, 0)
+            else:  # The next may be of neighbour discovery, though it starts alike.
+                self._repeat(known, [frame], 0, 0)
 
-        return sink
+    def _repeat(self, known: Outcome, frames: list[bytes], first: int, payload: int) -> int:
+        """Send on a frame, and those after it that are equal up to their host's EtherType.
+
+        ``payload`` is where the host's frame starts. Returns the index of the first that differs.
+        """
+        send, headers, counter = known
+        start, at = frames[first][: payload + ETHERNET_SIZE], first
+        for frame in islice(frames, first, None):
+            if not frame.startswith(start):
+                break
+            send(headers + frame[payload:])
+            at += 1
+        self.protocol.counters[counter] += at - first
+        return at
 
     def _forget_hosts(self) -> None:
         for memory in self._from_hosts.values():

@@ -122,15 +122,13 @@ class PortManager:
     def _open(self, number: int, config: PortConfig) -> bool:
         """False if the interface has gone."""
         datapath, counters = self._datapath, self._protocol.counters
-        sink, random = (
-            datapath.sink(number, config),
-            self._protocol.context.random(f"loss/{number}"),
-        )
+        reader = datapath.reader(number, config)
+        random = self._protocol.context.random(f"loss/{number}")
         try:
             ifindex = socket.if_nametoindex(config.interface)
             self._ingress.prepare(ifindex, datapath.has_filter and not config.read_by_router)
             outlet = set_outlet(number, ifindex, config.filtered) if config.host else None
-            port = Port(config, self._loop, counters, random, sink, datapath.in_kernel, outlet)
+            port = Port(config, self._loop, counters, random, reader, datapath.in_kernel, outlet)
             self._ports[number] = port
             datapath.add_port(number)
             self._ingress.note_filter(ifindex)
@@ -177,7 +175,7 @@ class PortManager:
             if (
                 mtu := found.mtu if port.config.host else self._make_room(number, found)
             ) != port.mtu:
-                port.mtu = mtu
+                port.set_mtu(mtu)
                 self._datapath.resized(number)
             if not port.config.host:
                 self._protocol.links.set_carrier(number, found.carrier)

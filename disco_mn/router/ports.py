@@ -8,17 +8,14 @@ from collections.abc import Callable
 from functools import partial
 from random import Random
 
+from disco_mn.router.batches import FRAME_BUFFER
 from disco_mn.router.config import CONTROL_CLASS, PortConfig
 from disco_mn.router.delay import DelayLine, Sink as Sink
 from disco_mn.router.linux import attach_filter
 from disco_mn.router.loop import Loop
-from disco_mn.router.unfinished import (
-    ANCILLARY_SIZE,
-    FINISHED,
-    SOL_PACKET,
-    finish,
-    report_unfinished,
-)
+from disco_mn.router.receiver import Reader as Reader, Receiver
+from disco_mn.router.sender import Sender
+from disco_mn.router.unfinished import FINISHED, SOL_PACKET, report_unfinished
 from disco_mn.wire.frames import ETHERNET_SIZE, ETHERTYPE, MAX_OVERHEAD, Kind
 
 HOST_MTU = 1500
@@ -27,7 +24,6 @@ BURST = 256
 """Frames read from one socket before the others get a turn."""
 
 SOCKET_BUFFER = 4 << 20
-FRAME_BUFFER = (1 << 16) + 256
 EVERY_ETHERTYPE = 3
 ETHERTYPE_MISSED, MISSED_PAD = 0x88B6, 4
 """eBPF puts this type and two spare bytes into each frame from a host that it leaves to us. A
@@ -35,15 +31,6 @@ socket for every EtherType would get all the others too, since it is served firs
 
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
 _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 6, 23
-_CUT_SHORT = int(socket.MSG_TRUNC)
-_SEND_FAILURES = {
-    errno.ENOBUFS: "drop.queue-full",
-    errno.EAGAIN: "drop.queue-full",
-    errno.EMSGSIZE: "drop.too-big",
-    errno.ENETDOWN: "drop.link-down",
-    errno.ENXIO: "drop.link-down",
-    errno.ENODEV: "drop.link-down",
-}
 
 
 def _class_filter(control: bool) -> list[tuple[int, int, int, int]]:
@@ -90,7 +77,7 @@ class Port:
         loop: Loop,
         counters: Counter[str],
         random: Random,
-        sink: Sink | None,
+        reader: Reader | None,
         in_kernel: bool,
         outlet: str | None = None,
     ) -> None:
@@ -99,29 +86,32 @@ class Port:
         A host's frames are read from the interface ``outlet``, if that is given.
         """
         self.ifindex = socket.if_nametoindex(config.interface)
-        self.mtu = HOST_MTU
         self._loop = loop
         self._counters = counters
         self._sockets: list[socket.socket] = []
+        self._senders: list[Sender] = []
         self._inward, self._outward = (DelayLine(loop, counters, random) for _ in range(2))
         self.retune(config)
-        self._follows_filters = sink is not None and not config.host
+        self._follows_filters = reader is not None and not config.host
         """A socket for our own EtherType gets whatever the filters of the ingress pass."""
-        sink = sink and _behind(self._inward, sink)
+        if reader and any(config.inbound):
+            reader = one_by_one(partial(self._inward.hold, partial(_alone, reader)))
         try:
             if outlet:
-                self._open(EVERY_ETHERTYPE, sink, unfinished=True, interface=outlet)
+                self._open(EVERY_ETHERTYPE, reader, unfinished=True, interface=outlet)
                 self.send = self.send_control = self._open(EVERY_ETHERTYPE, None, unfinished=True)
             elif config.host:
                 missed = in_kernel and not config.read_by_router
                 ethertype = ETHERTYPE_MISSED if missed else EVERY_ETHERTYPE
-                self.send = self.send_control = self._open(ethertype, sink, unfinished=True)
+                self.send = self.send_control = self._open(ethertype, reader, unfinished=True)
             else:
-                self.send_control = self._open(ETHERTYPE, sink, control=True)
-                self.send = self._open(ETHERTYPE, sink, unfinished=in_kernel)
+                # The socket that is bound first is served last, and Linux makes no copy for it.
+                self.send = self._open(ETHERTYPE, reader, unfinished=in_kernel)
+                self.send_control = self._open(ETHERTYPE, reader, control=True)
         except OSError:
             self.close()
             raise
+        self.set_mtu(HOST_MTU)
 
     def can_retune(self, config: PortConfig) -> bool:
         """Not if a delay line or a filter would come or go, which changes who reads the port."""
@@ -134,6 +124,11 @@ class Port:
         self._inward.impairment, self._outward.impairment = config.inbound, config.outbound
         self._loop.precise |= bool(config.inbound.delay or config.outbound.delay)
 
+    def set_mtu(self, mtu: int) -> None:
+        self.mtu = mtu
+        for sender in self._senders:
+            sender.mtu = mtu
+
     def count_overruns(self) -> None:
         """Count the frames that the kernel dropped because this router read too slowly."""
         for sock in self._sockets:
@@ -141,6 +136,7 @@ class Port:
                 self._counters["drop.socket-full"] += drops
 
     def close(self) -> None:
+        self._loop.run_deferred()
         self.count_overruns()
         self._inward.open = self._outward.open = False
         while self._sockets:
@@ -150,63 +146,45 @@ class Port:
     def _open(
         self,
         ethertype: int,
-        sink: Sink | None,
+        reader: Reader | None,
         control: bool = False,
         unfinished: bool = False,
         interface: str = "",
     ) -> Sink:
-        """Read a socket into ``sink``, if there is one. Returns what sends on it."""
+        """Read a socket into ``reader``, if there is one. Returns what sends on it."""
         sock = packet_socket()
         self._sockets.append(sock)
         if not self.config.host:
             attach_filter(sock, _class_filter(control))
         if control:
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, CONTROL_CLASS)
+        tags = ethertype == EVERY_ETHERTYPE
         if unfinished:
-            report_unfinished(sock, tags=ethertype == EVERY_ETHERTYPE)
+            report_unfinished(sock, tags)
         sock.setsockopt(SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
-        sock.bind((interface or self.config.interface, ethertype if sink else 0))
-        if sink and unfinished:
+        sock.bind((interface or self.config.interface, ethertype if reader else 0))
+        if reader:
             pad = MISSED_PAD if ethertype == ETHERTYPE_MISSED else 0
-            self._loop.watch(sock, partial(self._read_unfinished, sock, sink, pad))
-        elif sink:
-            self._loop.watch(sock, partial(read_burst, sock.recv, sink))
-        return _behind(self._outward, self._sender(sock, FINISHED if unfinished else b""))
-
-    def _read_unfinished(self, sock: socket.socket, sink: Sink, pad: int) -> None:
-        left = BURST
-        while left > 0:
-            try:
-                data, ancillary, flags, _ = sock.recvmsg(FRAME_BUFFER, ANCILLARY_SIZE)
-                frames = [] if flags & _CUT_SHORT else finish(data, ancillary, pad)
-            except OSError as error:
-                if error.errno in (errno.EAGAIN, errno.ENETDOWN):
-                    return
-                if error.errno != errno.EINVAL:  # The socket has no word for its kind of segments.
-                    raise
-                frames = []
-            if not frames:
-                self._counters["drop.too-big"] += 1
-            for frame in frames:
-                sink(frame)
-            left -= len(frames) or 1
-
-    def _sender(self, sock: socket.socket, prefix: bytes) -> Sink:
-        sockets, counters = self._sockets, self._counters  # Holding self would make a cycle.
-
-        def send(frame: bytes) -> None:
-            try:
-                sock.send(prefix + frame)
-            except OSError as error:
-                if sockets and error.errno not in _SEND_FAILURES:
-                    raise
-                counters[_SEND_FAILURES.get(error.errno or 0, "drop.link-down")] += 1
-
-        return send
+            receiver = Receiver(sock, reader, self._loop.clock, self._counters)
+            finishing = partial(receiver.read_unfinished, pad, tags)
+            self._loop.watch(sock, finishing if unfinished else receiver.read)
+        prefix = FINISHED if unfinished else b""
+        sender = Sender(sock, prefix, bool(self.config.host), self._loop, self._counters)
+        self._senders.append(sender)
+        send = sender.send_now if control else sender.send
+        return partial(self._outward.hold, send) if any(self._outward.impairment) else send
 
 
-def _behind(line: DelayLine, sink: Sink) -> Sink:
-    return partial(line.hold, sink) if any(line.impairment) else sink
+def one_by_one(sink: Sink) -> Reader:
+    def reader(frames: list[bytes]) -> None:
+        for frame in frames:
+            sink(frame)
+
+    return reader
+
+
+def _alone(reader: Reader, frame: bytes) -> None:
+    reader([frame])
 
 
 def read_burst(receive: Callable[[int], bytes], sink: Sink) -> None:

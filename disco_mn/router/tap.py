@@ -3,11 +3,12 @@
 import socket
 import struct
 
+from disco_mn.router.batches import FRAME_BUFFER
 from disco_mn.router.network import Tap
-from disco_mn.router.ports import EVERY_ETHERTYPE, FRAME_BUFFER, overruns, packet_socket
-from disco_mn.router.unfinished import ANCILLARY_SIZE, finish, report_unfinished
+from disco_mn.router.ports import EVERY_ETHERTYPE, overruns, packet_socket
+from disco_mn.router.unfinished import SOL_PACKET, finish, report_unfinished
 
-_SO_TIMESTAMPNS = 35
+_SO_TIMESTAMPNS, _ANCILLARY_SIZE = 35, 128
 _TIMESPEC = struct.Struct("@ll")
 
 
@@ -24,14 +25,14 @@ class InterfaceTap(Tap):
         found, missed = [], 0
         for _ in range(most):
             try:
-                data, ancillary, _, _ = self.socket.recvmsg(FRAME_BUFFER, ANCILLARY_SIZE)
+                data, ancillary, _, _ = self.socket.recvmsg(FRAME_BUFFER, _ANCILLARY_SIZE)
             except BlockingIOError:
                 break
             except OSError:  # The link went down. What it carried before is still to be read.
                 continue
-            [stamp] = (value for level, _, value in ancillary if level == socket.SOL_SOCKET)
-            seconds, nanoseconds = _TIMESPEC.unpack(stamp)
-            frames = finish(data, ancillary)
+            by_level = {level: value for level, _, value in ancillary}
+            seconds, nanoseconds = _TIMESPEC.unpack(by_level[socket.SOL_SOCKET])
+            frames = finish(data, by_level[SOL_PACKET])
             missed += not frames
             found += [(seconds * 10**9 + nanoseconds, frame) for frame in frames]
             if len(found) >= most:

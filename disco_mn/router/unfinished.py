@@ -7,7 +7,8 @@ its checksum may be unfinished, and one TCP frame may stand for dozens. The sock
 
 import socket
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 
 from disco_mn.wire.ethernet import IPV4, IPV6, TAG_SIZE, VLAN_TYPES, checksum
 from disco_mn.wire.frames import ETHERNET_SIZE, ETHERTYPE, HEADER_SIZE
@@ -16,13 +17,16 @@ from disco_mn.wire.labels import packed_size
 _VNET = struct.Struct("=BB2xHHH")
 """Flags, kind of segments, their size, where the checksum starts, and its place from there."""
 
-FINISHED = bytes(_VNET.size)
+_VNET_SIZE = _VNET.size
+
+FINISHED = bytes(_VNET_SIZE)
 """What goes before a frame that is sent on such a socket."""
 
 SOL_PACKET = 263
-ANCILLARY_SIZE = 128
 _AUXDATA, _VNET_HDR = 8, 15
-_NEEDS_CHECKSUM, _HAS_TAG = 1, 0x10
+_NEEDS_CHECKSUM = 1
+HAS_TAG = 0x10
+"""A bit of the first byte of a frame's auxdata."""
 _TCP_SEGMENTS, _ECN = (1, 4), 0x80
 _TAG = struct.Struct("=16xHH")
 _OURS = ETHERTYPE.to_bytes(2, "big")
@@ -34,12 +38,29 @@ def report_unfinished(sock: socket.socket, tags: bool) -> None:
     sock.setsockopt(SOL_PACKET, _AUXDATA, tags)
 
 
-def finish(data: bytes, ancillary: list[tuple[int, int, bytes]], pad: int = 0) -> list[bytes]:
-    """The frames that one ``recvmsg`` stands for; none if they cannot be made.
+def finish_all(
+    received: list[bytes], auxdata: Sequence[bytes | bytearray], pad: int
+) -> tuple[list[bytes], int]:
+    """Finish a batch, as :func:`finish` does. Returns the frames, and how many messages gave none.
 
-    ``pad`` bytes after the MAC addresses are not part of the frame.
+    ``auxdata`` is empty if none of them has a tag.
     """
-    frames = [data[_VNET.size :]]
+    if not (pad or auxdata):
+        plain = [data[_VNET_SIZE:] for data in received if data and not data[0] & _NEEDS_CHECKSUM]
+        if len(plain) == len(received):
+            return plain, 0
+    pairs = zip_longest(received, auxdata, fillvalue=b"")
+    made = [finish(data, own, pad) if data else [] for data, own in pairs]
+    return [frame for frames in made for frame in frames], made.count([])
+
+
+def finish(data: bytes, auxdata: bytes | bytearray, pad: int = 0) -> list[bytes]:
+    """The frames that one message stands for; none if they cannot be made.
+
+    ``auxdata`` is empty if the socket reports no tags. ``pad`` bytes after the MAC addresses are
+    not part of the frame.
+    """
+    frames = [data[_VNET_SIZE:]]
     if pad:
         frames[0] = frames[0][:12] + frames[0][12 + pad :]
     if data[0] & _NEEDS_CHECKSUM:
@@ -50,11 +71,10 @@ def finish(data: bytes, ancillary: list[tuple[int, int, bytes]], pad: int = 0) -
         else:
             is_tcp = kind & ~_ECN in _TCP_SEGMENTS
             frames = list(_segments(frames[0], start, size)) if is_tcp else []
-    for level, kind, auxiliary in ancillary:
-        if auxiliary[0] & _HAS_TAG and (level, kind) == (SOL_PACKET, _AUXDATA):
-            control, ethertype = _TAG.unpack(auxiliary)
-            tag = struct.pack("!HH", ethertype, control)
-            frames = [frame[:12] + tag + frame[12:] for frame in frames]
+    if auxdata and auxdata[0] & HAS_TAG:
+        control, ethertype = _TAG.unpack(auxdata)
+        tag = struct.pack("!HH", ethertype, control)
+        frames = [frame[:12] + tag + frame[12:] for frame in frames]
     return frames
 
 

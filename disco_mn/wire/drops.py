@@ -12,7 +12,7 @@ _REASONS = {
     "link-loss": "the link lost it",
     "link-down": "the link was down",
     "too-big": "it is too large for the link",
-    "socket-full": "the router read too slowly",
+    "socket-full": "the router read too slowly, or its socket could queue no more",
     "delay-line-full": "the router's delay line was full",
     "same-port": "its destination is behind the port that it came from",
     "link-local": "its address is for one link only",

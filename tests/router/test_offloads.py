@@ -55,7 +55,7 @@ def segments(before, ip, data, size, seq=0):
 )
 def test_a_large_frame_is_cut_as_scapy_would(before, ip, data, size, seq):
     expected = list(segments(before, ip, data, size, seq))
-    assert finish(large_frame(before, ip, data, size, seq), []) == expected
+    assert finish(large_frame(before, ip, data, size, seq), b"") == expected
 
 
 def transfer(client, server, address):

@@ -12,7 +12,15 @@ from disco_mn.router.datapath import Wiring
 from disco_mn.router.offload import Config, Offloaded, Table
 from disco_mn.router.p4 import twins
 from disco_mn.router.p4.bmv2 import Switch
-from disco_mn.router.ports import LINK_MTU, Sink, overruns, packet_socket, read_burst
+from disco_mn.router.ports import (
+    LINK_MTU,
+    Reader,
+    Sink,
+    one_by_one,
+    overruns,
+    packet_socket,
+    read_burst,
+)
 from disco_mn.wire.codec import Codec
 from disco_mn.wire.frames import ETHERNET_SIZE, MAX_OVERHEAD, Packet
 
@@ -102,13 +110,15 @@ class P4Datapath(Offloaded):
         wiring.loop.watch(self._cpu, partial(read_burst, self._cpu.recv, self._from_switch))
         wiring.loop.watch(switch, self._on_death)
 
-    def sink(self, number: int, config: PortConfig) -> Sink | None:
+    def reader(self, number: int, config: PortConfig) -> Reader | None:
         """If the router must delay a link's frames, it reads them and hands each in when due."""
         if not 0 < number < CPU_PORT:
             self.protocol.context.log(f"BMv2 has no port {number}, so the router serves it")
-            return self.plain_sink(number, config)
+            return super().reader(number, config)
         self._sinks[number] = self.plain_sink(number, config)
-        return partial(self._to_switch, (self._twin(number), 0)) if config.read_by_router else None
+        if not config.read_by_router:
+            return None
+        return one_by_one(partial(self._to_switch, (self._twin(number), 0)))
 
     def add_port(self, number: int) -> None:
         if number in self._sinks:
