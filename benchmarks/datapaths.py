@@ -12,10 +12,8 @@ from types import SimpleNamespace
 
 from common import ROOT, finish, released, table, target
 
-RELEASE, RUNS = "bfcc843", 5
+RELEASE, RUNS = "bfcc843", 7
 SERVER = "10.0.0.2"
-PINGS = 60, 0.03
-"""So many, so many seconds apart: the slowest chain has answered each before the next."""
 
 
 def read_header(node, frame):
@@ -67,28 +65,35 @@ def chain(name, tree):
 
 
 def main():
-    from forwarding import rates, round_trip
+    from forwarding import round_trip, small_frames, tcp_rate
 
+    # The release's scapy would take a minute to work off each flood of small frames.
+    measures = {
+        **{(name, "TCP, Mbit/s"): tcp_rate for name in CHAINS},
+        ("python", "64-byte frames a second"): small_frames,
+        ("python", "Idle round trip, µs"): lambda *ends: 1000 * round_trip(*ends, 100, 0.01),
+    }
     with released(RELEASE) as release, ExitStack() as stack:
-        trees = {RELEASE: release, "this tree": ROOT}
-        ends = {(n, t): stack.enter_context(chain(n, trees[t])) for n in CHAINS for t in trees}
-        idle = [
-            {key: round_trip(*hosts, *PINGS) for key, hosts in ends.items()} for _ in range(RUNS)
+        ends = {n: [stack.enter_context(chain(n, t)) for t in (release, ROOT)] for n in CHAINS}
+        runs = [
+            {key: [measure(*each) for each in ends[key[0]]] for key, measure in measures.items()}
+            for _ in range(RUNS)
         ]
-        loaded = [{key: rates(*hosts) for key, hosts in ends.items()} for _ in range(RUNS)]
-    runs = [{key: (*a[key], b[key]) for key in ends} for a, b in zip(loaded, idle, strict=True)]
-    found = {key: [median(run[key][at] for run in runs) for at in range(3)] for key in ends}
-    rows = [(*key, *map(format, own, (",.1f", ",.0f", ".3f"))) for key, own in found.items()]
-    columns = ("", "", "TCP, Mbit/s", "64-byte frames a second", "Round trip, ms")
-    table(f"line:4, medians of {RUNS} interleaved runs", columns, rows)
-
-    def ratio(name, figure):
-        return found[name, "this tree"][figure] / found[name, RELEASE][figure]
-
-    for name in ("scapy", "scapy, a hook reads our header"):
-        target(f"{name}: TCP ÷ {RELEASE}'s", ratio(name, 0), least=5)
-    target(f"python: small frames ÷ {RELEASE}'s", ratio("python", 1), least=1.5)
-    target(f"python: idle round trip ÷ {RELEASE}'s", ratio("python", 2), most=1)
+    found = {key: [median(run[key][at] for run in runs) for at in range(2)] for key in measures}
+    rows = [
+        (*key, f"{old:,.1f}", f"{new:,.1f}", f"{new / old:.2f}")
+        for key, (old, new) in found.items()
+    ]
+    table(
+        f"line:4, medians of {RUNS} interleaved runs", ("", "", RELEASE, "This tree", "Ratio"), rows
+    )
+    for key, goal in {
+        ("scapy", "TCP, Mbit/s"): {"least": 5},
+        ("scapy, a hook reads our header", "TCP, Mbit/s"): {"least": 5},
+        ("python", "64-byte frames a second"): {"least": 1.5},
+        ("python", "Idle round trip, µs"): {"most": 1},
+    }.items():
+        target(f"{': '.join(key)}, against {RELEASE}", found[key][1] / found[key][0], **goal)
     finish()
 
 

@@ -117,6 +117,8 @@ def iperf(client, server, address, *options):
         periods = [i["sum"] for i in json.loads(listener.communicate(timeout=30)[0])["intervals"]][
             :SECONDS
         ]
+    # Until its queues are empty, a slow chain would take the cores from the next.
+    assert "bytes from" in output(client, "ping", "-c1", "-w100", address)
     return sum(period["bytes"] for period in periods) / periods[-1]["end"]
 
 
@@ -125,12 +127,12 @@ def round_trip(client, _server, address, count=200, gap=0.002):
     return median(map(float, re.findall(r"time=([\d.]+)", pings)))
 
 
-def rates(client, server, address):
-    until_idle = output(client, "ping", "-c1", "-w60", address)  # Waits out the last run's queues.
-    assert "bytes from" in until_idle
-    tcp = iperf(client, server, address) * 8e-6
-    small = iperf(client, server, address, "-u", "-b0", "-l", str(SMALL_PAYLOAD)) / SMALL_PAYLOAD
-    return tcp, small
+def tcp_rate(*ends):
+    return iperf(*ends) * 8e-6
+
+
+def small_frames(*ends):
+    return iperf(*ends, "-u", "-b0", "-l", str(SMALL_PAYLOAD)) / SMALL_PAYLOAD
 
 
 def main():
@@ -148,9 +150,10 @@ def main():
         print("Leaving out Yggdrasil, which is not installed")
     with ExitStack() as stack:
         ends = {name: stack.enter_context(chain) for name, chain in chains.items()}
-        # Round trips go first: after a flood, a slow chain keeps the cores busy for a long while.
         idle = [{name: round_trip(*hosts) for name, hosts in ends.items()} for _ in range(RUNS)]
-        loaded = [{name: rates(*hosts) for name, hosts in ends.items()} for _ in range(RUNS)]
+        loaded = [
+            {n: (tcp_rate(*e), small_frames(*e)) for n, e in ends.items()} for _ in range(RUNS)
+        ]
     runs = [{n: (*a[n], b[n]) for n in ends} for a, b in zip(loaded, idle, strict=True)]
     figures = {name: [median(run[name][at] for run in runs) for at in range(3)] for name in ends}
     ratios = {
