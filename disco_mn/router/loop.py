@@ -45,6 +45,8 @@ class Loop:
         self.after_each_turn: Callable[[], None] | None = None
         self.deferred: list[Callable[[], None]] = []
         """Calls to make once, as soon as the present reader or round of timers is done."""
+        self.batching = False
+        """Whether that reader or round may send many frames, which should then leave together."""
         self._epoll = select.epoll()
         self._readers: dict[int, Callable[[], None]] = {}
 
@@ -65,6 +67,7 @@ class Loop:
             self._readers[source.fileno()]()
 
     def run_deferred(self) -> None:
+        self.batching = False
         while self.deferred:
             self.deferred.pop(0)()
 
@@ -83,8 +86,10 @@ class Loop:
             for fd, _ in events:
                 if reader := readers.get(fd):
                     reader()
-                    self.run_deferred()
+                    if self.batching:
+                        self.run_deferred()
             if clock.deadline <= clock.now:
+                self.batching = True
                 clock.run_until(clock.now)
                 self.run_deferred()
             if self.after_each_turn:

@@ -6,9 +6,9 @@ import socket
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from disco_mn.protocols.shared.clock import Clock
 from disco_mn.router import batches
 from disco_mn.router.batches import ANCILLARY_SIZE, FRAME_BUFFER
+from disco_mn.router.loop import Loop
 from disco_mn.router.unfinished import finish_all
 
 CLOSE_TOGETHER = 0.0005
@@ -24,9 +24,10 @@ class Receiver:
     """Hands on what one socket has. A lone frame is read by Python's own call, which is quicker."""
 
     def __init__(
-        self, sock: socket.socket, reader: Reader, clock: Clock, counters: Counter[str]
+        self, sock: socket.socket, reader: Reader, loop: Loop, counters: Counter[str]
     ) -> None:
-        self._socket, self._reader, self._clock, self._counters = sock, reader, clock, counters
+        self._socket, self._reader, self._counters = sock, reader, counters
+        self._loop, self._clock = loop, loop.clock
         self._busy_until = -math.inf
 
     def read(self) -> None:
@@ -60,7 +61,10 @@ class Receiver:
         self._hand_on(frames, len(received))
 
     def _hand_on(self, frames: list[bytes], received: int) -> None:
-        self._busy_until = math.inf if received > 1 else self._clock.now + CLOSE_TOGETHER
+        if received > 1:
+            self._busy_until, self._loop.batching = math.inf, True
+        else:
+            self._busy_until = self._clock.now + CLOSE_TOGETHER
         self._reader(frames)
 
     def _on_error(self, error: OSError) -> None:

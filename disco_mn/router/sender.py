@@ -15,7 +15,7 @@ UDP socket of the usual size holds only about two batches."""
 
 _CAUSES: dict[int | None, str] = {
     errno.ENOBUFS: "drop.queue-full",
-    errno.EAGAIN: "drop.socket-full",
+    errno.EAGAIN: "drop.send-buffer-full",
     errno.EMSGSIZE: "drop.too-big",
     errno.ENETDOWN: "drop.link-down",
     errno.ENXIO: "drop.link-down",
@@ -33,8 +33,7 @@ class Sender:
         """``prefix`` goes before each frame."""
         self.mtu = 0
         self._socket, self._prefix, self._counters = sock, prefix, counters
-        self._to_host = to_host
-        self._deferred = loop.deferred
+        self._to_host, self._loop = to_host, loop
         self._waiting: list[bytes] = []
 
     def send_now(self, frame: bytes) -> None:
@@ -44,10 +43,14 @@ class Sender:
             self._count(error)
 
     def send(self, frame: bytes) -> None:
-        """Send a frame when the loop has done with the input or the timers that it is serving."""
-        if not self._waiting:
-            self._deferred.append(self.flush)
-        self._waiting.append(frame)
+        """Send a frame now; or if the loop is batching, together with the rest."""
+        if self._waiting:
+            self._waiting.append(frame)
+        elif self._loop.batching:
+            self._waiting.append(frame)
+            self._loop.deferred.append(self.flush)
+        else:
+            self.send_now(frame)
 
     def flush(self) -> None:
         frames, self._waiting = self._waiting, []

@@ -8,6 +8,7 @@ from random import Random
 
 import pytest
 
+from disco_mn.router import ports
 from disco_mn.router.batches import BATCH
 from disco_mn.router.config import UNSEEN, PortConfig
 from disco_mn.router.linux import inside_namespace
@@ -35,6 +36,7 @@ def link():
         )
 
         def carry(frames):
+            loop.batching = True
             for each in frames:
                 near.send(each)
             loop.run_deferred()
@@ -66,6 +68,16 @@ def test_a_queue_refuses_each_frame_once(link):
         queue = monitor.queues()[socket.if_nametoindex("near")]
     assert counters == {"drop.queue-full": 50 - len(arrived) - 3}
     assert queue.dropped == counters["drop.queue-full"]
+
+
+def test_a_send_buffer_that_is_smaller_than_the_queue_is_named_as_the_cause(monkeypatch, request):
+    monkeypatch.setattr(ports, "SOCKET_BUFFER", 2000)
+    link = request.getfixturevalue("link")
+    shaper = "tc qdisc add dev near root tbf rate 8bit burst 1600 limit 1000000"
+    subprocess.run(shaper.split(), check=True)
+    assert link([frame(number, 1000) for number in range(100)])[1].keys() == {
+        "drop.send-buffer-full"
+    }
 
 
 def test_a_link_that_is_down_is_named_as_the_cause(link):
