@@ -3,12 +3,12 @@
 import errno
 import os
 import re
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from disco_mn.errors import InputError
+from disco_mn.privileges import is_root
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -17,10 +17,6 @@ def cannot_write(place: object, error: OSError) -> InputError:
     """The error for a write that failed, with its cause and the remedy."""
     remedy = "make room, or write elsewhere" if error.errno in NO_ROOM else "choose another place"
     return InputError(f"cannot write {place}: {error.strerror}; {remedy}")
-
-
-def is_root() -> bool:
-    return sys.platform != "win32" and os.geteuid() == 0
 
 
 def give_to_caller(path: Path) -> None:

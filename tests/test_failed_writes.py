@@ -108,7 +108,7 @@ def test_a_result_that_cannot_be_saved_is_still_printed(cli, disk):
 
 @needs_root
 def test_a_full_ledger_is_an_error_and_stays_readable(disk, monkeypatch):
-    monkeypatch.setattr(ledger, "FOLDER", disk)
+    monkeypatch.setattr(ledger, "runtime_folder", lambda: disk)
     monkeypatch.setattr(ledger, "_own_ledger", ledger._own_ledger.__wrapped__)
     with full(disk), pytest.raises(InputError, match="No space"):
         ledger.note(os.getpid(), "program")

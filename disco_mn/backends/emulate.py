@@ -46,8 +46,11 @@ class Emulate(RunningBackend):
     def choose_datapath(self, setup: Setup) -> tuple[str | None, str | None]:
         if find_daemon(setup.protocol):
             return None, None
+        from disco_mn.testbed.readiness.checks import require_essentials
         from disco_mn.testbed.readiness.datapaths import choose_datapath
 
+        if setup.wanted_datapath in ("auto", "ebpf"):  # The choice then depends on the machine.
+            require_essentials()
         delay_lines = self.impairment_method(setup) == "delay line"
         choice = choose_datapath(
             setup.wanted_datapath,
@@ -56,7 +59,7 @@ class Emulate(RunningBackend):
             delay_lines,
             bool(setup.hook),
         )
-        if setup.wanted_datapath == "auto" and choice.datapath != "ebpf":
+        if setup.wanted_datapath == "auto" and choice.is_news:
             setup.progress.notice(f"using the {choice.datapath} datapath: {choice.reason}")
         return choice
 

@@ -41,6 +41,7 @@ app.command(
     add_help_option=False,
     context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
 )(machine.mn)
+app.command(context_settings={"allow_interspersed_args": False})(machine.rootless)
 app.command()(machine.doctor)
 app.command()(machine.clean)
 

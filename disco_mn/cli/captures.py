@@ -73,7 +73,8 @@ def dissector(
     ] = None,
 ) -> None:
     """Install the Wireshark dissector."""
-    from disco_mn.files import is_root, write_text
+    from disco_mn.files import write_text
+    from disco_mn.privileges import is_root
     from disco_mn.wire import wireshark
 
     _declare_all_records()

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 from typer import Argument
 
 from disco_mn.cli import options as o
+from disco_mn.cli.machine import gain_privileges
 
 if TYPE_CHECKING:
     from disco_mn.api import Result
@@ -30,6 +31,7 @@ def demo(
     from disco_mn.report.build import build
     from disco_mn.results.record import save
 
+    gain_privileges()
     if out:
         make_directory(out)
     with showing_progress() as progress:
@@ -98,7 +100,7 @@ def _print_spraying(results: Sequence["Result"]) -> None:
     ]
     print_table(_title(results[0]), ("", "RDVRP", "Shortest path (dv)"), rows)
     print("That is one draw of flows. For many, with confidence intervals, try:")
-    print("  sudo disco-mn reproduce nsfnet\n")
+    print("  disco-mn reproduce nsfnet\n")
 
 
 def _title(result: "Result") -> str:

@@ -1,16 +1,16 @@
 """The commands for a network that stays up."""
 
 import json
-import os
 import signal
 import sys
 import warnings
 from typing import Annotated, Any
 
-from typer import Argument, Context, Exit, Option
+from typer import Argument, Context, Option
 from typer.core import TyperCommand
 
 from disco_mn.cli import options as o
+from disco_mn.cli.machine import become, gain_privileges
 from disco_mn.errors import InputError, printable
 
 DEFAULT_NAME = "lab1"
@@ -44,6 +44,8 @@ def up(
 
     backend = find_backend(network.get("backend", DEFAULT_BACKEND))
     require(backend, Ability.KERNEL, "a prompt, unlike the page of 'view TOPO',")
+    if not network.get("servers"):
+        gain_privileges()
     with showing_progress() as progress:
         setup = prepare(topo, progress=progress, **network)
         if name is None and not detach:
@@ -101,14 +103,7 @@ def execute(
     if not command or len(words) > 2:
         raise InputError("usage: disco-mn exec [NAME] NODE -- COMMAND, as in 'exec h1 -- ip route'")
     connect_lab(*words[:-1]).enter(words[-1])
-    for ignored_by_python in (signal.SIGPIPE, signal.SIGXFSZ):
-        signal.signal(ignored_by_python, signal.SIG_DFL)
-    try:
-        os.execvp(command[0], command)  # We become it, so there is nothing to pass through.
-    except (OSError, ValueError) as error:
-        why = f"{getattr(error, 'strerror', error)}; a node has this machine's programs"
-        print(printable(f"error: cannot run {command[0]!r}: {why}"), file=sys.stderr)
-        raise Exit(126 if isinstance(error, PermissionError) else 127) from None
+    become(command, "a node has this machine's programs")
 
 
 def attach(name: Name = None) -> None:
@@ -153,8 +148,7 @@ def view(
     from disco_mn.view import sources
     from disco_mn.view.server import Server
 
-    root = sys.platform == "linux" and os.geteuid() == 0
-    if topo is None or (root and _is_lab(topo)):
+    if topo is None or (sys.platform == "linux" and _is_lab(topo)):
         from disco_mn.lab.client import connect_lab
 
         if {"protocol": "disco"} | network != {"protocol": "disco", "seed": 0} or speed is not None:
@@ -167,8 +161,7 @@ def view(
             except InputError as error:
                 if not isinstance(topo, str) or {":", "/", "."} & set(topo) or error.key:
                     raise
-                advice = "no lab has that name either" if root else "for a lab, use sudo"
-                raise InputError(f"{error} ({advice})") from None
+                raise InputError(f"{error} (no lab of yours has that name either)") from None
     server = Server(source, port)
     say(f"Open this address to watch {source.what}. Ctrl-C ends the page.")
     server.run(ready=lambda url: print(url, flush=True))

@@ -9,6 +9,7 @@ from typer.core import TyperCommand, TyperGroup
 from typer.main import get_command
 
 from disco_mn.cli import options as o
+from disco_mn.cli.machine import gain_privileges
 from disco_mn.errors import RunError, flag
 from disco_mn.measures import MEASURES
 
@@ -45,6 +46,7 @@ class _PairCommand(TyperCommand):
 
 
 def _command_for(name: str) -> Any:
+    from disco_mn.backends.base import Ability
     from disco_mn.cli.results import show_run
     from disco_mn.measures.registry import find_measure
 
@@ -57,6 +59,9 @@ def _command_for(name: str) -> Any:
     ) -> None:
         given = {key: value for key, value in own.items() if value not in (None, [])}
         given |= {key: [ends.split("\0") for ends in given[key]] for key in pairs if key in given}
+
+        if measure.backend_for(network).has(Ability.KERNEL) and not network.get("servers"):
+            gain_privileges()
 
         def run(progress: object) -> Any:
             return measure.plan(topo, progress=progress, **given | network).run()

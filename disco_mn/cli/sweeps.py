@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from disco_mn.cli import options as o
+from disco_mn.cli.machine import gain_privileges
 from disco_mn.errors import InputError, printable, unknown
 from disco_mn.papers import PAPERS
 
@@ -35,13 +36,12 @@ def run(
     """Run an experiment file. Run it again to resume."""
     from disco_mn.cli.display import showing_progress
     from disco_mn.cli.results import require_written_captures
-    from disco_mn.experiments.sweep import perform
     from disco_mn.experiments.sweep_file import plan_file
 
     folder = out or Path("results", experiment.stem)
     with showing_progress() as progress:
         runs = plan_file(experiment, progress, **{"backend": backend} if backend else {})
-        results = perform(_capturing(runs, capture), folder, progress, scheduler)
+    results = _perform(_capturing(runs, capture), folder, scheduler)
     _summarise(results, folder, as_json)
     if capture:
         require_written_captures(results)
@@ -78,7 +78,6 @@ def reproduce(
     from disco_mn.cli.display import print_table, showing_progress
     from disco_mn.cli.results import require_written_captures
     from disco_mn.experiments.plan import plan
-    from disco_mn.experiments.sweep import perform
 
     if name is None:
         print_table("disco-mn reproduce NAME", ("Name", "What"), PAPERS.items(), text_columns=2)
@@ -103,7 +102,7 @@ def reproduce(
         if seeds:
             sweeps = [replace(sweep, seeds=range(1, seeds + 1)) for sweep in sweeps]
         runs = [run for sweep in sweeps for run in plan(sweep, progress)]
-        results = perform(_capturing(runs, capture), folder, progress, scheduler)
+    results = _perform(_capturing(runs, capture), folder, scheduler)
     _write_report(folder, tables=not as_json)
     if as_json:
         _summarise(results, folder, as_json)
@@ -114,6 +113,18 @@ def reproduce(
 def report(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
     """Draw figures and one HTML page from a folder of results."""
     print(_write_report(folder, tables=False))
+
+
+def _perform(runs: list["Run"], folder: Path, scheduler: str | None) -> list["Record"]:
+    from disco_mn.backends.base import Ability
+    from disco_mn.cli.display import showing_progress
+    from disco_mn.experiments.sweep import perform
+
+    far = scheduler or any(run.options.get("servers") for run in runs)
+    if not far and any(run.backend.has(Ability.KERNEL) for run in runs):
+        gain_privileges()
+    with showing_progress() as progress:
+        return perform(runs, folder, progress, scheduler)
 
 
 def _capturing(runs: list["Run"], capture: Path | None) -> list["Run"]:

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from disco_mn.backends.base import Backend
-from disco_mn.backends.registry import DEFAULT_BACKEND, find_backend
 from disco_mn.backends.setup import SHARED_OPTIONS
 from disco_mn.errors import InputError, blaming, unknown
 from disco_mn.files import slug
@@ -69,8 +68,7 @@ class Run(NamedTuple):
 
     @property
     def backend(self) -> Backend:
-        given = {**find_measure(self.measure).defaults, **self.options}
-        return find_backend(given.get("backend", DEFAULT_BACKEND))
+        return find_measure(self.measure).backend_for(self.options)
 
     def perform(self, progress: Progress) -> Record:
         options = dict(self.options)

@@ -125,11 +125,10 @@ def machine_to_ourselves() -> Iterator[None]:
     """Wait for other workers' emulations, which would upset this one's timing."""
     import fcntl
 
-    from disco_mn.testbed.processes.ledger import FOLDER
+    from disco_mn.privileges import runtime_folder
     from disco_mn.testbed.readiness.checks import require_essentials
 
     require_essentials()
-    FOLDER.mkdir(mode=0o700, exist_ok=True)
-    with (FOLDER / "emulation.lock").open("w") as lock:
+    with (runtime_folder() / "emulation.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         yield

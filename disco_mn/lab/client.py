@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any
 from disco_mn.errors import DiscoError, InputError, RunError
 from disco_mn.lab import places
 from disco_mn.lab.channel import Channel
-from disco_mn.router.linux import enter_namespace
+from disco_mn.router.linux import enter_namespace, shares_namespace
 from disco_mn.testbed.processes import ledger
+from disco_mn.testbed.readiness.rootless import add_system_programs
 
 if TYPE_CHECKING:
     from disco_mn.router.router_set import Trace
@@ -139,6 +140,9 @@ class Lab:
         """Move this process into a node. It then ends with the lab, as do all that it starts."""
         with closing(self.open(ANSWER_TIMEOUT)) as channel:
             pid, folder = channel.ask("enter", node=node), Path.cwd()
+            if not shares_namespace(pid, "user"):  # The lab was started without root.
+                enter_namespace(pid, "user")
+                add_system_programs()
             enter_namespace(pid)
             enter_namespace(pid, "mnt")  # Its /sys lists its own interfaces.
             os.chdir(folder)

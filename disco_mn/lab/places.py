@@ -1,4 +1,4 @@
-"""Where labs are found: a folder each, which only root can enter.
+"""Where labs are found: a folder each, which only its user can enter.
 
 A lab's processes hold a lock on its folder. So whoever gets the lock knows that all have gone.
 Other folders may lie beside the labs'. A folder is a lab's only if it holds a record that names it.
@@ -16,6 +16,7 @@ from typing import Any
 
 from disco_mn.errors import InputError, UnansweredError, unknown
 from disco_mn.files import cannot_write
+from disco_mn.privileges import runtime_folder
 from disco_mn.testbed.processes import ledger
 
 FORMAT = 1
@@ -48,7 +49,7 @@ class Place:
             self.await_removal()  # It was killed a moment ago.
         _prune()
         try:
-            _make_home()
+            _home().mkdir(mode=0o700, parents=True, exist_ok=True)
             with _locked(_home()):
                 if os.path.lexists(self.folder):
                     raise self._taken()
@@ -133,7 +134,12 @@ def find(name: str | None) -> Place:
     """Without a name, the only lab."""
     labs = {place.name: place for place in living()}
     if not labs:
-        raise InputError("no lab is up; start one with 'disco-mn up TOPO --detach'")
+        whose = (
+            "one that was started with sudo needs sudo"
+            if os.geteuid()
+            else "each user has their own"
+        )
+        raise InputError(f"no lab is up ({whose}); start one with 'disco-mn up TOPO --detach'")
     if name is None and len(labs) > 1:
         raise InputError(f"{len(labs)} labs are up; name one of {', '.join(labs)}")
     if name is not None and name not in labs:
@@ -142,15 +148,7 @@ def find(name: str | None) -> Place:
 
 
 def _home() -> Path:
-    if os.geteuid():
-        raise InputError("only root can reach a lab; run this with sudo")
-    return Path(os.environ.get("DISCO_MN_LABS") or ledger.FOLDER / "labs").absolute()
-
-
-def _make_home() -> None:
-    if not os.environ.get("DISCO_MN_LABS"):
-        ledger.FOLDER.mkdir(mode=0o700, exist_ok=True)
-    _home().mkdir(mode=0o700, parents=True, exist_ok=True)
+    return Path(os.environ.get("DISCO_MN_LABS") or runtime_folder() / "labs").absolute()
 
 
 def _unusable(error: OSError) -> InputError:

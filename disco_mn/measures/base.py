@@ -12,7 +12,7 @@ import msgspec
 from msgspec.inspect import ListType, TypedDictType, type_info
 from typing_extensions import Self
 
-from disco_mn.backends.base import Ability, Setup
+from disco_mn.backends.base import Ability, Backend, Setup
 from disco_mn.backends.registry import DEFAULT_BACKEND, find_backend, require
 from disco_mn.backends.setup import prepare
 from disco_mn.errors import InputError
@@ -94,14 +94,17 @@ class Measure(ABC, Generic[_P, _R]):
         own = cls.parameters()
         shared = cls.shared_options({k: value for k, value in options.items() if k not in own})
         for ability in cls.needs:
-            backend = find_backend(shared.get("backend", DEFAULT_BACKEND))
-            require(backend, ability, f"the measure {cls.name}")
+            require(cls.backend_for(shared), ability, f"the measure {cls.name}")
         if Ability.FAULTS in cls.needs and shared.get("servers"):
             raise InputError(
                 f"the measure {cls.name} keeps its time on one machine; leave out the servers",
                 "servers",
             )
         return cls(prepare(topology, **shared), cast("_P", parse(cls.params_type, options)))
+
+    @classmethod
+    def backend_for(cls, options: Mapping[str, object]) -> Backend:
+        return find_backend({**cls.defaults, **options}.get("backend", DEFAULT_BACKEND))
 
     @classmethod
     def parameters(cls) -> dict[str, Parameter]:

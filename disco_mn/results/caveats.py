@@ -12,6 +12,7 @@ _STATED = (
     "version",
     "daemon",
     "kernel",
+    "rootless",
     "datapath",
     "delay_and_loss_by",
     "congestion_control",

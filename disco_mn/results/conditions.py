@@ -39,6 +39,10 @@ def circumstances(result: Header) -> Options:
         if result.keys() & {"fidelity", "flows"}:  # It timed real traffic.
             found["kernel"] = kernel(result)
             found |= {"offloads": result["offloads"]} if "offloads" in result else {}
+            if rootless := result.get("rootless"):
+                found["rootless"] = "buffers of {receive_buffer} and {send_buffer} B".format(
+                    **rootless
+                )
     if result.get("audit"):
         found["audit"] = "failed" if audit_failures(result) else "passed"
     return found

@@ -21,6 +21,7 @@ from disco_mn.backends.daemons import RoutingFacts, describe_daemon
 from disco_mn.backends.registry import BACKENDS
 from disco_mn.backends.setup import SHAPING_OPTIONS, default_timeout
 from disco_mn.files import slug, unused_path, write_text
+from disco_mn.privileges import is_rootless
 from disco_mn.protocols.registry import Options, find_daemon
 from disco_mn.protocols.shared.links import detection_time
 from disco_mn.results.digest import protocol_digest, texts_of
@@ -95,6 +96,13 @@ class AuditFindings(TypedDict):
     dropped: dict[str, int] | None
 
 
+class Rootless(TypedDict):
+    """The bytes that routers' sockets were granted, in an emulation without root."""
+
+    receive_buffer: int
+    send_buffer: int
+
+
 class Header(RoutingFacts):
     """The fields that every result has. A measure's result adds its own, and a ``summary``."""
 
@@ -122,6 +130,7 @@ class Header(RoutingFacts):
     audit: NotRequired[AuditFindings]
     offloads: NotRequired[list[str]]
     kernels: NotRequired[list[str]]
+    rootless: NotRequired[Rootless]
     daemon_setup: NotRequired[DaemonSetup]
 
 
@@ -199,6 +208,11 @@ def header(kind: str, setup: Setup, parameters: Mapping[str, object]) -> Header:
         begun["from_whole_graph"] = True
     if setup.capture:
         begun["capture_gaps"] = setup.capture_gaps
+    if setup.backend.has(Ability.KERNEL) and is_rootless():
+        from disco_mn.router.ports import buffer_sizes
+
+        receive, send = buffer_sizes()
+        begun["rootless"] = {"receive_buffer": receive, "send_buffer": send}
     return begun
 
 

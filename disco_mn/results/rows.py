@@ -19,7 +19,7 @@ OUR_COLUMNS = (
     *("run", "experiment", "label", "topology", "nodes", "links", "kind", "backend", "protocol"),
     *("datapath", "metric", "seed", "failure", "traceback", "given", "warnings", "audit"),
     *("version", "protocol_digest", "measure_digest", "daemon", "daemon_notices"),
-    *("detection_seconds", "graph", "kernel", "offloads", "delay_and_loss_by"),
+    *("detection_seconds", "graph", "kernel", "rootless", "offloads", "delay_and_loss_by"),
 )
 """The columns of runs.csv that no figure may displace, beside those that begin with ``param_``."""
 
@@ -58,6 +58,7 @@ def run_row(name: str, result: Record) -> Row:
         "detection_seconds": result.get("detection_seconds"),
         "graph": topology.get("digest"),
         "kernel": kernel(result),
+        "rootless": "rootless" in result,
         "offloads": _text(result.get("offloads")),
         "delay_and_loss_by": result["links"]["delay_and_loss_by"],
         **{f"param_{key}": _text(value) for key, value in parameters(result).items()},

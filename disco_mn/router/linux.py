@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 _libc = ctypes.CDLL(None, use_errno=True)
-_CLONE_NEWNET = 0x40000000
+_CLONE_NEWNS, _CLONE_NEWUSER, _CLONE_NEWNET = 0x20000, 0x10000000, 0x40000000
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
 _SIOCGIFADDR, _SIOCGIFINDEX = 0x8915, 0x8933
@@ -33,6 +33,15 @@ def enter_namespace(pid: int, kind: str = "net") -> None:
     """Move this thread into a namespace of a process."""
     with Path(f"/proc/{pid}/ns/{kind}").open("rb") as namespace:
         _check(_libc.setns(namespace.fileno(), 0))
+
+
+def shares_namespace(pid: int, kind: str) -> bool:
+    return Path(f"/proc/{pid}/ns/{kind}").samefile(f"/proc/thread-self/ns/{kind}")
+
+
+def leave_namespaces() -> None:
+    """Move this process into new namespaces for users, for mounts and for the network."""
+    _check(_libc.unshare(_CLONE_NEWUSER | _CLONE_NEWNS | _CLONE_NEWNET))
 
 
 @contextmanager

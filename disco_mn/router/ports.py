@@ -48,15 +48,35 @@ def _class_filter(control: bool) -> list[tuple[int, int, int, int]]:
 
 
 def enlarge_receive_buffer(sock: socket.socket) -> None:
-    """Whatever limit the machine sets."""
-    sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, SOCKET_BUFFER)
+    _set_buffer(sock, _SO_RCVBUFFORCE, socket.SO_RCVBUF, SOCKET_BUFFER)
+
+
+def _set_buffer(sock: socket.socket, forced: int, limited: int, size: int) -> None:
+    """Root may pass the machine's limit. Others get as much as that allows."""
+    try:
+        sock.setsockopt(socket.SOL_SOCKET, forced, size)
+    except PermissionError:
+        sock.setsockopt(socket.SOL_SOCKET, limited, size)
+
+
+def buffer_sizes() -> tuple[int, int]:
+    """Return the bytes that a port's sockets are granted here, to receive and to send."""
+    with socket.socket(socket.AF_UNIX) as sock:
+        _enlarge_buffers(sock)
+        kinds = socket.SO_RCVBUF, socket.SO_SNDBUF
+        receive, send = (sock.getsockopt(socket.SOL_SOCKET, kind) // 2 for kind in kinds)
+    return receive, send
+
+
+def _enlarge_buffers(sock: socket.socket) -> None:
+    enlarge_receive_buffer(sock)
+    _set_buffer(sock, _SO_SNDBUFFORCE, socket.SO_SNDBUF, 16 * SOCKET_BUFFER)
 
 
 def packet_socket() -> socket.socket:
-    """It receives nothing until bound. Its send buffer outlasts any qdisc's limit."""
+    """It receives nothing until bound. As root, its send buffer outlasts any qdisc's limit."""
     sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, 0)
-    enlarge_receive_buffer(sock)
-    sock.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 16 * SOCKET_BUFFER)
+    _enlarge_buffers(sock)
     return sock
 
 
@@ -165,7 +185,7 @@ class Port:
         sock.bind((interface or self.config.interface, ethertype if reader else 0))
         if reader:
             pad = MISSED_PAD if ethertype == ETHERTYPE_MISSED else 0
-            receiver = Receiver(sock, reader, self._loop.clock, self._counters)
+            receiver = Receiver(sock, reader, self._loop, self._counters)
             finishing = partial(receiver.read_unfinished, pad, tags)
             self._loop.watch(sock, finishing if unfinished else receiver.read)
         prefix = FINISHED if unfinished else b""

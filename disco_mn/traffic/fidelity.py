@@ -86,6 +86,7 @@ class Fidelity:
             (cpu > BUSY, "the processors were saturated"),
             (busiest > BUSY, "a router or a flow filled a core"),
             (drops > 0, "routers read too slowly and lost frames"),
+            (counters.get("drop.send-buffer-full"), "net.core.wmem_max cut queues short"),
             (late > LATE_SHARE, "delay lines ran late"),
             (sender_lag > SENDER_LAG, "senders fell behind"),
         ]

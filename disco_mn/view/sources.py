@@ -32,7 +32,7 @@ class Source(NamedTuple):
 
 
 def of_lab(lab: "Lab") -> Source:
-    """The connections are opened as root, and can then do no more than a page may."""
+    """The connections are opened as the lab's user, and can then do no more than a page may."""
     lifeline, *channels = opened = [lab.open() for _ in range(AT_ONCE + 1)]
     for channel in opened:
         channel.ask("restrict")

@@ -12,7 +12,8 @@ _REASONS = {
     "link-loss": "the link lost it",
     "link-down": "the link was down",
     "too-big": "it is too large for the link",
-    "socket-full": "the router read too slowly, or its socket could queue no more",
+    "socket-full": "the router read too slowly",
+    "send-buffer-full": "without root, the router's socket could not fill the link's queue",
     "delay-line-full": "the router's delay line was full",
     "same-port": "its destination is behind the port that it came from",
     "link-local": "its address is for one link only",
@@ -25,7 +26,9 @@ _REASONS = {
 ON_THE_WAY_IN = tuple(
     f"drop.{why}" for why in ("link-loss", "socket-full", "delay-line-full", "malformed", "hook")
 )
-ON_THE_WAY_OUT = tuple(f"drop.{why}" for why in ("queue-full", "link-down", "too-big"))
+ON_THE_WAY_OUT = tuple(
+    f"drop.{why}" for why in ("queue-full", "send-buffer-full", "link-down", "too-big")
+)
 """These strike a frame before a router has chosen its way, and after."""
 
 

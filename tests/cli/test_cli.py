@@ -109,10 +109,11 @@ def test_missing_mnexec(cli):
 
 
 @pytest.mark.emulation
-def test_no_root(cli):
-    """In a user namespace of its own the process is nobody, and can still read the checkout."""
+def test_neither_root_nor_a_user_namespace(cli):
+    """Linux gives no further user namespace to a process whose id its present one does not map."""
     done = cli("stretch", "ring:5", status=2, prefix=["unshare", "--user"])
-    assert "needs root; run it with sudo" in done.stderr
+    assert "needs root or a user namespace" in done.stderr
+    assert "or run it with sudo" in done.stderr
 
 
 @pytest.mark.emulation

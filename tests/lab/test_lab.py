@@ -149,8 +149,8 @@ def test_only_root_gets_in_and_a_page_gets_less(cli, labs):
             sock.settimeout(30)
             sock.connect(str(path))
             assert sock.recv(1) == b""
-        with pytest.raises(InputError, match="sudo"):
-            connect_lab()
+        with pytest.raises(RunError, match="has ended"):
+            connect_lab().hosts()
     finally:
         os.seteuid(0)
     with closing(connect_lab().open()) as channel:

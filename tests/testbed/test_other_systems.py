@@ -27,7 +27,7 @@ from pathlib import Path
 from disco_mn.router.ebpf.libbpf import Object
 from disco_mn.testbed.readiness import compilers
 
-compilers.FOLDER = Path({str(tmp_path)!r})
+compilers.runtime_folder = lambda: Path({str(tmp_path)!r})
 Object(compilers.kernel_program())
 """
     subprocess.run([sys.executable, "-c", build], env=os.environ | {"CPATH": tmp_path}, check=True)

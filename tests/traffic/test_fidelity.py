@@ -34,6 +34,7 @@ def judged(monkeypatch):
         ({"router": 1e6}, "a router or a flow filled a core"),
         ({"processor": 0.99}, "a router or a flow filled a core"),
         ({"counters": {"drop.socket-full": 3}}, "routers read too slowly and lost frames"),
+        ({"counters": {"drop.send-buffer-full": 1}}, "net.core.wmem_max cut queues short"),
         ({"counters": LATE}, "delay lines ran late"),
         ({"most_late": 0.2}, "senders fell behind"),
     ],

@@ -279,5 +279,5 @@ def _ignore_datapath(datapath: str) -> None:
 
 @cache
 def _announce(choice: Choice) -> None:
-    say = output if choice.datapath == "python" else info
+    say = output if choice.is_news and choice.datapath == "python" else info
     say(f"*** Using the {choice.datapath} datapath: {choice.reason}\n")

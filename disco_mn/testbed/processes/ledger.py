@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 from disco_mn.errors import InputError
 from disco_mn.files import append, create
+from disco_mn.privileges import runtime_folder
 from disco_mn.router.linux import pidfd_open, pidfd_send_signal
 
-FOLDER = Path("/run/disco-mn")
 EXIT_PATIENCE = 30.0
 _HEADER = "disco-mn ledger 1"
 _writing = Lock()
@@ -83,13 +83,13 @@ def note(pid: int, what: str) -> None:
             append(ledger.fileno(), f"{pid} {_start_time(pid)} {what}\n".encode())
     except OSError as error:
         raise InputError(
-            f"cannot note a process in {FOLDER}: {error.strerror}; make room there"
+            f"cannot note a process in {runtime_folder()}: {error.strerror}; make room there"
         ) from None
 
 
 def runs() -> Iterator[Run]:
     """The runs, living or not, whose process ids mean the same to us as they did to them."""
-    for path in FOLDER.glob(f"{_pid_namespace()}-*"):
+    for path in runtime_folder().glob(f"{_pid_namespace()}-*"):
         with suppress(FileNotFoundError):
             header, *lines = path.read_text().splitlines() or [""]
             rows = [line.split(" ", 2) for line in lines]
@@ -120,9 +120,8 @@ def _end(run: Run) -> list[Process]:
 
 @cache
 def _own_ledger(pid: int) -> Path:
-    FOLDER.mkdir(mode=0o700, exist_ok=True)
     _prune()
-    path = FOLDER / f"{_pid_namespace()}-{pid}-{_start_time(pid)}"
+    path = runtime_folder() / f"{_pid_namespace()}-{pid}-{_start_time(pid)}"
     create(path, f"{_HEADER}\n{pid} {_start_time(pid)} owner\n".encode())
     atexit.register(_prune, path)
     return path

@@ -5,6 +5,8 @@ from pathlib import Path
 
 from disco_mn.errors import InputError
 from disco_mn.memory import available_megabytes
+from disco_mn.privileges import is_rootless
+from disco_mn.testbed.readiness.rootless import neighbour_limit
 
 SHELL_MB = 1.5
 ROUTER_MB = 7.0
@@ -18,8 +20,19 @@ def make_room_for_neighbours(links: int) -> None:
     """All namespaces share one table of IPv6 neighbours. Mininet enlarges only that of IPv4."""
     limit = Path("/proc/sys/net/ipv6/neigh/default/gc_thresh3")
     needed = NEIGHBOURS_A_LINK * links
-    if limit.exists() and int(limit.read_text()) < needed:
+    if not is_rootless() and limit.exists() and int(limit.read_text()) < needed:
         limit.write_text(str(needed))
+
+
+def doubt_about_neighbours(entries: int) -> str | None:
+    """Say what may go wrong if a user without root needs this many ARP or IPv6 neighbours."""
+    if (limit := neighbour_limit()) is None or entries <= limit:
+        return None
+    return (
+        f"this network may need {entries:,} entries in the kernel's tables of neighbours, which "
+        f"hold {limit:,}, so packets may be lost; an administrator can raise "
+        "net.ipv4.neigh.default.gc_thresh3, and the same for ipv6"
+    )
 
 
 def require_room(routers: int, links: int, hosts: int, routes: int) -> None:

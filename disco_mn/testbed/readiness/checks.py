@@ -12,10 +12,14 @@ from disco_mn.protocols.daemon import Daemon
 from disco_mn.protocols.registry import DAEMONS, find_daemon
 from disco_mn.router.linux import inside_namespace
 from disco_mn.testbed.processes import ledger
+from disco_mn.testbed.readiness import rootless
 from disco_mn.testbed.readiness.builds import find_build, usual_path
 
 _PACKAGES = {"mnexec": "mininet", "ifconfig": "net-tools", "ip": "iproute2"}
-_NO_ROOT = "run it with sudo, or use --backend simulate"
+_NO_ROOT = (
+    "run it with sudo; or on one machine, as 'disco-mn rootless SCRIPT.py'; "
+    "or use --backend simulate"
+)
 
 
 class Check(NamedTuple):
@@ -39,6 +43,15 @@ def daemon(kind: type[Daemon]) -> Check:
     build = find_build(kind, None)
     fault = build.version and kind.known_fault(build.version)
     return Check(f"the daemon {build}", not fault, f"it {fault}; {remedy}")
+
+
+def user_namespace() -> Check:
+    """Check that an ordinary user may have one, by moving this process into it."""
+    try:
+        rootless.enter()
+    except InputError as error:
+        return Check("root, or a user namespace", False, str(error))
+    return Check("root, or a user namespace", True, "")
 
 
 def essentials() -> list[Check]:

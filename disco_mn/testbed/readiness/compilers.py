@@ -11,7 +11,7 @@ from hashlib import sha256
 from importlib.resources import files
 from pathlib import Path
 
-from disco_mn.testbed.processes.ledger import FOLDER
+from disco_mn.privileges import runtime_folder
 from disco_mn.testbed.processes.programs import run_briefly
 
 P4_COMPILER = "p4c-bm2-ss"
@@ -32,7 +32,7 @@ def p4_program(name: str) -> bytes:
 
 
 def _build(command: Sequence[str], source: Path, parse: Callable[[bytes], object] = len) -> bytes:
-    """Compile a source, or take it from a cache that only root can write.
+    """Compile a source, or take it from a cache that only this user can write.
 
     A new compiler or source makes a new entry. Output that fails to ``parse`` is not kept.
     """
@@ -41,9 +41,8 @@ def _build(command: Sequence[str], source: Path, parse: Callable[[bytes], object
     digest = sha256(f"{command} {Path(compiler).stat().st_mtime_ns}".encode())
     for part in sorted(source.parent.glob(f"*{source.suffix}")):
         digest.update(part.read_bytes())
-    built = FOLDER / f"{source.stem}-{digest.hexdigest()[:16]}.built"
+    built = runtime_folder() / f"{source.stem}-{digest.hexdigest()[:16]}.built"
     if not built.exists():
-        FOLDER.mkdir(mode=0o700, exist_ok=True)
         scratch = built.with_suffix(f".{os.getpid()}")
         try:
             done = run_briefly([*command, str(source), "-o", str(scratch)], seconds=COMPILE_TIMEOUT)
@@ -53,7 +52,9 @@ def _build(command: Sequence[str], source: Path, parse: Callable[[bytes], object
             parse(scratch.read_bytes())
             scratch.replace(built)
         except ValueError:
-            raise OSError(f"the output of {command[0]} is cut short; is {FOLDER} full?") from None
+            raise OSError(
+                f"the output of {command[0]} is cut short; is {built.parent} full?"
+            ) from None
         finally:
             scratch.unlink(missing_ok=True)
     return built.read_bytes()

@@ -6,15 +6,16 @@ from importlib.util import find_spec
 from typing import NamedTuple
 
 from disco_mn.errors import InputError, unknown
+from disco_mn.privileges import is_rootless
 from disco_mn.protocols.base import Protocol, Settings
 from disco_mn.protocols.forwarding import Rules
 from disco_mn.router.config import DATAPATHS, Hook
 from disco_mn.router.ebpf.libbpf import Object
 from disco_mn.router.linux import inside_namespace
-from disco_mn.testbed.readiness.checks import require_essentials
 from disco_mn.testbed.readiness.compilers import P4_COMPILER, kernel_program, p4_program
 
 _REMEDY = "'sudo scripts/setup' installs clang and libbpf"
+_NEEDS_ROOT = "eBPF needs root, and this runs in a user namespace"
 _LOOPBACK = 1
 
 
@@ -23,6 +24,11 @@ class Choice(NamedTuple):
 
     datapath: str
     reason: str
+
+    @property
+    def is_news(self) -> bool:
+        """Whether a user who left the choice to us should hear of it, and has not yet."""
+        return self.datapath != "ebpf" and self.reason != _NEEDS_ROOT
 
 
 def check_datapath(datapath: str, hook: Hook | None) -> None:
@@ -61,7 +67,8 @@ def choose_datapath(
 @cache
 def why_not_ebpf() -> str | None:
     """Found by building the program, and attaching it in a scratch namespace."""
-    require_essentials()
+    if is_rootless():
+        return _NEEDS_ROOT
     try:
         loaded = Object(kernel_program())
         try:

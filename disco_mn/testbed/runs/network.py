@@ -12,6 +12,7 @@ from mininet.net import Mininet
 from mininet.util import macColonHex
 
 from disco_mn.errors import InputError, RunError
+from disco_mn.privileges import is_rootless
 from disco_mn.progress import Progress
 from disco_mn.protocols.registry import find_routing, pin_in_force
 from disco_mn.router.loop import set_wall_time
@@ -20,7 +21,12 @@ from disco_mn.testbed.daemons.switch import DaemonSwitch, prepare_node
 from disco_mn.testbed.links.link import DiscoLink
 from disco_mn.testbed.plugin.dynamics import change_link, set_link
 from disco_mn.testbed.plugin.switch import DiscoSwitch
-from disco_mn.testbed.readiness.capacity import make_room_for_neighbours, require_room
+from disco_mn.testbed.readiness.capacity import (
+    NEIGHBOURS_A_LINK,
+    doubt_about_neighbours,
+    make_room_for_neighbours,
+    require_room,
+)
 from disco_mn.testbed.readiness.checks import rate_limiter, require, require_essentials
 from disco_mn.testbed.runs.daemons import DaemonEmulation
 from disco_mn.testbed.runs.emulation import Emulation
@@ -56,8 +62,13 @@ def emulate(
     if any(link.rate for link in topology.links):
         require(rate_limiter())
     set_wall_time()
+    Mininet.inited |= is_rootless()  # It would only fail to raise the machine's limits.
     Mininet.init()  # It raises some limits, so it goes before we look at them.
     routes = find_routing(options["protocol"]).table_size(len(names))
+    by_daemons = NEIGHBOURS_A_LINK * (len(topology.links) + len(hosts)) * (kind is DaemonSwitch)
+    by_hosts = len(hosts) * (len(hosts) - 1) * options.get("flood", False)
+    if doubt := doubt_about_neighbours(by_daemons + by_hosts):
+        progress.notice(doubt)
     places: dict[str, dict[str, str]] = {}
     if servers:
         from disco_mn.testbed.servers.cluster import DiscoCluster
