@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from disco_mn.cli import captures, demo, labs, machine, measure, sweeps, topo
+from disco_mn.cli import captures, demo, labs, machine, measure, routers, sweeps, topo
 from disco_mn.errors import InputError
 from disco_mn.version import __version__
 
@@ -30,6 +30,8 @@ app.command("exec", cls=labs.ExecCommand)(labs.execute)
 app.command()(labs.attach)
 app.command()(labs.view)
 app.command()(labs.down)
+app.command()(routers.router)
+app.command()(routers.tables)
 measure.add_measures(app)
 app.command()(sweeps.run)
 app.command()(sweeps.reproduce)

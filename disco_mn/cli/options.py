@@ -137,7 +137,16 @@ def with_reading_options(command: Command) -> Command:
 
 def with_network_options(command: Command, without: Collection[str] = ()) -> Command:
     """Give a command the shared options. It gets those that are set as its argument ``network``."""
+    return with_reading_options(_with_network(command, without))
 
+
+def with_router_options(command: Command) -> Command:
+    """Give a command those of the shared options that are about one router."""
+    own = {"protocol", "datapath", "seed", "shortcut", "landmarks", "fingers", "settings"}
+    return _with_network(command, signature(_network).parameters.keys() - own)
+
+
+def _with_network(command: Command, without: Collection[str]) -> Command:
     def run(network: Given, **given: Any) -> None:
         for setting in network.pop("settings", ()):
             key, equals, value = setting.partition("=")
@@ -151,7 +160,7 @@ def with_network_options(command: Command, without: Collection[str] = ()) -> Com
             network[name] = value
         command(network=network, **given)
 
-    return with_reading_options(_sharing(_network, command, run, without))
+    return _sharing(_network, command, run, without)
 
 
 def with_simulation_options(command: Command) -> Command:

@@ -12,6 +12,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 
 import msgspec
 
+from disco_mn.errors import InputError
 from disco_mn.protocols.forwarding import Forwarding, Rules
 from disco_mn.protocols.shared.channel import Fragment
 from disco_mn.protocols.shared.clock import Clock
@@ -132,6 +133,8 @@ class Protocol(ABC):
     :meth:`forwarding_tables`. It lapses in a subclass that changes either, unless made again."""
     fault_roles: ClassVar[tuple[str, ...]] = ()
     """Which of ``landmark``, ``root`` and ``resolver`` a fault plan can be sure to find."""
+    local_options: ClassVar[tuple[str, ...]] = ("hello", "damping", "landmark", "cache")
+    """The options in which neighbours may differ. Routers started apart compare all others."""
 
     def __init__(self, name: str, settings: Any, clock: Clock, shell: Shell, codec: Codec) -> None:
         self.settings = settings
@@ -194,6 +197,18 @@ class Protocol(ABC):
     ) -> Collection[str] | None:
         """Choose the landmarks to pin beforehand, as an operator would; or leave it to routers."""
         return None
+
+    @classmethod
+    def options_to_match(cls, settings: Any) -> dict[str, object]:
+        """Return what a neighbour that was started apart must have too. It is sent in clear."""
+        options = msgspec.structs.asdict(settings).items()
+        return {k: v for k, v in options if k not in cls.local_options} | {"protocol": cls.__name__}
+
+    @classmethod
+    def briefing_alone(cls, name: str, settings: Any) -> Any:
+        """Return what a router that nobody oversees is to be briefed with, or refuse to run so."""
+        if cls.overseer:
+            raise InputError(f"{cls.__name__} needs the whole graph; run it in Mininet")
 
     def launch(self, packet: Packet) -> None:  # noqa: B027
         """Fill in the header of a packet that enters the network here."""

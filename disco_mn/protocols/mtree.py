@@ -9,10 +9,11 @@ the store can write any route.
 
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import msgspec
 
+from disco_mn.errors import InputError, unknown
 from disco_mn.mtree.store import Edge, MTree
 from disco_mn.protocols.base import Drop, Protocol, Settings
 from disco_mn.protocols.shared.flood import Flood
@@ -59,6 +60,16 @@ class MTreeRouter(Protocol):
     settings_type = MTreeSettings
     hops_only = True
     overseer = staticmethod(make_store)
+
+    @classmethod
+    def briefing_alone(cls, name: str, settings: Any) -> MTree:
+        if not settings.store:
+            raise InputError(
+                "mtree needs the whole graph; save it with build_mtree, and give --set store=FILE"
+            )
+        if name not in (store := MTree.open(settings.store)).nodes:
+            raise InputError(unknown("router of the store", name, store.nodes))
+        return store
 
     def build(self) -> None:
         self.hop_limit = MAX_ROUTE_BITS

@@ -161,8 +161,9 @@ def _convert(key: str, value: Any, kind: Any) -> Any:
 
 
 def preload() -> None:
-    """Import the built-in protocols, and so declare their records and the tree's."""
-    import_module("disco_mn.protocols.multicast")
+    """Import the built-in protocols, and so declare their records, and those that all share."""
+    for module in ("multicast", "shared.claims", "shared.introductions"):
+        import_module(f"disco_mn.protocols.{module}")
     for name in BUILT_IN:
         find_protocol(name)
 

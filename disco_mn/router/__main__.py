@@ -15,9 +15,13 @@ from typing import Any, NoReturn
 
 from disco_mn.errors import DiscoError, printable
 from disco_mn.protocols.registry import preload
+from disco_mn.router.calls import QUESTIONS, Failure
+from disco_mn.router.config import RouterConfig
+from disco_mn.router.copying import dumps
 from disco_mn.router.ebpf.libbpf import library
 from disco_mn.router.linux import die_with_parent, enter_namespace, set_process_name
 from disco_mn.router.live import LiveRouter
+from disco_mn.router.loop import Loop
 from disco_mn.wire.records import declare_records
 
 _OPTIONAL_MODULES = {"scapy": "disco_mn.wire.scapy_codec", "p4": "disco_mn.router.p4.datapath"}
@@ -57,7 +61,7 @@ def _become_router(
         declare_records(record_types)  # Those of a protocol defined in the owner's script.
         enter_namespace(node)
         set_process_name(f"disco:{config.name}")
-        LiveRouter(config, control, bell).run()
+        _serve_owner(config, control, bell)
     except (EOFError, ConnectionError):
         os._exit(0)
     except DiscoError as error:
@@ -65,6 +69,29 @@ def _become_router(
     except BaseException:
         traceback.print_exc()
     os._exit(1)
+
+
+def _serve_owner(config: RouterConfig, owner: "Connection[Any, Any]", bell: int) -> None:
+    """Serve until the owner closes its end, which raises EOFError."""
+    router = LiveRouter(config, loop := Loop())
+    router.watch_changes(lambda *_: os.eventfd_write(bell, 1))
+
+    def obey() -> None:
+        serial, asked = owner.recv()
+        try:
+            answer = dumps((serial, asked.on(router)))
+        except Exception as error:
+            # As in the simulator, a protocol's bad answer is the caller's error.
+            if isinstance(error, DiscoError) or asked.method not in QUESTIONS:
+                raise
+            answer = dumps((serial, Failure(traceback.format_exc())))
+        owner.send_bytes(answer)
+
+    loop.watch(owner, obey)
+    # Opening ports is slow and starting is quick, so a network's routers can start as one.
+    while not router.started:
+        obey()
+    loop.run()
 
 
 if __name__ == "__main__":

@@ -54,11 +54,17 @@ class PortConfig(NamedTuple):
     queue: int = 0
     filtered: bool = False
     """Whether a script has its own tc filters on the ingress. The router finds that out."""
+    outside: bool = False
+    """Whether the interface is not ours, so that it may come and go, and lead anywhere."""
+    mtu: int = 0
+    """What an outside link must carry."""
+    macs: tuple[bytes, bytes] | None = None
+    """On a link with several routers, the address of this port's neighbour, and our own."""
 
     @property
     def read_by_router(self) -> bool:
         """Whether the router must get what arrives before any faster forwarder does."""
-        return self.filtered or self.inbound != Impairment()
+        return self.filtered or bool(self.macs) or self.inbound != Impairment()
 
 
 class RouterConfig(NamedTuple):

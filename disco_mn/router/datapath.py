@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from disco_mn.errors import RunError
 from disco_mn.protocols.base import Protocol, Sighting
+from disco_mn.protocols.shared.introductions import is_introduction
 from disco_mn.router.config import PortConfig
 from disco_mn.router.edge import Edge
 from disco_mn.router.loop import Loop
@@ -39,7 +40,9 @@ class Datapath:
         return one_by_one(self.plain_sink(number, config))
 
     def plain_sink(self, number: int, config: PortConfig) -> Sink:
-        return partial(self.edge.receive if config.host else self._receive, number)
+        if config.host:
+            return partial(self.edge.receive, number)
+        return partial(self._receive_outside if config.outside else self._receive, number)
 
     def add_port(self, number: int) -> None:
         pass
@@ -62,6 +65,13 @@ class Datapath:
     def sightings(self) -> list[Sighting]:
         """Hand over, once, the probes that the protocol did not see."""
         return []
+
+    def close(self) -> None:
+        """Let go of any forwarder."""
+
+    def _receive_outside(self, number: int, frame: bytes) -> None:
+        if not is_introduction(frame):  # Those have a socket of their own.
+            self._receive(number, frame)
 
 
 class Accelerated(Datapath):

@@ -1,11 +1,12 @@
 """Following the far end of a host port, by netlink in the host's namespace."""
 
 import errno
+from contextlib import nullcontext
 
 from disco_mn.router.config import HostEnd
 from disco_mn.router.edge import Edge
 from disco_mn.router.ethtool import disable_offloads, limit_offloads, set_offload
-from disco_mn.router.linux import inside_namespace
+from disco_mn.router.linux import inside_namespace, shares_namespace
 from disco_mn.router.loop import Loop
 from disco_mn.router.netlink import Monitor
 
@@ -18,7 +19,7 @@ class HostWatch:
         self._port, self._name, self._edge, self._loop = port, host.interface, edge, loop
         self._ifindex = 0
         self._took_offloads = False
-        with inside_namespace(host.pid):
+        with nullcontext() if shares_namespace(host.pid, "net") else inside_namespace(host.pid):
             self._monitor = Monitor(addresses=True)
         loop.watch(self._monitor.events, self.check)
 

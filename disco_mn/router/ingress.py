@@ -10,7 +10,7 @@ import socket
 import sys
 
 from disco_mn.router.linux import exists
-from disco_mn.router.netlink import Monitor, Netlink
+from disco_mn.router.netlink import OUR_GROUP, Monitor, Netlink
 
 PRIORITY = 0xFFFF
 """Of our one filter on a port. It is the last, which leaves a script all the others."""
@@ -47,7 +47,7 @@ class Ingress:
 
     def check_egress_filter(self, ifindex: int, interface: str) -> None:
         """Warn if a filter that was meant for the egress has landed in our qdisc."""
-        if ifindex in self._with_our_qdisc and not self._monitor.has_clsact(ifindex):
+        if ifindex in self._with_our_qdisc and self._monitor.ingress_qdisc(ifindex) != "clsact":
             print(
                 f"*** An egress filter on {interface} acts on its ingress instead; first run "
                 f"'tc qdisc del dev {interface} ingress' and 'tc qdisc add dev {interface} clsact'",
@@ -68,7 +68,9 @@ def set_outlet(port: int, ifindex: int, wanted: bool) -> str | None:
             if stale:
                 netlink.link("del", index=socket.if_nametoindex(name))
             if wanted:
-                netlink.link("add", kind="bridge", ifname=name, br_mcast_snooping=0)
+                netlink.link(
+                    "add", kind="bridge", ifname=name, group=OUR_GROUP, br_mcast_snooping=0
+                )
                 bridge, flags = socket.if_nametoindex(name), _PROMISCUOUS_AND_UP
                 netlink.link("set", index=bridge, flags=flags, change=flags)
                 netlink.link("set", index=ifindex, master=bridge)

@@ -1,13 +1,13 @@
 """A router's tables, counters and log, with names in place of hashes."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
 from disco_mn.protocols.base import Settings
 from disco_mn.router.calls import Router
-from disco_mn.router.router_set import RouterSet
+from disco_mn.router.router_set import RouterSet, tell_time
 from disco_mn.wire.describe import Directory
 from disco_mn.wire.names import FlatName
 
@@ -22,19 +22,38 @@ def directory(
 
 
 def inspect(router_set: RouterSet, node: str, names: Directory) -> dict[str, Any]:
-    view: dict[str, Any] = {}
-    for key, table in router_set.ask(node, Router.tables).items():
-        only_names = isinstance(table, list) and all(isinstance(n, FlatName) for n in table)
-        view[key] = sorted(map(names, table)) if only_names else _in_words(table, names)
+    tables, log = router_set.ask(node, Router.tables), router_set.ask(node, Router.log)
+    view = view_of(
+        node, tables, log, router_set.ask(node, Router.counts), names, router_set.tell_time
+    )
     if router_set.ours:
         view["routes"] = dict(sorted(view.get("routes", {}).items(), key=lambda r: r[1]["cost"]))
-    log = [
-        ("" if when is None else f"{router_set.tell_time(when)} ")
-        + re.sub(r"\b[0-9a-f]{16}\b", lambda hit: names(int(hit[0], 16)), text)
-        for when, text in router_set.ask(node, Router.log)
+    return view
+
+
+def view_of(
+    node: str,
+    tables: Mapping[str, Any],
+    log: Iterable[tuple[float | None, str]],
+    counts: Mapping[str, int],
+    names: Directory,
+    tell: Callable[[float], str] = tell_time,
+) -> dict[str, Any]:
+    """Put a router's answers into words. ``tell`` does so for a reading of its clock."""
+    view: dict[str, Any] = {}
+    for key, table in tables.items():
+        only_names = isinstance(table, list) and all(isinstance(n, FlatName) for n in table)
+        view[key] = sorted(map(names, table)) if only_names else _in_words(table, names)
+    lines = [
+        ("" if when is None else f"{tell(when)} ") + in_text(text, names) for when, text in log
     ]
-    counters = {key: n for key, n in sorted(router_set.ask(node, Router.counts).items()) if n}
-    return view | {"name": node, "counters": counters, "log": log}
+    counters = {key: n for key, n in sorted(counts.items()) if n}
+    return view | {"name": node, "counters": counters, "log": lines}
+
+
+def in_text(text: str, names: Directory) -> str:
+    """Replace each hash in a line of a log by its name."""
+    return re.sub(r"\b[0-9a-f]{16}\b", lambda hit: names(int(hit[0], 16)), text)
 
 
 def _in_words(value: Any, names: Directory) -> Any:

@@ -1,16 +1,13 @@
-"""A protocol on real interfaces, obeying its owner over one private socket."""
+"""A protocol on real interfaces."""
 
-import os
-import traceback
+from collections.abc import Callable
 from functools import partial
-from multiprocessing.connection import Connection
 from typing import Any
 
-from disco_mn.errors import DiscoError, print_traceback
+from disco_mn.errors import print_traceback
 from disco_mn.protocols.base import Sighting, Status
-from disco_mn.router.calls import QUESTIONS, Failure, Router
+from disco_mn.router.calls import Router
 from disco_mn.router.config import Offloads, PortConfig, RouterConfig
-from disco_mn.router.copying import dumps
 from disco_mn.router.datapath import Datapath, Wiring
 from disco_mn.router.drop_log import DropLog
 from disco_mn.router.ebpf.datapath import KernelDatapath
@@ -20,6 +17,7 @@ from disco_mn.router.linux import set_patient
 from disco_mn.router.loop import Loop
 from disco_mn.router.memo import MemoDatapath
 from disco_mn.router.offload import Offloaded
+from disco_mn.router.outside import Outside
 from disco_mn.router.port_manager import PortManager
 from disco_mn.router.ports import Port
 from disco_mn.router.recorder import Gap
@@ -30,15 +28,13 @@ from disco_mn.wire.pcap import RouterNote
 
 
 class LiveRouter(Router):
-    """A router in a process of its own, which runs a protocol on real interfaces."""
+    """A router that runs a protocol on real interfaces, whenever its loop runs."""
 
-    def __init__(self, config: RouterConfig, owner: "Connection[Any, Any]", bell: int) -> None:
-        """``bell`` is an event counter, rung when a neighbour or a host comes or goes."""
+    def __init__(self, config: RouterConfig, loop: Loop) -> None:
         self._config = config
-        self._owner = owner
-        self._started = False
+        self.started = False
         self._drop_log: DropLog | None = None
-        self._loop = loop = Loop()
+        self._loop = loop
         self._ports: dict[int, Port] = {}
         me = router_name(config.name)
         codec = Codec(me)
@@ -61,17 +57,17 @@ class LiveRouter(Router):
         elif config.datapath == "python" and not self.protocol.why_not_repeatable(config.settings):
             self._datapath = self._memo = MemoDatapath(wiring)
         self._port_manager = PortManager(wiring, self._datapath)
-        loop.watch(owner, self._obey)
+        self.outside = Outside(self.protocol, config.flood, loop, self._port_manager.set_ports)
+
+    def watch_changes(self, listener: Callable[..., None]) -> None:
+        """Have ``listener`` called when a neighbour or a host comes or goes."""
         links = self.protocol.links
         for listeners in (links.on_up, links.on_down, self._edge.stations.on_change):
-            listeners.append(lambda *_: os.eventfd_write(bell, 1))
+            listeners.append(listener)
 
-    def run(self) -> None:
-        """Serve until the owner closes its end, which raises EOFError."""
-        # Opening ports is slow and starting is quick, so a network's routers can start as one.
-        while not self._started:
-            self._obey()
-        self._loop.run()
+    def close(self) -> None:
+        self.outside.set_ports({})
+        self._datapath.close()
 
     # The protocol's shell.
 
@@ -91,10 +87,10 @@ class LiveRouter(Router):
     # What the owner may ask, beside what it may ask of any router.
 
     def start(self) -> None:
-        self._started = True
+        self.started = True
 
     def set_ports(self, ports: dict[int, PortConfig]) -> None:
-        self._port_manager.set_ports(ports)
+        self.outside.set_ports(ports)
         if self._memo:
             # Waiting its turn, a router finds more frames at each. A delay line cannot wait.
             set_patient(not self._loop.precise)
@@ -147,7 +143,9 @@ class LiveRouter(Router):
         self._port_manager.catch_up()
         self._datapath.flush()
         status = super().status()
-        return status._replace(pending=status.pending + self._edge.pending())
+        # Its owner cannot know whether an outside link should have a neighbour.
+        adjacent = [port for port in status.adjacent if not self._ports[port].config.outside]
+        return status._replace(pending=status.pending + self._edge.pending(), adjacent=adjacent)
 
     def tables(self) -> dict[str, object]:
         if not (tree := self._edge.tree):
@@ -158,18 +156,6 @@ class LiveRouter(Router):
             "groups": marked(tree.groups()),
         }
         return super().tables() | {"tree": shown}
-
-    def _obey(self) -> None:
-        serial, asked = self._owner.recv()
-        try:
-            answer = dumps((serial, asked.on(self)))
-        except Exception as error:
-            # As in the simulator, a protocol's bad answer is the caller's error.
-            if isinstance(error, DiscoError) or asked.method not in QUESTIONS:
-                raise
-            answer = dumps((serial, Failure(traceback.format_exc())))
-        self._loop.run_deferred()  # What the call sent has left by the time that it is answered.
-        self._owner.send_bytes(answer)
 
     def _run_hook(self, frame: Any) -> bool:
         assert self._config.hook

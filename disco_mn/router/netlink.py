@@ -25,22 +25,26 @@ from pyroute2.netlink import (
     NLMSG_ERROR,
     rtnl,
 )
-from pyroute2.netlink.rtnl.ifinfmsg import IFF_LOWER_UP, ifinfmsg
+from pyroute2.netlink.rtnl.ifinfmsg import IFF_LOWER_UP, IFF_UP
 from pyroute2.netlink.rtnl.marshal import MarshalRtnl
 from pyroute2.netlink.rtnl.tcmsg import plugins, sched_pfifo
 
 from disco_mn.router.ethtool import disable_offloads
 from disco_mn.router.linux import exists, index_of, set_up
 
+OUR_GROUP = 0xD15C0
+"""The interfaces that a router makes for itself are in this group, by which they are known."""
+
 _BUFFER = 1 << 16
 _T = TypeVar("_T")
 
 # From rtnetlink(7): what we read of a message's start, up to its attributes; and their numbers.
 _HEADER, _ERROR = struct.Struct("=IHH8x"), struct.Struct("=16xi")
-_LINK, _ADDRESS, _TC = map(struct.Struct, ("=20xiI4x", "=16xB3xI", "=20xiIII"))
+_LINK, _ADDRESS, _TC = map(struct.Struct, ("=18xHiI4x", "=16xB3xI", "=20xiIII"))
 _ATTRIBUTE = struct.Struct("=HH")
 _IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_MTU, _IFLA_QDISC, _IFLA_IFALIAS = 1, 3, 4, 6, 20
-_IFLA_LINK, _IFLA_MASTER, _IFLA_LINK_NETNSID = 5, 10, 37
+_IFLA_LINK, _IFLA_MASTER, _IFLA_GROUP, _IFLA_LINK_NETNSID = 5, 10, 27, 37
+_ARPHRD_ETHER = 1
 _IFA_ADDRESS, _IFA_LOCAL, _TCA_KIND, _TCA_OPTIONS = 1, 2, 1, 2
 _INGRESS_HANDLE, _INGRESS_QDISC, _FIFO_HANDLE = 0xFFFF_0000, 0xFFFF_FFF1, 0xF1F0_0000
 INGRESS_FILTERS, _EGRESS_FILTERS = 0xFFFF_FFF2, 0xFFFF_FFF3
@@ -64,6 +68,9 @@ class Interface(NamedTuple):
     """Whether it is a port of a bridge, a bond or the like."""
     lower: int
     """The index of the interface that it is stacked on, as a VLAN's is; or 0."""
+    up: bool
+    ethernet: bool
+    group: int
 
 
 class Events(NamedTuple):
@@ -150,12 +157,12 @@ class Monitor:
         filters = self._dump(rtnl.RTM_GETTFILTER, _TC, ifindex, 0, INGRESS_FILTERS, 0)
         return {_TC.unpack_from(message)[3] >> 16 for message in filters}
 
-    def has_clsact(self, ifindex: int) -> bool:
-        return any(
-            _TC.unpack_from(qdisc)[0] == ifindex
-            and _attributes(qdisc, _TC.size)[_TCA_KIND] == b"clsact\0"
-            for qdisc in list(self._dump(rtnl.RTM_GETQDISC, _TC))
-        )
+    def ingress_qdisc(self, ifindex: int) -> str | None:
+        """Return the kind of an interface's ingress qdisc: ingress, clsact, or None."""
+        for qdisc in list(self._dump(rtnl.RTM_GETQDISC, _TC)):
+            if _TC.unpack_from(qdisc)[:3] == (ifindex, _INGRESS_HANDLE, _INGRESS_QDISC):
+                return _attributes(qdisc, _TC.size)[_TCA_KIND].rstrip(b"\0").decode()
+        return None
 
     def add_ingress_qdisc(self, ifindex: int) -> bool:
         """Returns whether it was added, which it is not where there is one already."""
@@ -166,15 +173,17 @@ class Monitor:
     def remove_ingress_filter(self, ifindex: int, priority: int) -> None:
         self._change(rtnl.RTM_DELTFILTER, 0, _TC.pack(ifindex, 0, INGRESS_FILTERS, priority << 16))
 
-    def set_mtu(self, ifindex: int, mtu: int, alias: str) -> bool:
-        """Returns whether the interface took it."""
-        request = ifinfmsg()
-        request["index"], request["attrs"] = ifindex, [("IFLA_MTU", mtu), ("IFLA_IFALIAS", alias)]
-        request["header"].update(type=rtnl.RTM_SETLINK, flags=NLM_F_REQUEST | NLM_F_ACK)
-        request.encode()
-        self._requests.send(request.data)
-        [answer] = self._marshal.parse(self._requests.recv(_BUFFER))
-        return not answer["header"]["error"]
+    def remove_ingress_qdisc(self, ifindex: int) -> None:
+        self._change(rtnl.RTM_DELQDISC, 0, _TC.pack(ifindex, 0, _INGRESS_QDISC, 0))
+
+    def remove_interface(self, ifindex: int) -> None:
+        self._change(rtnl.RTM_DELLINK, 0, _LINK.pack(0, ifindex, 0))
+
+    def set_mtu(self, ifindex: int, mtu: int, alias: str = "") -> bool:
+        """Returns whether the interface took it. Without an alias, it keeps the one that it has."""
+        request = _LINK.pack(0, ifindex, 0) + _attribute(_IFLA_MTU, struct.pack("=I", mtu))
+        request += _attribute(_IFLA_IFALIAS, alias.encode()) if alias else b""
+        return self._change(rtnl.RTM_SETLINK, 0, request)
 
     def close(self) -> None:
         self.events.close()
@@ -249,7 +258,8 @@ def _messages(data: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 def _interface(message: bytes) -> tuple[str, Interface]:
-    (ifindex, flags), found = _LINK.unpack_from(message), _attributes(message, _LINK.size)
+    hardware, ifindex, flags = _LINK.unpack_from(message)
+    found = _attributes(message, _LINK.size)
     name, alias, qdisc = (
         os.fsdecode(found.get(kind, b"").rstrip(b"\0"))
         for kind in (_IFLA_IFNAME, _IFLA_IFALIAS, _IFLA_QDISC)
@@ -264,6 +274,9 @@ def _interface(message: bytes) -> tuple[str, Interface]:
         qdisc not in ("noqueue", "noop"),
         _IFLA_MASTER in found,
         int.from_bytes(lower, sys.byteorder),
+        bool(flags & IFF_UP),
+        hardware == _ARPHRD_ETHER,
+        int.from_bytes(found[_IFLA_GROUP], sys.byteorder),
     )
 
 
@@ -315,13 +328,13 @@ class Netlink:
             raise OSError(error.code, f"{os.strerror(error.code)}, by netlink") from error
 
 
-def make_plain_pair(ends: tuple[str, str], mtu: int) -> None:
+def make_plain_pair(ends: tuple[str, str], mtu: int, up: bool = True) -> None:
     """A veth pair that carries only finished frames, in place of any earlier one."""
     with Netlink() as netlink, socket.socket() as sock:
         if exists(sock, ends[0]):
             netlink.link("del", index=socket.if_nametoindex(ends[0]))
         peer = {"ifname": ends[1], "mtu": mtu}
-        netlink.link("add", kind="veth", ifname=ends[0], mtu=mtu, peer=peer)
+        netlink.link("add", kind="veth", ifname=ends[0], mtu=mtu, group=OUR_GROUP, peer=peer)
         for end in ends:
             disable_offloads(sock, end, generic=True)
-            set_up(sock, end, True)
+            set_up(sock, end, up)

@@ -121,8 +121,8 @@ class Offloaded(Accelerated):
         raise NotImplementedError
 
     def open_way(self, number: int, way: int) -> None:
-        """What a delay line must hold on its way out stays with the router."""
-        if self.ports[number].config.outbound == Impairment():
+        """What must be held or addressed on its way out stays with the router."""
+        if (config := self.ports[number].config).outbound == Impairment() and not config.macs:
             self.ways[number] = way
         self.changed()
 

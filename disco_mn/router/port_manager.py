@@ -40,7 +40,8 @@ class PortManager:
             config = wanted.get(number)
             if config is None or config[:3] != port.config[:3]:  # Interface, cost and far end.
                 self._remove(number)
-            elif (config := config._replace(filtered=port.config.filtered)) != port.config:
+        for number, port in list(self._ports.items()):
+            if (config := wanted[number]._replace(filtered=port.config.filtered)) != port.config:
                 self._retune(number, config)
         for number in sorted(wanted.keys() - self._ports.keys()):
             self._add(number, wanted[number])
@@ -172,14 +173,13 @@ class PortManager:
             if (found := interfaces.get(port.ifindex)) is None:
                 self._remove(number)
                 continue
-            if (
-                mtu := found.mtu if port.config.host else self._make_room(number, found)
-            ) != port.mtu:
+            as_found = port.config.host or port.config.outside
+            if (mtu := found.mtu if as_found else self._make_room(number, found)) != port.mtu:
                 port.set_mtu(mtu)
                 self._datapath.resized(number)
             if not port.config.host:
                 self._protocol.links.set_carrier(number, found.carrier)
-                if found.queued or number in self._offloads.plain:
+                if found.queued or port.config.outside or number in self._offloads.plain:
                     narrow.add(number)
             elif found.carrier != (number in self._edge.ports):
                 self._edge.set_carrier(number, found.carrier)

@@ -8,15 +8,16 @@ from collections.abc import Callable
 from functools import partial
 from random import Random
 
+from disco_mn.router import filters
 from disco_mn.router.batches import FRAME_BUFFER
-from disco_mn.router.config import CONTROL_CLASS, PortConfig
+from disco_mn.router.config import CONTROL_CLASS, UNSEEN, PortConfig
 from disco_mn.router.delay import DelayLine, Sink as Sink
 from disco_mn.router.linux import attach_filter
 from disco_mn.router.loop import Loop
 from disco_mn.router.receiver import Reader as Reader, Receiver
 from disco_mn.router.sender import Sender
 from disco_mn.router.unfinished import FINISHED, SOL_PACKET, report_unfinished
-from disco_mn.wire.frames import ETHERNET_SIZE, ETHERTYPE, MAX_OVERHEAD, Kind
+from disco_mn.wire.frames import ETHERTYPE, MAX_OVERHEAD
 
 HOST_MTU = 1500
 LINK_MTU = HOST_MTU + MAX_OVERHEAD
@@ -30,21 +31,8 @@ ETHERTYPE_MISSED, MISSED_PAD = 0x88B6, 4
 socket for every EtherType would get all the others too, since it is served first."""
 
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
-_PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 6, 23
-
-
-def _class_filter(control: bool) -> list[tuple[int, int, int, int]]:
-    """Pass only control frames, or only the rest. Runts count as data, and as malformed there."""
-    load_length, load_byte, mask, jump_if_above, finish = 0x80, 0x30, 0x54, 0x25, 0x06
-    return [
-        (load_length, 0, 0, 0),
-        (jump_if_above, 0, 4, ETHERNET_SIZE),
-        (load_byte, 0, 0, ETHERNET_SIZE),
-        (mask, 0, 0, 15),
-        (jump_if_above, 1, 0, Kind.MESSAGE),
-        (finish, 0, 0, FRAME_BUFFER if control else 0),
-        (finish, 0, 0, 0 if control else FRAME_BUFFER),
-    ]
+_PACKET_ADD_MEMBERSHIP, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 1, 6, 23
+_PROMISCUOUS = 1
 
 
 def enlarge_receive_buffer(sock: socket.socket) -> None:
@@ -137,7 +125,8 @@ class Port:
         """Not if a delay line or a filter would come or go, which changes who reads the port."""
         lines = (self._inward, config.inbound), (self._outward, config.outbound)
         same_lines = all(any(line.impairment) == any(impairment) for line, impairment in lines)
-        return same_lines and (self._follows_filters or config.filtered == self.config.filtered)
+        same_filters = self._follows_filters or config.filtered == self.config.filtered
+        return same_lines and same_filters and config.macs == self.config.macs
 
     def retune(self, config: PortConfig) -> None:
         self.config = config
@@ -174,8 +163,13 @@ class Port:
         """Read a socket into ``reader``, if there is one. Returns what sends on it."""
         sock = packet_socket()
         self._sockets.append(sock)
+        far, own = self.config.macs or (b"", b"")
         if not self.config.host:
-            attach_filter(sock, _class_filter(control))
+            attach_filter(sock, filters.requiring(own + far) + filters.of_class(control))
+        if not control and (self.config.outside or self.config.host == UNSEEN):
+            # A real card would keep back the frames for other addresses. This ends with the socket.
+            request = struct.pack("iH10x", self.ifindex, _PROMISCUOUS)
+            sock.setsockopt(SOL_PACKET, _PACKET_ADD_MEMBERSHIP, request)
         if control:
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, CONTROL_CLASS)
         tags = ethertype == EVERY_ETHERTYPE
@@ -192,6 +186,7 @@ class Port:
         sender = Sender(sock, prefix, bool(self.config.host), self._loop, self._counters)
         self._senders.append(sender)
         send = sender.send_now if control else sender.send
+        send = partial(_addressed, send, far) if far else send
         return partial(self._outward.hold, send) if any(self._outward.impairment) else send
 
 
@@ -201,6 +196,10 @@ def one_by_one(sink: Sink) -> Reader:
             sink(frame)
 
     return reader
+
+
+def _addressed(send: Sink, mac: bytes, frame: bytes) -> None:
+    send(mac + frame[len(mac) :])
 
 
 def _alone(reader: Reader, frame: bytes) -> None:

@@ -100,6 +100,10 @@ def carries_frames(sender: LinkEnd, receiver: LinkEnd) -> bool:
     return sender.plugged and receiver.plugged and not sender.mute and receiver.running
 
 
+def tell_time(when: float) -> str:
+    return f"{datetime.fromtimestamp(when):%H:%M:%S.%f}"
+
+
 class RouterSet(ABC):
     """Running routers, live or simulated, which can be questioned and probed together."""
 
@@ -133,7 +137,7 @@ class RouterSet(ABC):
 
     def tell_time(self, when: float) -> str:
         """A reading of a router's clock, for its log."""
-        return f"{datetime.fromtimestamp(when):%H:%M:%S.%f}"
+        return tell_time(when)
 
     def tell(self, calls: Mapping[str, Call[Router, None]]) -> None:
         """As :meth:`call`, but a router that is busy need not be waited for."""

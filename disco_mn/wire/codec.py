@@ -6,6 +6,7 @@ from disco_mn.wire.frames import (
     ETHERNET_SIZE,
     ETHERTYPE,
     HEADER_SIZE,
+    MOST_PADDING,
     VERSION,
     Kind,
     MalformedError,
@@ -22,6 +23,7 @@ _BODY = ETHERNET_SIZE + HEADER_SIZE
 _FIRST_BYTE = VERSION << 4
 _LAST_KIND = int(max(Kind))
 _LAST_MODE = int(max(Mode))
+_ONLY_PADDING = bytes(MOST_PADDING)
 MAX_LABEL_BITS = 16
 
 
@@ -122,4 +124,5 @@ def _decode_segment(frame: bytes) -> Segment:
     )
     if not 0 < width <= MAX_LABEL_BITS or label >> width or not session:
         raise MalformedError("impossible label or session")
-    return Segment(sender, Route(label, width), session, echo, seq, ack, frame[_BODY:], early)
+    payload = b"" if (rest := frame[_BODY:]) == _ONLY_PADDING else rest
+    return Segment(sender, Route(label, width), session, echo, seq, ack, payload, early)

@@ -104,9 +104,15 @@ local function dissect_layer(layer, buffer, at, pinfo, tree)
   return at, values
 end
 
+-- A network card fills a frame of under 60 bytes up with zeros.
+local function has_ended(buffer, at)
+  if at >= buffer:len() then return true end
+  return buffer:len() <= 46 and buffer(at):bytes():tohex():match("^0+$") ~= nil
+end
+
 local function dissect_records(buffer, at, pinfo, tree)
   local seen = {}
-  while at < buffer:len() do
+  while not has_ended(buffer, at) do
     local range = buffer(at, 3 + buffer(at + 1, 2):uint())
     local layer = LAYERS[RECORDS[range(0, 1):uint()]]
     local title = layer and layer.title or "Unknown"
@@ -139,7 +145,7 @@ function dissect_frame(buffer, pinfo, parent)
   elseif kind == KIND_PROBE then
     pinfo.cols.info:append(" Probe")
     dissect_layer(LAYERS.probe, buffer, at, pinfo, tree)
-  elseif at == buffer:len() and kind ~= KIND_MESSAGE then
+  elseif has_ended(buffer, at) and kind ~= KIND_MESSAGE then
     pinfo.cols.info:append(" Hello")
   else
     dissect_records(buffer, at, pinfo, tree)

@@ -13,6 +13,9 @@ ETHERNET_SIZE = 14
 HEADER_SIZE = 32
 """The fixed part of the header, in both shapes."""
 
+MOST_PADDING = 60 - ETHERNET_SIZE - HEADER_SIZE
+"""The size to which Ethernet fills a shorter payload up, with zeros."""
+
 MAX_HEADER = HEADER_SIZE + packed_size(MAX_ROUTE_BITS)
 MAX_OVERHEAD = MAX_HEADER + ETHERNET_SIZE + 8
 """What a link between routers must carry on top of the hosts' MTU, two VLAN tags included."""

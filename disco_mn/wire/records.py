@@ -16,7 +16,7 @@ from enum import IntEnum
 from functools import cache
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_type_hints
 
-from disco_mn.wire.frames import MalformedError
+from disco_mn.wire.frames import MOST_PADDING, MalformedError
 from disco_mn.wire.labels import NO_ROUTE, Route, packed_size
 
 Record = tuple[Any, ...]
@@ -174,9 +174,14 @@ def encode_record(item: Record) -> bytes:
 
 
 def split_records(payload: bytes) -> Iterator[bytes]:
-    """Cut a payload into whole records, without looking inside them."""
+    """Cut a payload into whole records, without looking inside them.
+
+    Zeros at its end are left out, as a network card adds them to a frame of under 60 bytes.
+    """
     at, end = 0, len(payload)
     while at < end:
+        if not payload[at] and end <= MOST_PADDING and not any(payload[at:]):
+            return
         if at + RECORD_HEADER_SIZE > end:
             raise MalformedError("ends inside a record's header")
         stop = at + RECORD_HEADER_SIZE + (payload[at + 1] << 8 | payload[at + 2])

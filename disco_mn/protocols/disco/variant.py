@@ -97,6 +97,14 @@ class DiscoVariant(Disco):
         return found
 
     @classmethod
+    def briefing_alone(cls, name: str, settings: Any) -> None:
+        if cls.rank_routers and settings.landmarks != "pinned":
+            raise InputError(
+                f"{cls.__name__} ranks landmarks from the whole graph; give every router "
+                "--landmarks pinned, and those that it would choose --set landmark=true"
+            )
+
+    @classmethod
     def landmarks_from_graph(
         cls, topology: "Topology", costs: "Costs", settings: Any
     ) -> Collection[str] | None:

@@ -5,6 +5,7 @@ now: the closest so far that is not past ``dst``. ``route`` leads there from the
 """
 
 from collections.abc import Iterable
+from hashlib import sha256
 from typing import Annotated
 
 import msgspec
@@ -53,6 +54,11 @@ class Rofl(Protocol):
     """Routing on Flat Labels, which forwards round a ring of IDs over a link-state map."""
 
     settings_type = RoflSettings
+
+    @classmethod
+    def options_to_match(cls, settings: RoflSettings) -> dict[str, object]:
+        digest = sha256(settings.secret.encode()).hexdigest()[:8]
+        return super().options_to_match(settings) | {"secret": f"one with the hash {digest}"}
 
     def build(self) -> None:
         context, settings = self.context, self.settings

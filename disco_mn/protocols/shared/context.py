@@ -27,6 +27,7 @@ class Context:
         self.clock = clock
         self.counters: Counter[str] = Counter()
         self.log_lines: deque[tuple[float, str]] = deque(maxlen=LOG_LINES)
+        self.on_log: Callable[[str], None] | None = None
         self.activity = 0
         """Grows with every update queued. Converged routers leave it alone."""
         self.lessons = 0
@@ -62,6 +63,8 @@ class Context:
 
     def log(self, text: str) -> None:
         self.log_lines.append((self.clock.now, text))
+        if self.on_log:
+            self.on_log(text)
 
     def stop(self) -> None:
         """Silence this router's timers for good, on a clock that runs on."""

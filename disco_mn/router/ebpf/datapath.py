@@ -90,6 +90,9 @@ class KernelDatapath(Offloaded):
             self.ways = ways
             self.changed()
 
+    def close(self) -> None:
+        self._object.close()
+
     def was_used(self, key: bytes) -> bool:
         flows = self._object.map("flows")
         header, used = _FLOW.unpack(flows.get(key, _FLOW.size) or bytes(_FLOW.size))

@@ -83,6 +83,11 @@ class Switch:
         last = self._output.read().decode(errors="replace").strip().rpartition("\n")[2]
         return RunError(f"its simple_switch {what}; it last said: {last}")
 
+    def close(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        os.close(self._ended)
+
     def add_port(self, interface: str, number: int) -> None:
         self._call("bm_dev_mgr_add_port", interface, number, "")
 

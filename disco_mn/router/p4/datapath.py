@@ -112,7 +112,7 @@ class P4Datapath(Offloaded):
 
     def reader(self, number: int, config: PortConfig) -> Reader | None:
         """If the router must delay a link's frames, it reads them and hands each in when due."""
-        if not 0 < number < CPU_PORT:
+        if config.macs or not 0 < number < CPU_PORT:
             self.protocol.context.log(f"BMv2 has no port {number}, so the router serves it")
             return super().reader(number, config)
         self._sinks[number] = self.plain_sink(number, config)
@@ -153,6 +153,10 @@ class P4Datapath(Offloaded):
     def sightings(self) -> list[Sighting]:
         seen, self._sightings = self._sightings, []
         return seen
+
+    def close(self) -> None:
+        self._cpu.close()
+        self._switch.close()
 
     def _twin(self, number: int) -> str:
         if number not in self._twins:

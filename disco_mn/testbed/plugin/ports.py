@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from disco_mn.errors import InputError
+from disco_mn.errors import InputError, flag
 from disco_mn.router.config import UNSEEN, HostEnd, PortConfig
+from disco_mn.router.ports import LINK_MTU
 from disco_mn.testbed.links.link import is_router, left_to_routers, other_end, requested
 from disco_mn.testbed.processes.machine import machine_of
 from disco_mn.topology.costs import MAX_LINK_COST
@@ -24,7 +25,7 @@ def loose(switch: Any) -> dict[int, Any]:
 
 def port_configs(switch: Any) -> dict[int, PortConfig]:
     configs = {
-        port: PortConfig(intf.name, 1, UNSEEN, outbound=left_to_routers(intf))
+        port: _to_outside(intf)
         for port, intf in loose(switch).items()
         if not intf.params.get("detached")
     }
@@ -36,6 +37,14 @@ def port_configs(switch: Any) -> dict[int, PortConfig]:
 
 def link_cost(near: Any, far: Any) -> int:
     return max(_cost(end, near.node.metric) for end in (near, far))
+
+
+def _to_outside(intf: Any) -> PortConfig:
+    """An interface of no link leads to hosts, unless it was given the keyword ``router``."""
+    config = PortConfig(intf.name, outbound=left_to_routers(intf))
+    if flag("router", intf.params.get("router", False)):
+        return config._replace(outside=True, mtu=LINK_MTU)
+    return config._replace(host=UNSEEN)
 
 
 def _to_router(near: Any, far: Any) -> PortConfig:

@@ -1,0 +1,1 @@
+"""One router on interfaces that exist, with no Mininet and no owner."""
