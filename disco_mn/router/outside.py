@@ -41,7 +41,8 @@ class OutsideLink:
         protocol: Protocol,
         make: Callable[[Callable[[bytes], None]], Introductions],
     ) -> None:
-        self.config, self.ifindex, self.carrier = config, ifindex, False
+        self.config, self.ifindex = config, ifindex
+        self.carrier = self.shared = False
         self.ports: dict[int, int] = {}
         """The number of each neighbour's port, by its name."""
         self._loop = loop
@@ -165,9 +166,14 @@ class Outside:
         }
         for number, link in self.links.items():
             self._number_neighbours(number, link)
+            if (shared := link.routers.is_shared()) and not link.shared:
+                self._protocol.context.log(
+                    f"{link.config.interface} joins several routers, so Python forwards its frames"
+                )
+            link.shared = shared
             for name, port in link.ports.items():
                 macs = source_mac(name), source_mac(self._protocol.me)
-                ports[port] = link.config._replace(macs=macs if link.routers.is_shared() else None)
+                ports[port] = link.config._replace(macs=macs if shared else None)
         # An interface that has been made anew has its old name, but needs a new port.
         if (state := (ports, [found.ifindex for found in usable.values()])) != self._applied:
             self._applied = state
