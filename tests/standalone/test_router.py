@@ -199,7 +199,7 @@ def test_one_link_reaches_several_routers_that_cannot_hear_each_other(machines):
     assert a.reaches(3, 1382 - 28)
     tables = b.tables()
     assert (tables["neighbours"], tables["problems"]) == ({"to-air": ["a", "c"]}, [])
-    assert a.tables()["routes"]["c"]["via"] == "b"
+    assert a.tables()["neighbours"] == {"to-air": ["b"]}
     c.says("frames of 1,618 bytes do not reach b")
 
 

@@ -80,7 +80,8 @@ def test_tshark_reads_every_message_as_scapy_does(cli, tmp_path):
         bytes(ETHER / layers.Disco(labels="101") / inner)
         for inner in (ETHER / PING, PING, IPv6(src="fd00::1", dst="fd00::2") / ICMPv6EchoRequest())
     ]
-    for rare in (layers.DiscoSynopsis(tokens=[4]), layers.DiscoInterest(group=3)):
+    apart = layers.DiscoIntroduction(boot=7, heard=[8]), layers.DiscoClaim(serial=9)
+    for rare in (layers.DiscoSynopsis(tokens=[4]), layers.DiscoInterest(group=3), *apart):
         records = layers.DiscoRecords(records=[layers.DiscoRecord() / rare])
         frames.insert(0, bytes(ETHER / layers.DiscoLink() / records))
     frames.insert(0, bytes(ETHER / layers.DiscoLink(early=6)))
