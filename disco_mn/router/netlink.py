@@ -44,7 +44,8 @@ _LINK, _ADDRESS, _TC = map(struct.Struct, ("=18xHiI4x", "=16xB3xI", "=20xiIII"))
 _ATTRIBUTE = struct.Struct("=HH")
 _IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_MTU, _IFLA_QDISC, _IFLA_IFALIAS = 1, 3, 4, 6, 20
 _IFLA_LINK, _IFLA_MASTER, _IFLA_GROUP, _IFLA_LINK_NETNSID = 5, 10, 27, 37
-_ARPHRD_ETHER = 1
+_IFLA_LINKINFO, _IFLA_NET_NS_PID, _IFLA_INFO_KIND, _IFLA_INFO_DATA = 18, 19, 1, 2
+_ARPHRD_ETHER = _VETH_INFO_PEER = 1
 _IFA_ADDRESS, _IFA_LOCAL, _TCA_KIND, _TCA_OPTIONS = 1, 2, 1, 2
 _INGRESS_HANDLE, _INGRESS_QDISC, _FIFO_HANDLE = 0xFFFF_0000, 0xFFFF_FFF1, 0xF1F0_0000
 INGRESS_FILTERS, _EGRESS_FILTERS = 0xFFFF_FFF2, 0xFFFF_FFF3
@@ -222,6 +223,34 @@ def set_fifo(sock: socket.socket, interface: str, frames: int | None) -> None:
         error = _request(sock, rtnl.RTM_NEWQDISC, NLM_F_CREATE | NLM_F_REPLACE, request)
     if error and (frames, error) != (None, errno.ENOENT):
         raise OSError(error, f"{os.strerror(error)}, by netlink")
+
+
+class VethEnd(NamedTuple):
+    """One end of a veth pair that is to be made. ``pid`` is a process in its namespace."""
+
+    name: str
+    pid: int
+    ifindex: int
+    mtu: int
+    mac: str | None
+
+
+def add_veth(near: VethEnd, far: VethEnd) -> None:
+    """Make a veth pair straight in its namespaces. pyroute2 would take three times as long."""
+
+    def described(end: VethEnd) -> bytes:
+        message = _LINK.pack(0, end.ifindex, 0) + _attribute(_IFLA_IFNAME, f"{end.name}\0".encode())
+        for kind, number in ((_IFLA_NET_NS_PID, end.pid), (_IFLA_MTU, end.mtu)):
+            message += _attribute(kind, struct.pack("=I", number))
+        mac = bytes(int(part, 16) for part in end.mac.split(":")) if end.mac else b""
+        return message + (mac and _attribute(_IFLA_ADDRESS, mac))
+
+    peer = _attribute(_VETH_INFO_PEER, described(far)[_HEADER.size :])
+    info = _attribute(_IFLA_INFO_KIND, b"veth") + _attribute(_IFLA_INFO_DATA, peer)
+    request = described(near) + _attribute(_IFLA_LINKINFO, info)
+    with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as sock:
+        if error := _request(sock, rtnl.RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, request):
+            raise OSError(error, f"{os.strerror(error)}, by netlink")
 
 
 def _send(sock: socket.socket, kind: int, flags: int, message: bytes) -> None:

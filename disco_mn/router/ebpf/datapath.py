@@ -3,6 +3,7 @@
 import socket
 import struct
 from collections.abc import Callable
+from contextlib import closing
 from typing import Any
 
 from disco_mn.protocols.base import Sighting
@@ -14,6 +15,8 @@ from disco_mn.router.offload import Config, Offloaded, Table
 
 # These mirror forward.c.
 _COUNTERS = ("forwarded", "delivered", "control_forwarded", "control_bytes")
+_PROGRAMS = ("from_router", "from_host", "from_finisher")
+_OTHER_MAPS = ("counters", "finisher", "programs", "sightings")
 _U32 = struct.Struct("=I").pack
 _NAME = struct.Struct("!Q").pack
 _CONFIG = struct.Struct("=8sQI4B14s2x")
@@ -60,15 +63,22 @@ class KernelDatapath(Offloaded):
     def __init__(self, wiring: Wiring, code: bytes) -> None:
         super().__init__(wiring)
         detours = wiring.protocol.rule_family == Rules.RANDOMIZED
-        self._object = loaded = Object(code, unused=() if detours else ["intermediates"])
+        self._object = loaded = Object(code, () if detours else ["intermediates"], ["from_host"])
+        self._host_code: bytes | None = code
+        """Kept until the program for hosts is loaded. That is slow, and many routers have none."""
         self.tables = {name: _MapTable(loaded.map(name), *how) for name, how in _ENCODERS.items()}
-        for slot, name in enumerate(("from_router", "from_host", "from_finisher")):
-            loaded.map("programs").put(_U32(slot), _U32(loaded.program(name)))
+        for name in ("from_router", "from_finisher"):
+            self._install(loaded, name)
         self._sightings = loaded.map("sightings")
         self._has_finisher = False
 
     def add_port(self, number: int) -> None:
         config, index = self.ports[number].config, self.ports[number].ifindex
+        if config.host and self._host_code:
+            maps = {name: self._object.map(name) for name in (*_ENCODERS, *_OTHER_MAPS)}
+            with closing(Object(self._host_code, (), ["from_router"], maps)) as second:
+                self._install(second, "from_host")
+            self._host_code = None
         if not config.read_by_router:
             self._object.attach("host_port" if config.host else "router_port", index)
         self.open_way(number, index)
@@ -106,3 +116,6 @@ class KernelDatapath(Offloaded):
 
     def sightings(self) -> list[Sighting]:
         return [self.sighting(*_SIGHTING.unpack(s)) for s in self._sightings.drain(_SIGHTING.size)]
+
+    def _install(self, source: Object, name: str) -> None:
+        self._object.map("programs").put(_U32(_PROGRAMS.index(name)), _U32(source.program(name)))

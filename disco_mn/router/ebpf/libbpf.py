@@ -3,7 +3,7 @@
 import ctypes
 import errno
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from ctypes import POINTER, byref, c_char_p, c_int, c_size_t, c_uint32, c_uint64, c_void_p
 from functools import cache
 from typing import Any
@@ -32,6 +32,8 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "bpf_object__find_map_by_name": (c_void_p, c_void_p, c_char_p),
     "bpf_map__set_max_entries": (c_int, c_void_p, c_uint32),
     "bpf_object__find_program_by_name": (c_void_p, c_void_p, c_char_p),
+    "bpf_program__set_autoload": (c_int, c_void_p, ctypes.c_bool),
+    "bpf_map__reuse_fd": (c_int, c_void_p, c_int),
     "bpf_program__fd": (c_int, c_void_p),
     "bpf_map_update_elem": (c_int, c_int, c_char_p, c_char_p, c_uint64),
     "bpf_map_delete_elem": (c_int, c_int, c_char_p),
@@ -73,6 +75,9 @@ class Map:
     def __init__(self, fd: int) -> None:
         self._fd = fd
 
+    def fileno(self) -> int:
+        return self._fd
+
     def put(self, key: bytes, value: bytes) -> bool:
         """False if the map is full."""
         return not library().bpf_map_update_elem(self._fd, key, value, 0)
@@ -94,13 +99,28 @@ class Map:
 class Object:
     """A compiled file, loaded into the kernel."""
 
-    def __init__(self, code: bytes, unused: Iterable[str] = ()) -> None:
-        """An ``unused`` map gets room for one entry, as even an empty one takes memory."""
+    def __init__(
+        self,
+        code: bytes,
+        unused: Iterable[str] = (),
+        left_out: Iterable[str] = (),
+        maps: Mapping[str, Map] = {},
+    ) -> None:
+        """An ``unused`` map gets room for one entry, as even an empty one takes memory.
+
+        Programs that are ``left_out`` are not loaded. ``maps`` are used in place of new ones.
+        """
         self._handle = library().bpf_object__open_mem(code, len(code), None)
         _check(library().libbpf_get_error(self._handle), "opening the program")
         for name in unused:
             found = library().bpf_object__find_map_by_name(self._handle, name.encode())
             library().bpf_map__set_max_entries(found, 1)
+        for name, other in maps.items():
+            found = library().bpf_object__find_map_by_name(self._handle, name.encode())
+            _check(library().bpf_map__reuse_fd(found, other.fileno()), "sharing a map")
+        for name in left_out:
+            found = library().bpf_object__find_program_by_name(self._handle, name.encode())
+            library().bpf_program__set_autoload(found, False)
         if status := library().bpf_object__load(self._handle):
             self.close()
             _check(status, "loading the program")

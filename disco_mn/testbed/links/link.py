@@ -11,11 +11,11 @@ from mininet.log import output
 
 from disco_mn.errors import InputError
 from disco_mn.router.config import Impairment
-from disco_mn.router.netlink import Netlink
+from disco_mn.router.netlink import VethEnd, add_veth
 from disco_mn.router.ports import HOST_MTU, LINK_MTU
 from disco_mn.testbed.links.qdiscs import shape
 from disco_mn.testbed.links.tunnel import End, make_tunnel
-from disco_mn.testbed.processes.machine import HERE, Machine, machine_of, set_interface
+from disco_mn.testbed.processes.machine import Machine, machine_of, set_interface
 from disco_mn.testbed.readiness.checks import has_qdisc
 from disco_mn.topology.shaping import Shaping
 from disco_mn.topology.units import DELAY, PACKET_BYTES
@@ -53,13 +53,9 @@ class DiscoLink(Link):
     ``params1`` and ``params2`` may give each direction a ``shaping``.
     """
 
-    def __init__(
-        self, node1: Any, node2: Any, netlink: Netlink | None = None, **params: Any
-    ) -> None:
-        """Sharing one ``netlink`` socket among many links saves opening one for each."""
-        self._netlink = netlink
+    def __init__(self, node1: Any, node2: Any, netlink: object = None, **params: Any) -> None:
+        """``netlink`` is not used. Earlier releases took a socket to share among links."""
         super().__init__(node1, node2, **params | {"intf": DiscoIntf})
-        self._netlink = None
 
     def intfName(self, node: Any, n: int) -> str:
         return interface_name(node, n)
@@ -73,28 +69,22 @@ class DiscoLink(Link):
                     f"{node}: an interface's name may have {NAME_LIMIT} bytes; shorten {name}"
                 )
         between_routers = is_router(node1) and is_router(node2)
+        mtu = LINK_MTU if between_routers else HOST_MTU
         near, far = (
-            {
-                "ifname": name,
-                "net_ns_pid": node.pid,
-                "index": next(_indices),
-                "mtu": LINK_MTU if between_routers else HOST_MTU,
-            }
-            | ({"address": mac} if mac else {})
+            VethEnd(name, node.pid, next(_indices), mtu, mac)
             for name, mac, node in ((name1, mac1, node1), (name2, mac2, node2))
         )
         one, other = machine_of(node1), machine_of(node2)
-        if one is not other:
-            make_tunnel(End(one, near), End(other, far))
-        elif one is HERE and self._netlink:
-            self._netlink.link("add", kind="veth", peer=far, **near)
+        if one is other:
+            one.run(add_veth, near, far)
         else:
-            one.run(_add_veth, near, far)
+            make_tunnel(End(one, _keywords(near)), End(other, _keywords(far)))
 
 
-def _add_veth(near: dict[str, Any], far: dict[str, Any]) -> None:
-    with Netlink() as netlink:
-        netlink.link("add", kind="veth", peer=far, **near)
+def _keywords(end: VethEnd) -> dict[str, Any]:
+    """Describe an end as pyroute2 takes it."""
+    given = {"ifname": end.name, "net_ns_pid": end.pid, "index": end.ifindex, "mtu": end.mtu}
+    return given | ({"address": end.mac} if end.mac else {})
 
 
 def interface_name(node: Any, port: int) -> str:
