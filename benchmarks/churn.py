@@ -18,7 +18,7 @@ def spread(values):
 
 
 def main():
-    setup, random = prepare("gnm:100"), Random(1)
+    setup, random = prepare("gnm:100", processes="each"), Random(1)
     nodes, hosts = list(setup.topology.nodes), {f"h{n}": str(n) for n in range(10)}
     with converged(setup, hosts) as (net, _):
         # Every other router is never restarted, so that a leak would have time to show.

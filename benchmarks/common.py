@@ -28,7 +28,7 @@ def target(what, value, *, least=None, most=None):
     """Print a measurement beside its target, and remember a miss for :func:`finish`."""
     met = (least is None or value >= least) and (most is None or value <= most)
     goal = f"at least {least:g}" if most is None else f"at most {most:g}"
-    print(f"{'met ' if met else 'MISS'}  {what}: {value:.3g} ({goal})")
+    print(f"{'met ' if met else 'MISS'}  {what}: {value:.4g} ({goal})")
     if not met:
         _misses.append(what)
 

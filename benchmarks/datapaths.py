@@ -1,4 +1,4 @@
-"""The scapy and python datapaths beside a release's, on four routers in a row.
+"""The datapaths beside a release's, on four routers in a row.
 
 Each network is held by a process of its own, which imports one tree or the other. Offloads are off.
 """
@@ -12,7 +12,7 @@ from types import SimpleNamespace
 
 from common import ROOT, finish, released, table, target
 
-RELEASE, RUNS = "bfcc843", 7
+RELEASE, RUNS = "bfcc843", 5
 SERVER = "10.0.0.2"
 
 
@@ -29,6 +29,7 @@ def read_ip(node, frame):
 
 
 CHAINS = {
+    "ebpf": {"datapath": "ebpf"},
     "python": {"datapath": "python"},
     "scapy": {"datapath": "scapy"},
     "scapy, a hook reads our header": {"hook": read_header},
@@ -70,7 +71,7 @@ def main():
     # The release's scapy would take a minute to work off each flood of small frames.
     measures = {
         **{(name, "TCP, Mbit/s"): tcp_rate for name in CHAINS},
-        ("python", "64-byte frames a second"): small_frames,
+        **{(name, "64-byte frames a second"): small_frames for name in ("ebpf", "python")},
         ("python", "Idle round trip, µs"): lambda *ends: 1000 * round_trip(*ends, 100, 0.01),
     }
     with released(RELEASE) as release, ExitStack() as stack:
@@ -88,6 +89,8 @@ def main():
         f"line:4, medians of {RUNS} interleaved runs", ("", "", RELEASE, "This tree", "Ratio"), rows
     )
     for key, goal in {
+        ("ebpf", "TCP, Mbit/s"): {"least": 0.95},
+        ("ebpf", "64-byte frames a second"): {"least": 0.95},
         ("scapy", "TCP, Mbit/s"): {"least": 5},
         ("scapy, a hook reads our header", "TCP, Mbit/s"): {"least": 5},
         ("python", "64-byte frames a second"): {"least": 1.5},

@@ -2,19 +2,21 @@
 
 All take about 3 s to detect a silent link. The movement is random waypoint, with its defaults.
 ``reproduce mesh`` makes the silent comparison on 50 routers, for many settings and seeds.
+With the argument ``carrier``, this does only Disco's runs with carrier.
 """
 
+import sys
 import warnings
 
 from common import finish, table, target
 
 from disco_mn import RunError, measure_mobility, measure_stretch
-from disco_mn.papers.mesh import BABELD, HELLO, OSPF, RARE_UPDATES
+from disco_mn.papers.mesh import APART, BABELD, HELLO, OSPF, RARE_UPDATES
 
 WITH_CARRIER, SILENT, SECONDS, PATIENCE = (50, 100, 200), (100, 200), 30, 120
 DISCO = {"protocol": "disco", "hello": HELLO}
 DAEMONS = {"babeld": BABELD | RARE_UPDATES, "ospf": OSPF, "yggdrasil": {"protocol": "yggdrasil"}}
-IDLE = "geometric:200"
+IDLE, REPEATS = "geometric:200", 3
 
 
 def moving(size, changes, protocol, **options):
@@ -51,16 +53,29 @@ def row(name, found):
     return (*name, *("-" if value is None else format(value, form) for value, form in figures))
 
 
-def main():
-    warnings.simplefilter("ignore")  # The table says how busy the machine was.
-    runs = {(size, "carrier", "disco"): moving(size, "carrier", **DISCO) for size in WITH_CARRIER}
-    for size in SILENT:
-        for name, options in {"disco": DISCO, **DAEMONS}.items():
-            if found := moving(size, "silent", **options):
-                runs[size, "silent", name] = found
+def show(runs):
     columns = ("Routers", "Changes", "", "Detection, s", "Delivered", "Stretch", "Mean outage, s")
     columns += ("Control, B/s", "Processor", "Machine", "Lag, s")
     table(f"{SECONDS} s of random waypoint", columns, [row(*item) for item in runs.items()])
+
+
+def main():
+    warnings.simplefilter("ignore")  # The table says how busy the machine was.
+    runs = {
+        (size, "carrier", f"disco, run {run + 1}"): moving(size, "carrier", **DISCO)
+        for size in WITH_CARRIER
+        for run in range(REPEATS if size == WITH_CARRIER[-1] else 1)
+    }
+    for (size, _, name), found in runs.items():
+        target(f"{size} routers, carrier, {name}: % delivered", 100 * found["delivered"], least=99.5)
+    if sys.argv[1:] == ["carrier"]:
+        show(runs)
+        finish()
+    for size in SILENT:
+        for name, options in {"disco": DISCO | APART, **DAEMONS}.items():
+            if found := moving(size, "silent", **options):
+                runs[size, "silent", name] = found
+    show(runs)
 
     # Disco renews some state every two minutes, and the rest every half hour.
     hour = measure_stretch(IDLE, backend="simulate", metric="hops", pairs=1, idle=3600)
@@ -71,9 +86,7 @@ def main():
     table(f"Idle on {IDLE}", ("", "Control bytes a second a router"), rows)
 
     for (size, changes, name), found in runs.items():
-        if changes == "carrier":
-            target(f"{size} routers, carrier: delivered", found["delivered"], least=0.99)
-        elif name == "disco":
+        if name == "disco":
             ran = [daemon for daemon in DAEMONS if (size, changes, daemon) in runs]
             assert ran, f"no daemon has a result on {size} routers, so there is nothing to compare"
             best = max(runs[size, changes, daemon]["delivered"] for daemon in ran)

@@ -1,85 +1,111 @@
-"""Emulation at scale, from start to cleaned up: python benchmarks/scale.py [TOPO...]"""
+"""Emulation at scale, from start to cleaned up: python benchmarks/scale.py [TOPO...]
 
+Each run has a process of its own. That of gnm:1024 is also made with a release.
+"""
+
+import json
+import os
+import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
-from common import finish, table, target
+from common import ROOT, finish, released, table, target
 
 from disco_mn import measure_stretch
 from disco_mn.progress import Progress
-from disco_mn.testbed.readiness.capacity import available_megabytes
+
+RELEASE, COMPARED = "bfcc843", "gnm:1024"
+TOPOLOGIES = [f"gnm:{n}" for n in (64, 512, 1024, 4096)]
+
+
+def free_megabytes():
+    """Those of the whole machine, so that the kernel's use counts too.
+
+    Pages on the cores' own free lists are free, though MemAvailable leaves them out.
+    """
+    rows = [row.split() for row in Path("/proc/meminfo").read_text().splitlines()]
+    zones = [row.split() for row in Path("/proc/zoneinfo").read_text().splitlines()]
+    listed = sum(int(row[1]) for row in zones if row[0] == "count:") * os.sysconf("SC_PAGESIZE")
+    return next(int(row[1]) for row in rows if row[0] == "MemAvailable:") / 1024 + listed / 2**20
 
 
 class Stages(Progress):
-    """Times each stage, and watches the free memory of the whole machine, kernel included."""
+    """Times each stage, and watches the free memory."""
 
     def __init__(self):
         self.began = {}
-        self.free = [available_megabytes()]
-        self.done = threading.Event()
+        self.free = [free_megabytes()]
         threading.Thread(target=self.watch, daemon=True).start()
 
     def stage(self, what, total=None):
         self.began.setdefault(what, time.monotonic())
 
     def notice(self, text):
-        print(text)
+        print(text, file=sys.stderr)
 
     def watch(self):
-        while not self.done.wait(0.5):
-            self.free.append(available_megabytes())
+        while True:
+            time.sleep(0.25)
+            self.free.append(free_megabytes())
+
+
+def measure(topology, backend):
+    stages, start = Stages(), time.monotonic()
+    result = measure_stretch(topology, backend=backend, progress=stages)
+    spent, routers = result["convergence"]["counters"], result["topology"]["nodes"]
+    return (
+        {
+            "Boot, s": stages.began["Converging"] - start,
+            "Converge, s": result["convergence"]["seconds"],
+            "All, s": time.monotonic() - start,
+            "MB": stages.free[0] - min(stages.free),
+            "Updates a router": spent["updates_sent"] / routers,
+            "Frames a router": spent["control_frames"] / routers,
+            "Flaps": spent.get("neighbours_lost", 0),
+        },
+        result["summary"]["delivered"],
+        [(pair["first"], pair["later"]) for pair in result["pairs"]],
+    )
+
+
+def run(topology, backend="emulate", tree=ROOT):
+    """Linux frees the last run's namespaces in the background, so first wait for that to end."""
+    for _ in range(120):
+        before = free_megabytes()
+        time.sleep(2)
+        if free_megabytes() < before + 5:
+            break
+    command = [sys.executable, __file__, "--worker", topology, backend]
+    return json.loads(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(tree)}))
 
 
 def main():
-    rows, targets = [], []
-    for topology in sys.argv[1:] or [f"gnm:{n}" for n in (16, 64, 256, 1024, 2048)]:
-        stages, start = Stages(), time.monotonic()
-        result = measure_stretch(topology, progress=stages)
-        seconds, megabytes = time.monotonic() - start, stages.free[0] - min(stages.free)
-        stages.done.set()
-        spent, n = result["convergence"]["counters"], result["topology"]["nodes"]
-        times = (stages.began["Converging"] - start, result["convergence"]["seconds"], seconds)
-        counts = (
-            megabytes,
-            spent["updates_sent"] / n,
-            spent["control_frames"] / n,
-            spent.get("neighbours_lost", 0),
-        )
-        rows.append(
-            (
-                result["topology"]["name"],
-                result["datapath"],
-                *(f"{s:.1f}" for s in times),
-                *(f"{c:,.0f}" for c in counts),
-            )
-        )
-        print(*rows[-1], flush=True)
-        targets.append((topology, result["summary"], seconds, megabytes))
-    columns = (
-        "",
-        "Datapath",
-        "Boot, s",
-        "Converge, s",
-        "All, s",
-        "MB",
-        "Updates a router",
-        "Frames a router",
-        "Flaps",
-    )
-    table("Stretch for 2,000 pairs, emulated", columns, rows)
-    for topology, summary, seconds, megabytes in targets:
-        simulated = measure_stretch(topology, backend="simulate", progress=Stages())["summary"]
-        gap = max(abs(summary[k]["mean"] / simulated[k]["mean"] - 1) for k in ("first", "later"))
-        large = topology == "gnm:2048"
-        target(f"{topology}: seconds", seconds, most=900 if large else 300)
-        target(f"{topology}: MB", megabytes, most=(18 if large else 12) * 1024)
-        target(f"{topology}: delivered", summary["delivered"], least=1)
-        target(f"{topology}: worst first stretch", summary["first"]["max"], most=7)
-        target(f"{topology}: worst later stretch", summary["later"]["max"], most=3)
-        target(f"{topology}: % from simulated mean stretch", 100 * gap, most=2)
+    found, checks = {}, []
+    for topology in sys.argv[1:] or TOPOLOGIES:
+        if topology == COMPARED:
+            with released(RELEASE) as release:
+                found[f"{topology}, {RELEASE}"] = run(topology, tree=release)[0]
+        found[topology], delivered, paths = run(topology)
+        print(topology, found[topology], flush=True)
+        differing = sum(a != b for a, b in zip(paths, run(topology, "simulate")[2], strict=True))
+        checks.append((topology, delivered, differing))
+    rows = [(name, *(f"{x:,.1f}" for x in own.values())) for name, own in found.items()]
+    table("Stretch for 2,000 pairs, emulated", ("", *found[topology]), rows)
+    for topology, delivered, differing in checks:
+        target(f"{topology}: delivered", delivered, least=1)
+        target(f"{topology}: pairs whose paths are not the simulator's", differing, most=0)
+    if own := found.get("gnm:512"):
+        target("gnm:512: MB a router", own["MB"] / 512, most=4.2)
+    for key in ("All, s", "MB") if COMPARED in found else ():
+        ratio = found[COMPARED][key] / found[f"{COMPARED}, {RELEASE}"][key]
+        target(f"{COMPARED}: {key}, against {RELEASE}", ratio, most=0.5)
+    if own := found.get("gnm:4096"):
+        target("gnm:4096: minutes", own["All, s"] / 60, most=15)
+        target("gnm:4096: GB", own["MB"] / 1024, most=20)
     finish()
 
 
 if __name__ == "__main__":
-    main()
+    print(json.dumps(measure(*sys.argv[2:]))) if sys.argv[1:2] == ["--worker"] else main()

@@ -13,7 +13,7 @@ from hypothesis import HealthCheck, settings
 from disco_mn import connect_lab, load_topology
 from disco_mn.collector import full_collections_rare
 from disco_mn.lab.places import living
-from disco_mn.testbed.processes.routers import Launcher
+from disco_mn.testbed.processes.workers import Launcher
 from disco_mn.testbed.readiness.checks import essentials
 from tests import priority
 from tests.commands import run_forked

@@ -65,6 +65,7 @@ class Setup:
     """Whether its landmarks were chosen beforehand, by a rule that sees the whole graph."""
     hook: UserFunction | None = None
     whole_frames: bool = False
+    wanted_processes: str = "auto"
     capture_gaps: list[dict[str, object]] = field(default_factory=list)
     """What the captures lack. It is filled in as the network ends, and is part of the result."""
 
@@ -162,6 +163,10 @@ class Backend(ABC):
 
     def choose_datapath(self, setup: Setup) -> tuple[str | None, str | None]:
         return None, None
+
+    def choose_processes(self, setup: Setup) -> str | None:
+        """Say whether routers get a process ``each``, or are ``shared`` out among a few."""
+        return None
 
     def impairment_method(self, setup: Setup) -> str | None:
         """Name what provides the links' delay and loss, if they have any and it provides them."""

@@ -29,6 +29,9 @@ class Emulate(RunningBackend):
     )
 
     def adapt(self, setup: Setup, given: Mapping[str, object]) -> Setup:
+        from disco_mn.testbed.readiness.sharing import check_processes
+
+        check_processes(setup.wanted_processes, bool(find_daemon(setup.protocol)))
         if daemon := find_daemon(setup.protocol):
             check_daemon(daemon, setup)
             for notice in describe_daemon(daemon, setup.settings)["daemon_notices"]:
@@ -62,6 +65,20 @@ class Emulate(RunningBackend):
         if setup.wanted_datapath == "auto" and choice.is_news:
             setup.progress.notice(f"using the {choice.datapath} datapath: {choice.reason}")
         return choice
+
+    def choose_processes(self, setup: Setup) -> str:
+        if not setup.datapath:
+            return "each"
+        from disco_mn.testbed.readiness.sharing import choose_processes
+
+        return choose_processes(
+            setup.wanted_processes,
+            len(setup.topology.nodes),
+            find_protocol(setup.protocol),
+            setup.datapath,
+            bool(setup.hook),
+            self.impairment_method(setup) == "delay line",
+        )
 
     def impairment_method(self, setup: Setup) -> str | None:
         if not is_impaired(setup):
@@ -107,6 +124,7 @@ def _switch_options(setup: Setup, boot: Boot) -> dict[str, object]:
         "offload": setup.offload,
         "flood": boot.flood,
         **({"hook": setup.hook.function, "whole_frames": setup.whole_frames} if setup.hook else {}),
+        "processes": setup.backend.choose_processes(setup),
         **msgspec.structs.asdict(setup.settings),
         "datapath": setup.datapath,
         "hello": setup.settings.hello * setup.slowdown,

@@ -36,6 +36,7 @@ SHAPING_OPTIONS = ("rate", "delay", "loss", "queue")
 HOOK_OPTIONS = ("hook", "whole_frames")
 SHARED_OPTIONS = (
     *("backend", "datapath", "metric", "timeout", "capture", "servers", "offload"),
+    "processes",
     *HOOK_OPTIONS,
     *SHAPING_OPTIONS,
 )
@@ -62,6 +63,9 @@ def prepare(
         raise InputError(unknown("datapath", str(datapath), DATAPATHS), "datapath", datapath)
     if offload is not None and "offload" in option_names(protocol):  # A plugin's option goes first.
         options["offload"], offload = offload, None
+    processes = (
+        "auto" if "processes" in option_names(protocol) else options.pop("processes", "auto")
+    )
     hook, whole_frames = _take_hook(options, protocol, datapath)
     if not isinstance(capture, str | os.PathLike | None):
         raise InputError(f"capture names a folder, and {capture!r} is none", "capture")
@@ -69,6 +73,7 @@ def prepare(
     for key, given, ability in (
         ("datapath", datapath != "auto", Ability.KERNEL),
         ("offload", offload is not None, Ability.KERNEL),
+        ("processes", processes != "auto", Ability.KERNEL),
         ("hook", hook, Ability.KERNEL),
         ("servers", machines, Ability.KERNEL),
         ("capture", capture is not None, Ability.CAPTURES),
@@ -120,6 +125,7 @@ def prepare(
         from_whole_graph=marks.from_whole_graph,
         hook=hook,
         whole_frames=whole_frames,
+        wanted_processes=processes,
     )
     notices = (*graph.notices, *marks.unused(), *chosen.unused_inputs(setup), *cautions)
     for notice in notices:

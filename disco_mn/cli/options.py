@@ -71,6 +71,10 @@ Offload = Annotated[
         help="Let hosts keep checksum and segmentation offloads. [default: where it is safe]",
     ),
 ]
+Processes = Annotated[
+    str | None,
+    Option(metavar="NAME", help="each, for a process for each router; shared; or auto."),
+]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Also save the result in this folder.")]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 
@@ -99,6 +103,7 @@ def _network(
     capture: Capture = None,
     servers: Servers = None,
     offload: Offload = None,
+    processes: Processes = None,
 ) -> None:
     """Lends its signature to the commands that boot a network."""
 
@@ -164,7 +169,7 @@ def _with_network(command: Command, without: Collection[str]) -> Command:
 
 
 def with_simulation_options(command: Command) -> Command:
-    emulation = ("backend", "datapath", "timeout", "capture", "servers", "offload")
+    emulation = ("backend", "datapath", "timeout", "capture", "servers", "offload", "processes")
     return with_network_options(command, without=emulation)
 
 

@@ -5,7 +5,6 @@ is how they are found. The cleaner holds each namespace open, so its number cann
 """
 
 import os
-import resource
 import signal
 import socket
 import subprocess
@@ -16,6 +15,7 @@ from pathlib import Path
 from threading import Lock
 
 from disco_mn.lab import places
+from disco_mn.router.linux import raise_file_limit
 from disco_mn.testbed.processes import ledger
 
 MOST_ROUNDS = 100
@@ -48,8 +48,7 @@ class Cleaner:
 
 
 def _clean_up_after(folder: Path, lifeline: socket.socket, owner: ledger.Process) -> None:
-    most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    raise_file_limit()
     namespaces = set()
     while descriptors := socket.recv_fds(lifeline, 1, 1)[1]:
         namespaces.add(os.fstat(descriptors[0]).st_ino)

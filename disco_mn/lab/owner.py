@@ -18,7 +18,6 @@ from disco_mn.lab.cleaner import Cleaner
 from disco_mn.lab.monitor import NetworkMonitor
 from disco_mn.lab.page_api import PageApi
 from disco_mn.lab.places import Place
-from disco_mn.router.convergence import not_converged
 from disco_mn.router.network import AsBuilt
 from disco_mn.router.recorder import describe_gaps
 from disco_mn.router.router_set import SURVEY_PATIENCE, ExplainedTrace, Trace
@@ -169,5 +168,5 @@ class Owner:
         survey = partial(self._emulation.missing, SURVEY_PATIENCE)
         while waiting := self._monitor.do(survey, max(deadline - time.monotonic(), LEAST_TURN)):
             if time.monotonic() > deadline:
-                raise not_converged(waiting, timeout)
+                raise self._emulation.not_converged(waiting, timeout)
             time.sleep(self._emulation.poll_interval)

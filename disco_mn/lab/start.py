@@ -22,7 +22,7 @@ from disco_mn.lab.places import Place
 from disco_mn.progress import Progress
 from disco_mn.router.linux import die_with_parent, set_process_name
 from disco_mn.testbed.processes import ledger
-from disco_mn.testbed.processes.routers import Launcher
+from disco_mn.testbed.processes.workers import Launcher
 from disco_mn.topology.naming import lab_hosts
 
 LOG_SHOWN = 2000

@@ -20,6 +20,8 @@ RARE_UPDATES = {"update": 60}
 """babeld's manual advises this where little is lost. It saves most of babeld's traffic."""
 TUNED = [own | {"label": f"{own['protocol']}, tuned"} for own in (BABELD, OSPF)]
 SPARING = BABELD | RARE_UPDATES | {"label": "babeld, tuned, update 60 s"}
+APART = {"processes": "each"}
+"""Daemons cannot share a process, so beside them our routers do not."""
 DEFAULTS = ["babeld", "ospf"]
 STEP_SECONDS, SETTLED_SECONDS = 17, 2
 """meshnet-lab waits 15 s after each step, and pings for 2 s."""
@@ -31,6 +33,7 @@ def experiments(full: bool) -> list[Experiment]:
     def sweep(
         name: str, graphs: list[str], protocols: Protocols, kind: str = "mobility", /, **given: Any
     ) -> Experiment:
+        given = given if "backend" in given else given | APART
         return Experiment(f"Mesh, {name}", graphs, protocols, given, [1], kind)
 
     def shapes(side: int) -> list[str]:
@@ -112,7 +115,7 @@ def _at_equal_cost(full: bool) -> list[Experiment]:
         *(point(with_bfd, bfd_interval=interval) for interval in (0.3, 0.1)),
         "yggdrasil",
     ]
-    moving = {"changes": "silent", "seconds": 300 if full else 30}
+    moving = {"changes": "silent", "seconds": 300 if full else 30} | APART
     name, graph, seeds = "Mesh, at equal cost", ["line:50"], range(1, 11 if full else 4)
     return [
         Experiment(name, graph, converging, moving, seeds, "mobility"),

@@ -14,6 +14,7 @@ _STATED = (
     "kernel",
     "rootless",
     "datapath",
+    "processes",
     "delay_and_loss_by",
     "congestion_control",
     "slowdown",

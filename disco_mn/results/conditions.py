@@ -34,6 +34,7 @@ def circumstances(result: Header) -> Options:
         found |= {"graph": topology["digest"]} if "digest" in topology else {}
     if backend_of(result).has(Ability.KERNEL):
         found["datapath"] = result["datapath"]
+        found["processes"] = result.get("processes", "each")
         found |= {"daemon": result["daemon"]} if "daemon" in result else {}
         found["delay_and_loss_by"] = result["links"]["delay_and_loss_by"]
         if result.keys() & {"fidelity", "flows"}:  # It timed real traffic.

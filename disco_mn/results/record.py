@@ -130,6 +130,7 @@ class Header(RoutingFacts):
     audit: NotRequired[AuditFindings]
     offloads: NotRequired[list[str]]
     kernels: NotRequired[list[str]]
+    processes: NotRequired[str]
     rootless: NotRequired[Rootless]
     daemon_setup: NotRequired[DaemonSetup]
 
@@ -204,6 +205,8 @@ def header(kind: str, setup: Setup, parameters: Mapping[str, object]) -> Header:
     begun.update(cast("Header", _routing(setup)))
     if digest := protocol_digest(setup.protocol, texts_of(setup.settings)):
         begun["protocol_digest"] = digest
+    if processes := setup.backend.choose_processes(setup):
+        begun["processes"] = processes
     if setup.from_whole_graph:
         begun["from_whole_graph"] = True
     if setup.capture:

@@ -19,7 +19,15 @@ OUR_COLUMNS = (
     *("run", "experiment", "label", "topology", "nodes", "links", "kind", "backend", "protocol"),
     *("datapath", "metric", "seed", "failure", "traceback", "given", "warnings", "audit"),
     *("version", "protocol_digest", "measure_digest", "daemon", "daemon_notices"),
-    *("detection_seconds", "graph", "kernel", "rootless", "offloads", "delay_and_loss_by"),
+    *(
+        "detection_seconds",
+        "graph",
+        "kernel",
+        "rootless",
+        "processes",
+        "offloads",
+        "delay_and_loss_by",
+    ),
 )
 """The columns of runs.csv that no figure may displace, beside those that begin with ``param_``."""
 
@@ -59,6 +67,7 @@ def run_row(name: str, result: Record) -> Row:
         "graph": topology.get("digest"),
         "kernel": kernel(result),
         "rootless": "rootless" in result,
+        "processes": result.get("processes"),
         "offloads": _text(result.get("offloads")),
         "delay_and_loss_by": result["links"]["delay_and_loss_by"],
         **{f"param_{key}": _text(value) for key, value in parameters(result).items()},

@@ -4,6 +4,7 @@ import ctypes
 import errno
 import fcntl
 import os
+import resource
 import signal
 import socket
 import struct
@@ -35,6 +36,20 @@ def enter_namespace(pid: int, kind: str = "net") -> None:
         _check(_libc.setns(namespace.fileno(), 0))
 
 
+def open_namespace(pid: int) -> int:
+    """Return a descriptor for a process's network namespace, which keeps that in being."""
+    return os.open(f"/proc/{pid}/ns/net", os.O_RDONLY | os.O_CLOEXEC)
+
+
+def set_namespace(descriptor: int) -> None:
+    _check(_libc.setns(descriptor, _CLONE_NEWNET))
+
+
+def raise_file_limit() -> None:
+    most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+
+
 def shares_namespace(pid: int, kind: str) -> bool:
     return Path(f"/proc/{pid}/ns/{kind}").samefile(f"/proc/thread-self/ns/{kind}")
 
@@ -55,7 +70,7 @@ def inside_namespace(pid: int | None) -> Iterator[None]:
         try:
             yield
         finally:
-            _check(_libc.setns(home.fileno(), _CLONE_NEWNET))
+            set_namespace(home.fileno())
 
 
 def die_with_parent(parent: int) -> None:

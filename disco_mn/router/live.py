@@ -32,7 +32,6 @@ class LiveRouter(Router):
 
     def __init__(self, config: RouterConfig, loop: Loop) -> None:
         self._config = config
-        self.started = False
         self._drop_log: DropLog | None = None
         self._loop = loop
         self._ports: dict[int, Port] = {}
@@ -66,8 +65,10 @@ class LiveRouter(Router):
             listeners.append(listener)
 
     def close(self) -> None:
-        self.outside.set_ports({})
+        """Let go of every socket and forwarder, with no word to the protocol or its neighbours."""
         self._datapath.close()
+        self._port_manager.close()
+        self.outside.close()
 
     # The protocol's shell.
 
@@ -87,13 +88,13 @@ class LiveRouter(Router):
     # What the owner may ask, beside what it may ask of any router.
 
     def start(self) -> None:
-        self.started = True
+        self._loop.release()
 
     def set_ports(self, ports: dict[int, PortConfig]) -> None:
         self.outside.set_ports(ports)
         if self._memo:
             # Waiting its turn, a router finds more frames at each. A delay line cannot wait.
-            set_patient(not self._loop.precise)
+            set_patient(not self._loop.poller.precise)
 
     def set_offloads(self, offloads: Offloads) -> None:
         self._port_manager.set_offloads(offloads)

@@ -1,16 +1,27 @@
-"""A router's event loop: sockets, and the protocol's clock run in real time."""
+"""The event loop: sockets, and a protocol's clock run in real time.
+
+Each router has a :class:`Loop` of its own. The loops of one process share a :class:`Poller`, which
+gives each a turn when it has input or a timer is due.
+"""
 
 import math
 import select
 import time
 from collections.abc import Callable
+from heapq import heappop, heappush
+from itertools import count
 from typing import Protocol
 
 from disco_mn.protocols.shared.clock import Clock
 
 _LONGEST_SLEEP = 60.0
 _SELECT_LIMIT = 1024
+_A_WHILE = 0.001
+"""After a round of this many seconds, or a wait as long for its turn, a loop has a backlog."""
+
 _wall_offset = time.time() - time.monotonic()
+
+_Ready = list[tuple[int, Callable[[], None]]]
 
 
 def wall_time() -> float:
@@ -32,68 +43,163 @@ class _Readable(Protocol):
     def fileno(self) -> int: ...
 
 
-class Loop:
-    """An event loop that serves sockets, and runs a protocol's clock in real time."""
+class Poller:
+    """Waits for the sockets and timers of any number of loops, and serves the loops in rounds.
+
+    In a round, each socket is read once. So one that is flooded holds up no other for long.
+    """
 
     def __init__(self, slowdown: float = 1.0) -> None:
-        """Each second of its clock takes ``slowdown`` real ones."""
-        self._slowdown = slowdown
-        self._offset = _wall_offset
-        self.clock = Clock(self.time())
+        """Each second of its time takes ``slowdown`` real ones."""
         self.precise = False
         """Whether timers need better than epoll's whole milliseconds."""
+        self.behind = False
+        """Whether this round or the last has been long, so that sockets may hold many frames."""
+        self.began = 0.0
+        """When this round did."""
+        self.epoll = select.epoll()
+        self.readers: dict[int, tuple[Loop, Callable[[], None]]] = {}
+        self._slowdown, self._offset = slowdown, _wall_offset
+        self._alarms: list[tuple[float, int, Loop]] = []
+        self._order = count()
+
+    def time(self) -> float:
+        return (time.monotonic() + self._offset) / self._slowdown
+
+    def set_alarm(self, loop: "Loop", when: float) -> None:
+        """Give a loop a turn by then. An alarm that is no longer needed costs an empty turn."""
+        if when < loop.alarm:
+            loop.alarm = when
+            heappush(self._alarms, (when, next(self._order), loop))
+
+    def run(self, seconds: float = math.inf) -> None:
+        readers, alarms, now = self.readers, self._alarms, self.time()
+        end = now + seconds
+        while now < end:
+            turns: dict[Loop, _Ready] = {}
+            for descriptor, _ in self._wait(min(alarms[0][0], end) if alarms else end):
+                if entry := readers.get(descriptor):
+                    turns.setdefault(entry[0], []).append((descriptor, entry[1]))
+            now = self.began = self.time()
+            while alarms and alarms[0][0] <= now:
+                when, _, loop = heappop(alarms)
+                if when == loop.alarm:
+                    loop.alarm = math.inf
+                    turns.setdefault(loop, [])
+            for loop, ready in turns.items():
+                loop.take_turn(ready)
+            self.behind = len(turns) > 1 and self.time() > now + _A_WHILE
+
+    def _wait(self, until: float) -> list[tuple[int, int]]:
+        timeout = min(max(until - self.time(), 0) * self._slowdown, _LONGEST_SLEEP)
+        # Of Python's ways to wait, only select counts microseconds.
+        if self.precise and timeout and self.epoll.fileno() < _SELECT_LIMIT:
+            if not select.select([self.epoll], [], [], timeout)[0]:
+                return []
+            timeout = 0
+        return self.epoll.poll(timeout, len(self.readers) + 1)
+
+
+class Loop:
+    """The sockets and the clock of one router, or of anything else that runs in real time."""
+
+    def __init__(self, slowdown: float = 1.0, poller: Poller | None = None) -> None:
+        """Without a ``poller`` it has its own, on which a second takes ``slowdown`` real ones."""
+        self.poller = poller or Poller(slowdown)
+        self.time = self.poller.time
+        self.clock = Clock(self.time())
+        self.alarm = math.inf
         self.after_each_turn: Callable[[], None] | None = None
         self.deferred: list[Callable[[], None]] = []
         """Calls to make once, as soon as the present reader or round of timers is done."""
         self.batching = False
         """Whether that reader or round may send many frames, which should then leave together."""
-        self._epoll = select.epoll()
+        self._has_own_poller = poller is None
         self._readers: dict[int, Callable[[], None]] = {}
-
-    def time(self) -> float:
-        return (time.monotonic() + self._offset) / self._slowdown
+        self._own = select.poll()
+        self._held: set[int] | None = None
 
     def watch(self, source: _Readable, reader: Callable[[], None]) -> None:
         self._readers[source.fileno()] = reader
-        self._epoll.register(source.fileno(), select.EPOLLIN)
+        if self._held is None:
+            self._register(source.fileno())
+        else:
+            self._held.add(source.fileno())
+
+    def want_room(self, source: _Readable, wanted: bool) -> None:
+        """Have a source's reader also run, or no longer, whenever it can be written to."""
+        self.poller.epoll.modify(source.fileno(), select.EPOLLIN | select.EPOLLOUT * wanted)
 
     def unwatch(self, source: _Readable) -> None:
-        if self._readers.pop(source.fileno(), None):
-            self._epoll.unregister(source.fileno())
+        self._forget(source.fileno())
+
+    def hold(self) -> None:
+        """Until :meth:`release`, run no timer, and no reader but those that there are now."""
+        self._held = set()
+
+    def release(self) -> None:
+        held, self._held = self._held or set(), None
+        for descriptor in held & self._readers.keys():
+            self._register(descriptor)
 
     def poke(self, source: _Readable) -> None:
         """Run a source's reader now, if it has input."""
-        if source.fileno() in self._readers and select.select([source], [], [], 0)[0]:
-            self._readers[source.fileno()]()
+        if reader := self._readers.get(source.fileno()):
+            ready = select.poll()
+            ready.register(source.fileno(), select.POLLIN)
+            if ready.poll(0):
+                reader()
 
     def run_deferred(self) -> None:
         self.batching = False
         while self.deferred:
             self.deferred.pop(0)()
 
-    def run(self, seconds: float = math.inf) -> None:
+    def take_turn(self, ready: _Ready) -> None:
         """Input goes before timers, so that a backlog causes no timeouts."""
-        clock, readers, poll, now = self.clock, self._readers, self._epoll.poll, self.time
-        end = now() + seconds
-        while clock.now < end:
-            timeout = min(max(min(clock.deadline, end) - now(), 0) * self._slowdown, _LONGEST_SLEEP)
-            # Of Python's ways to wait, only select counts microseconds.
-            if self.precise and timeout and self._epoll.fileno() < _SELECT_LIMIT:
-                events = poll(0) if select.select([self._epoll], [], [], timeout)[0] else []
-            else:
-                events = poll(timeout)
-            clock.now = now()
-            for fd, _ in events:
-                if reader := readers.get(fd):
-                    reader()
-                    if self.batching:
-                        self.run_deferred()
-            if clock.deadline <= clock.now:
-                self.batching = True
-                clock.run_until(clock.now)
-                self.run_deferred()
-            if self.after_each_turn:
-                self.after_each_turn()
+        clock, readers = self.clock, self._readers
+        clock.now = self.time()
+        if clock.now > self.poller.began + _A_WHILE:  # More may have come meanwhile.
+            self.poller.behind = True
+            ready = [*(dict(ready) | {fd: readers[fd] for fd, _ in self._own.poll(0)}).items()]
+        for descriptor, reader in ready:
+            if readers.get(descriptor) is reader:  # An earlier one may have closed its socket.
+                reader()
+                if self.batching:
+                    self.run_deferred()
+        if self._held is not None:
+            return
+        if (deadline := clock.deadline) <= clock.now:
+            self.batching = True
+            clock.run_until(clock.now)
+            self.run_deferred()
+            deadline = clock.deadline
+        self.poller.set_alarm(self, deadline)
+        if self.after_each_turn:
+            self.after_each_turn()
+
+    def run(self, seconds: float = math.inf) -> None:
+        """Serve this loop, and any others on its poller, for so long."""
+        self.poller.set_alarm(self, self.clock.deadline)
+        self.poller.run(seconds)
+        self.clock.now = self.time()
 
     def close(self) -> None:
-        self._epoll.close()
+        """Stop all its readers and timers for good. The sockets are their owners' to close."""
+        if self._has_own_poller:
+            self.poller.epoll.close()
+            return
+        for descriptor in list(self._readers):
+            self._forget(descriptor)
+        self.alarm = -math.inf
+        self.hold()
+
+    def _register(self, descriptor: int) -> None:
+        self.poller.readers[descriptor] = self, self._readers[descriptor]
+        self.poller.epoll.register(descriptor, select.EPOLLIN)
+        self._own.register(descriptor, select.POLLIN)
+
+    def _forget(self, descriptor: int) -> None:
+        if self._readers.pop(descriptor, None) and self.poller.readers.pop(descriptor, None):
+            self.poller.epoll.unregister(descriptor)
+            self._own.unregister(descriptor)

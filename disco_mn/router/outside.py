@@ -96,6 +96,12 @@ class Outside:
             self._claims.start()
         self._follow()
 
+    def close(self) -> None:
+        for link in self.links.values():
+            link.close()
+        if self._monitor:
+            self._monitor.close()
+
     def names(self) -> list[str]:
         """Return the names of the other routers that have been heard of."""
         near = (name for link in self.links.values() for name in link.routers.names())

@@ -77,6 +77,13 @@ class PortManager:
             host.poke()
         self._loop.poke(self.monitor.events)
 
+    def close(self) -> None:
+        for held in (self._ports, self._hosts, self._recorders):
+            while held:
+                held.popitem()[1].close()
+        self._loop.unwatch(self.monitor.events)
+        self.monitor.close()
+
     def _add(self, number: int, config: PortConfig) -> None:
         if not self._open(number, config):
             return

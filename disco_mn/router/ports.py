@@ -10,6 +10,7 @@ from random import Random
 
 from disco_mn.router import filters
 from disco_mn.router.batches import FRAME_BUFFER
+from disco_mn.router.closing import close_soon
 from disco_mn.router.config import CONTROL_CLASS, UNSEEN, PortConfig
 from disco_mn.router.delay import DelayLine, Sink as Sink
 from disco_mn.router.linux import attach_filter
@@ -131,7 +132,7 @@ class Port:
     def retune(self, config: PortConfig) -> None:
         self.config = config
         self._inward.impairment, self._outward.impairment = config.inbound, config.outbound
-        self._loop.precise |= bool(config.inbound.delay or config.outbound.delay)
+        self._loop.poller.precise |= bool(config.inbound.delay or config.outbound.delay)
 
     def set_mtu(self, mtu: int) -> None:
         self.mtu = mtu
@@ -145,12 +146,11 @@ class Port:
                 self._counters["drop.socket-full"] += drops
 
     def close(self) -> None:
-        self._loop.run_deferred()
         self.count_overruns()
         self._inward.open = self._outward.open = False
         while self._sockets:
             self._loop.unwatch(sock := self._sockets.pop())
-            sock.close()
+            close_soon(sock)
 
     def _open(
         self,

@@ -27,12 +27,12 @@ class Receiver:
         self, sock: socket.socket, reader: Reader, loop: Loop, counters: Counter[str]
     ) -> None:
         self._socket, self._reader, self._counters = sock, reader, counters
-        self._loop, self._clock = loop, loop.clock
+        self._loop, self._clock, self._poller = loop, loop.clock, loop.poller
         self._busy_until = -math.inf
 
     def read(self) -> None:
         try:
-            if self._clock.now < self._busy_until:
+            if self._clock.now < self._busy_until or self._poller.behind:
                 frames = batches.receive(self._socket.fileno())
             else:
                 frames = [self._socket.recv(FRAME_BUFFER)]
@@ -45,7 +45,7 @@ class Receiver:
         """Read a socket that reports what offloads left undone, and perhaps VLAN ``tags``."""
         auxdata: Sequence[bytes | bytearray]
         try:
-            if self._clock.now < self._busy_until:
+            if self._clock.now < self._busy_until or self._poller.behind:
                 received = batches.receive(self._socket.fileno(), tags)
                 auxdata = batches.auxdata_of(len(received)) if tags else ()
             else:

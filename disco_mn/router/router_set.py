@@ -10,10 +10,17 @@ from datetime import datetime
 from itertools import count
 from typing import NamedTuple, TypeVar
 
-from disco_mn.errors import UnansweredError
+from disco_mn.errors import RunError, UnansweredError
 from disco_mn.protocols.base import Sighting, Status
 from disco_mn.router.calls import Call, Router, call
-from disco_mn.router.convergence import RESUME, Convergence, Waits, not_converged, routers_named
+from disco_mn.router.convergence import (
+    RESUME,
+    Convergence,
+    Waits,
+    not_converged,
+    routers_named,
+    silent_routers,
+)
 from disco_mn.wire.drops import explain_drop
 from disco_mn.wire.frames import ETHERNET_SIZE, FALLBACK, HEADER_SIZE
 from disco_mn.wire.labels import Route, packed_size
@@ -180,7 +187,7 @@ class RouterSet(ABC):
         while waiting := self.missing(start + timeout - self.now()):
             report(routers - len(waiting))
             if self.now() - start > timeout:
-                raise not_converged(waiting, timeout)
+                raise self.not_converged(waiting, timeout)
             self.wait(self.poll_interval)
             # A survey wakes every router, so hold the next while a few are known to be busy.
             for _ in range(WITNESSES):
@@ -190,6 +197,14 @@ class RouterSet(ABC):
                     break
                 self.wait(self.poll_interval)
         return self.now() - start
+
+    def not_converged(self, waiting: Waits, timeout: float) -> RunError:
+        error = not_converged(waiting, timeout)
+        return type(error)(f"{error}{self.why_silent(silent_routers(waiting))}")
+
+    def why_silent(self, routers: Iterable[str]) -> str:
+        """Return more sentences for an error, if it is known what holds up these routers."""
+        return ""
 
     def trace(self, flows: Sequence[tuple[str, int]], first: bool = False) -> list[Trace]:
         """Send one probe from each router to each name. ``first`` makes it open a new flow."""
@@ -216,7 +231,7 @@ class RouterSet(ABC):
                 if travelling and silent:
                     raise UnansweredError(
                         f"a probe's way is unknown, as no answer came from {routers_named(silent)}"
-                        f"; {RESUME}"
+                        f"; {RESUME}{self.why_silent(silent)}"
                     )
                 return [in_order(seen[probe]) for probe in ids]
             self.wait(self.poll_interval / 5)

@@ -4,6 +4,7 @@ import socket
 import struct
 
 from disco_mn.router.batches import FRAME_BUFFER
+from disco_mn.router.closing import close_soon
 from disco_mn.router.network import Tap
 from disco_mn.router.ports import EVERY_ETHERTYPE, overruns, packet_socket
 from disco_mn.router.unfinished import SOL_PACKET, finish, report_unfinished
@@ -40,4 +41,4 @@ class InterfaceTap(Tap):
         return found, missed + overruns(self.socket)
 
     def close(self) -> None:
-        self.socket.close()
+        close_soon(self.socket)

@@ -38,7 +38,6 @@ def run_router(plan: Plan) -> None:
         router = stack.enter_context(closing(LiveRouter(plan.config, loop)))
         router.outside.before_use = interfaces.note
         router.protocol.context.on_log = partial(_print_log, router, loop)
-        stack.callback(setattr, router.protocol.context, "on_log", None)  # Closing is no news.
         if plan.briefing is not None:
             router.brief(plan.briefing)
         router.set_offloads(Offloads(anywhere=bool(plan.hosts)))

@@ -18,7 +18,7 @@ import json, sys
 from mininet.net import Mininet
 from mininet.topo import LinearTopo
 from disco_mn import DiscoSwitch
-from disco_mn.testbed.processes.routers import Launcher
+from disco_mn.testbed.processes.workers import Launcher
 
 net = Mininet(LinearTopo(3), switch=DiscoSwitch, controller=None, waitConnected=True)
 net.start()
@@ -31,9 +31,10 @@ for order in sys.stdin:
 
 
 @contextmanager
-def script():
+def script(processes="each"):
     pipes = dict.fromkeys(("stdin", "stdout"), subprocess.PIPE)
-    with subprocess.Popen([sys.executable, "-c", SCRIPT], text=True, bufsize=1, **pipes) as owner:
+    options = pipes | {"env": os.environ | {"DISCO_MN_PROCESSES": processes}}
+    with subprocess.Popen([sys.executable, "-c", SCRIPT], text=True, bufsize=1, **options) as owner:
         try:
             yield owner, *json.loads(owner.stdout.readline())
         finally:
@@ -41,8 +42,9 @@ def script():
 
 
 @pytest.mark.parametrize("ending", ["net.stop()", "1 / 0", signal.SIGINT, signal.SIGKILL])
-def test_nothing_is_left(ending):
-    with script() as (owner, nodes, routers, launcher), witnesses(nodes) as namespaces:
+@pytest.mark.parametrize("processes", ["each", "shared"])
+def test_nothing_is_left(ending, processes):
+    with script(processes) as (owner, nodes, routers, launcher), witnesses(nodes) as namespaces:
         assert namespaces() == 6
         os.kill(routers[0], signal.SIGSTOP)  # Even a router that can do nothing for itself.
         if isinstance(ending, str):

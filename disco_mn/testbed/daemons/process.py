@@ -11,7 +11,7 @@ from typing import Any
 from disco_mn.errors import RunError
 from disco_mn.protocols.daemon import CONFIGURATION, Daemon, Report, Site
 from disco_mn.testbed.processes.programs import running
-from disco_mn.testbed.processes.routers import unanswered
+from disco_mn.testbed.processes.workers import unanswered
 from disco_mn.testbed.readiness.builds import Build
 
 ANSWER_TIMEOUT = 60.0

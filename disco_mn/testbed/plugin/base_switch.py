@@ -1,6 +1,7 @@
 """A Mininet node that holds a router of any kind: its namespace, its power and its ports."""
 
 import re
+import termios
 from contextlib import suppress
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -17,8 +18,15 @@ from disco_mn.testbed.links.qdiscs import shape
 from disco_mn.testbed.plugin.capture import Capture
 from disco_mn.testbed.plugin.ports import ends, loose
 from disco_mn.testbed.processes import ledger
-from disco_mn.testbed.processes.machine import Machine, RouterNamespace, machine_of, move_interface
+from disco_mn.testbed.processes.machine import (
+    HERE,
+    Machine,
+    RouterNamespace,
+    machine_of,
+    move_interface,
+)
 
+_FIRST_LINE = "unset HISTFILE; stty -echo; set +m"
 _whereabouts: WeakKeyDictionary[Any, tuple[Machine, int | None]] = WeakKeyDictionary()
 """For each interface that a switch has had: a process in its namespace, or None for the script."""
 
@@ -28,6 +36,8 @@ class BaseSwitch(Switch):
 
     router: Any
     """Its process, or None while it is off."""
+    shares_process = False
+    """Whether that also runs other routers."""
 
     def __init__(self, name: str, node: str, capture: Capture | None, **params: Any) -> None:
         self.node = node
@@ -61,6 +71,15 @@ class BaseSwitch(Switch):
     def startShell(self, mnopts: str | None = None) -> None:
         """Without mnexec's -c, which takes long: it closes every descriptor that there could be."""
         super().startShell(mnopts or "-d")
+
+    def cmd(self, *args: Any, **kwargs: Any) -> Any:
+        """Mininet's first line runs stty. We switch the echo off ourselves, which is quicker."""
+        if args == (_FIRST_LINE,) and machine_of(self) is HERE:
+            args = (_FIRST_LINE.replace("stty -echo; ", ""),)
+            modes = termios.tcgetattr(self.slave)
+            modes[3] &= ~termios.ECHO
+            termios.tcsetattr(self.slave, termios.TCSANOW, modes)
+        return super().cmd(*args, **kwargs)
 
     def _popen(self, cmd: Any, **params: Any) -> Any:
         return super()._popen(cmd, **params | {"close_fds": True})

@@ -8,7 +8,17 @@ from disco_mn.protocols.registry import option_names
 _FLAGS = {"offload": None, "flood": True, "wait": True, "whole_frames": False}
 """With their defaults. A plugin's option of the same name goes first."""
 
-_OWN = ("protocol", "datapath", "hook", "metric", "node", "timeout", "capture", *_FLAGS)
+_OWN = (
+    "protocol",
+    "datapath",
+    "hook",
+    "metric",
+    "node",
+    "timeout",
+    "capture",
+    "processes",
+    *_FLAGS,
+)
 _OPENFLOW = ("protocols",)
 
 
@@ -18,7 +28,7 @@ def take_options(protocol: str, params: dict[str, object]) -> dict[str, object]:
     names = option_names(protocol)
     options = {key: params.pop(key) for key in names if key in params}
     ours = (*names, *option_names("disco"), *_OWN)
-    for key in sorted(params.keys() - _FLAGS.keys()):
+    for key in sorted(params.keys() - _OWN):
         if key not in _OPENFLOW and get_close_matches(key, ours, cutoff=0.75):
             raise InputError(unknown(f"option of {protocol}", key, (*names, *_OWN)))
     return options

@@ -15,7 +15,8 @@ from disco_mn.testbed.plugin.capture import Capture, tell_of_gaps
 from disco_mn.testbed.plugin.ports import port_configs
 from disco_mn.testbed.processes import ledger
 from disco_mn.testbed.processes.machine import machine_of
-from disco_mn.testbed.processes.routers import Launcher, RouterProcess, Ticket
+from disco_mn.testbed.processes.routers import RouterProcess, Ticket
+from disco_mn.testbed.processes.workers import Launcher
 from disco_mn.wire.records import record_types
 
 
@@ -41,9 +42,11 @@ class RouterNode(BaseSwitch):
     @classmethod
     def batchShutdown(cls, switches: Sequence["RouterNode"]) -> Sequence["RouterNode"]:
         cls.finish_captures(switches)
-        for switch in switches:
-            if switch.router:
-                switch.router.kill()
+        routers = [switch.router for switch in switches if switch.router]
+        for router in routers:
+            router.dismiss()
+        for router in routers:
+            router.kill()
         return switches
 
     @staticmethod
@@ -61,10 +64,15 @@ class RouterNode(BaseSwitch):
             self._launcher.release()
             self._launcher = None
 
-    def boot(self, config: RouterConfig, ports: dict[int, PortConfig]) -> RouterProcess:
+    def boot(
+        self, config: RouterConfig, ports: dict[int, PortConfig], shared: bool
+    ) -> RouterProcess:
         """Switch on. The router opens its ports, and waits to be started."""
         self.power_on()
-        self.router = machine_of(self).make(RouterProcess, config, self.pid, record_types())
+        self.shares_process = shared
+        self.router = machine_of(self).make(
+            RouterProcess, config, self.pid, record_types(), len(ports), shared
+        )
         self._ports_sent = {}
         if self._offloads != Offloads():
             self.router.request(call(LiveRouter.set_offloads, self._offloads))

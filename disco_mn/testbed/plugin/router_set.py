@@ -9,7 +9,7 @@ from typing import TypeVar
 from disco_mn.errors import InputError, RunError, UnansweredError
 from disco_mn.protocols.base import Sighting
 from disco_mn.router.calls import Call, Router, call
-from disco_mn.router.convergence import Waits, not_converged, routers_named
+from disco_mn.router.convergence import Waits, routers_named
 from disco_mn.router.live import LiveRouter
 from disco_mn.router.router_set import SURVEY_PATIENCE, Journey, RouterSet
 from disco_mn.testbed.plugin.node import RouterNode
@@ -19,6 +19,9 @@ from disco_mn.testbed.processes.routers import RouterProcess, Ticket
 _T = TypeVar("_T")
 NAMES_PATIENCE = 5.0
 """Seconds to wait for hosts' addresses. Those of a router that is silent are shown as hashes."""
+
+FEW = 16
+"""So many silent processes are looked into, which takes a moment each."""
 
 VERDICT_LIFETIME = 0.4
 """Just under the pause between two of Mininet's rounds of asking."""
@@ -32,7 +35,9 @@ class LiveRouterSet(RouterSet):
         for switch in switches:
             if (twin := self.switches.setdefault(switch.node, switch)) is not switch:
                 raise InputError(f"{twin} and {switch} are both node {switch.node!r}; rename one")
-        self.poll_interval = max(0.02, len(self.switches) / 1000)
+        # A survey costs a moment for each router, and much more for each process that it wakes.
+        processes = sum(not switch.shares_process for switch in self.switches.values())
+        self.poll_interval = max(0.02, len(self.switches) / 4000, processes / 1000)
         self._unread: dict[Ticket[list[Sighting]], RouterProcess] = {}
         """The requests for sightings whose answers have yet to be fetched."""
 
@@ -101,6 +106,11 @@ class LiveRouterSet(RouterSet):
             switch.sync_ports(wait=False)  # Each answers the survey only after that.
         return super().missing(seconds)
 
+    def why_silent(self, routers: Iterable[str]) -> str:
+        by_process = {router.pid: router for router in map(self.running_router, routers)}
+        causes = (router.why_silent() for router in list(by_process.values())[:FEW])
+        return "".join(f". It seems that {cause}" for cause in causes if cause)
+
     def review_offloads(self) -> None:
         plans = plan_offloads(self.switches.values())
         changed = [s for s, plan in plans.items() if s.set_offloads(plan) and s.router]
@@ -135,7 +145,7 @@ class Verdict:
         self._made = self._used = router_set.now()
         self._unasked = set(router_set.switches)
         if waiting and self._made - self._waiting_since > timeout:
-            raise not_converged(waiting, timeout)
+            raise router_set.not_converged(waiting, timeout)
 
     def serves(self, node: str) -> bool:
         """Whether this verdict still stands for ``node``. It does so at most once."""

@@ -12,7 +12,7 @@ from mininet.node import Controller, OVSController
 from disco_mn.errors import InputError, RunError, printable, unknown
 from disco_mn.protocols.registry import find_protocol, make_settings
 from disco_mn.router.calls import Router, call
-from disco_mn.router.config import Hook, Impairment, PortConfig, RouterConfig
+from disco_mn.router.config import Hook, Impairment, RouterConfig
 from disco_mn.router.convergence import NotConvergedError
 from disco_mn.router.live import LiveRouter
 from disco_mn.router.router_set import CONVERGENCE_TIMEOUT
@@ -31,6 +31,7 @@ from disco_mn.testbed.readiness.datapaths import (
     choose_datapath,
     program_for,
 )
+from disco_mn.testbed.readiness.sharing import check_processes, choose_processes
 from disco_mn.topology.costs import METRICS
 
 _STOCK_CONTROLLERS = {Controller, OVSController}
@@ -58,6 +59,7 @@ class DiscoSwitch(RouterNode):
         capture: a folder in which to write a pcapng file for each link.
         offload: whether hosts keep their offloads; by default, only where that is safe.
         flood: whether to carry broadcast, multicast and frames for unknown addresses.
+        processes: ``each`` for a process of its own, ``shared`` to take turns in one, or ``auto``.
         wait: whether the first start, and a change to a link, wait for routing to converge.
     """
 
@@ -76,6 +78,8 @@ class DiscoSwitch(RouterNode):
     ) -> None:
         settings = make_settings(protocol, take_options(protocol, params))
         flags = take_flags(params)
+        self._wanted_processes = check_processes(params.pop("processes", "auto"))
+        self._network_size = 0
         if metric not in METRICS:
             raise InputError(unknown("metric", metric, METRICS))
         if not isinstance(timeout, int | float) or not timeout > 0:
@@ -118,7 +122,9 @@ class DiscoSwitch(RouterNode):
             _ignore_controllers()
         self.kill()
         ports = port_configs(self)
-        router = self.boot(self._choose_datapath(ports), ports)
+        delay_lines = any((p.inbound, p.outbound) != (Impairment(),) * 2 for p in ports.values())
+        config = self._choose_datapath(delay_lines)
+        router = self.boot(config, ports, self._shares_a_process(delay_lines))
         if self.protocol.overseer:
             router.request(call(Router.brief, self._find_briefing()))
         if self._started or not self.params.get("batch"):
@@ -207,9 +213,8 @@ class DiscoSwitch(RouterNode):
             found |= unseen
             frontier += unseen
 
-    def _choose_datapath(self, ports: dict[int, PortConfig]) -> RouterConfig:
+    def _choose_datapath(self, delay_lines: bool) -> RouterConfig:
         config = self._config
-        delay_lines = any((p.inbound, p.outbound) != (Impairment(),) * 2 for p in ports.values())
         choice = machine_of(self).run(
             choose_datapath,
             self.wanted_datapath,
@@ -223,6 +228,15 @@ class DiscoSwitch(RouterNode):
         self.datapath = choice.datapath
         program = machine_of(self).run(program_for, self.datapath, config.protocol)
         return config._replace(datapath=self.datapath, program=program)
+
+    def _shares_a_process(self, delay_lines: bool) -> bool:
+        if not self._network_size:
+            members = list(self._network())
+            for switch in members:
+                switch._network_size = len(members)
+        hook = bool(self._config.hook)
+        facts = self._network_size, self.protocol, self.datapath, hook, delay_lines
+        return choose_processes(self._wanted_processes, *facts) == "shared"
 
     def _find_briefing(self) -> Any:
         """A centralised protocol is worked out once, from the links as they first were."""

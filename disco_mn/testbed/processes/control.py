@@ -7,44 +7,39 @@ the conversation goes on from there when it resumes.
 import pickle
 import select
 import socket
-import struct
 import time
 from contextlib import suppress
 from threading import Lock
 from typing import Any
 
+from disco_mn.router.messages import Messages
+
 MAX_UNCLAIMED = 64
 """Answers are kept for other threads. Some nobody wants, as when their caller gave up."""
-
-_LENGTH = struct.Struct("!i")
-"""Leads each message, as ``multiprocessing.connection`` at the router's end expects."""
-
-_CHUNK = 1 << 16
 
 
 class Control:
     """Queues pickled calls for another process, and sorts its answers by serial number."""
 
     def __init__(self, sock: socket.socket) -> None:
-        sock.setblocking(False)
         self.answers: dict[int, Any] = {}
         self.unwanted: set[int] = set()
         """The calls whose answers are thrown away, so that they push out no other."""
         self.heard = 0.0
         """When the last answer was read, by the monotonic clock."""
         self._socket = sock
-        self._unsent, self._unread = bytearray(), bytearray()
+        self._messages = Messages(sock)
         # A script may change a link in one thread while another waits for convergence.
         self._sending, self._receiving = Lock(), Lock()
 
     @property
     def flushed(self) -> bool:
-        return not self._unsent
+        return self._messages.flushed
 
     def send(self, message: bytes) -> None:
         """Queue a message, and write as much as fits now."""
         with self._sending:
-            self._unsent += _LENGTH.pack(len(message)) + message
+            self._messages.queue(message)
         self._write()
 
     def exchange(self, seconds: float) -> None:
@@ -62,27 +57,27 @@ class Control:
         finally:
             self._receiving.release()
 
+    def hang_up(self) -> None:
+        """Tell the other end that nothing more will come."""
+        with suppress(OSError):
+            self._socket.shutdown(socket.SHUT_WR)
+
+    def has_closed(self, seconds: float = 0.0) -> bool:
+        """Say whether the other end has closed its socket, or does within so long."""
+        closed = select.poll()
+        closed.register(self._socket, select.POLLHUP)
+        return bool(closed.poll(seconds * 1000))
+
     def close(self) -> None:
         self._socket.close()
 
     def _write(self) -> None:
-        with self._sending, suppress(BlockingIOError):
-            while self._unsent:
-                del self._unsent[: self._socket.send(self._unsent)]
+        with self._sending:
+            self._messages.write()
 
     def _read(self) -> None:
-        unread, answers = self._unread, self.answers
-        with suppress(BlockingIOError):
-            while len(data := self._socket.recv(_CHUNK)) == _CHUNK:
-                unread += data
-            if not data:
-                raise EOFError
-            unread += data
-        while len(unread) >= _LENGTH.size:
-            if len(unread) < (end := _LENGTH.size + _LENGTH.unpack_from(unread)[0]):
-                return
-            message = unread[_LENGTH.size : end]
-            del unread[:end]
+        answers = self.answers
+        for message in self._messages.read():
             serial, answer = pickle.loads(message)
             self.heard = time.monotonic()
             if serial in self.unwanted:

@@ -21,6 +21,7 @@ from disco_mn.router.linux import pidfd_open, pidfd_send_signal
 
 EXIT_PATIENCE = 30.0
 _HEADER = "disco-mn ledger 1"
+_EXITING = 4
 _writing = Lock()
 
 
@@ -140,6 +141,12 @@ def _pid_namespace() -> int:
 def is_suspended(pid: int) -> bool:
     """Whether a signal or a debugger has stopped a process."""
     return _stat(pid)[0] in b"Tt"
+
+
+def is_ending(pid: int) -> bool:
+    """Whether a process has ended or begun to, which with thousands of sockets takes a while."""
+    fields = _stat(pid)
+    return fields[0] == b"Z" or bool(int(fields[6]) & _EXITING)
 
 
 def _start_time(pid: int) -> int:

@@ -1,34 +1,35 @@
-"""The owner's side of router processes: starting, asking and stopping them.
+"""The owner's side of a router: starting, asking and stopping it.
 
 A control socket is one end of a socket pair. It has no name, so nobody else can reach it.
 """
 
-import os
-import signal
 import socket
-import subprocess
-import sys
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
-from threading import Lock
 from typing import Any, ClassVar, Generic, TypeVar, cast
 
-from disco_mn.errors import InputError, RunError, UnansweredError
+from disco_mn.errors import InputError, RunError
 from disco_mn.router.calls import Call, Failure
 from disco_mn.router.config import RouterConfig
 from disco_mn.router.copying import Surroundings, dumps, dumps_by_value
-from disco_mn.router.linux import pidfd_open, pidfd_send_signal
 from disco_mn.router.live import LiveRouter
 from disco_mn.testbed.processes import ledger
 from disco_mn.testbed.processes.control import Control
+from disco_mn.testbed.processes.workers import (
+    ANSWER_TIMEOUT,
+    STOP_TIMEOUT,
+    Launcher,
+    Tenant,
+    unanswered,
+)
 
-ANSWER_TIMEOUT = 120.0
-STOP_TIMEOUT = 30.0
 GRACE = 0.5
 """Seconds that a router gets even if it is suspended, or has let an earlier call time out."""
+
+FILES_PER_ROUTER, FILES_PER_PORT = 18, 4
+"""The most descriptors that a router holds: its eBPF maps, say; and a port's with its capture."""
 
 _serials = count()
 _T = TypeVar("_T")
@@ -41,87 +42,19 @@ class Ticket(Generic[_T]):
     serial: int
 
 
-def unanswered(who: str, pid: int, seconds: float) -> UnansweredError:
-    """The error for a process that has been silent, with its likely cause and the remedy."""
-    why = (
-        f"it is suspended, as by a debugger; resume it there, or with 'kill -CONT {pid}'"
-        if ledger.is_suspended(pid)
-        else f"process {pid} is stuck, or the machine is overloaded and needs a smaller network"
-    )
-    return UnansweredError(f"{who} has not answered for {seconds:.1f} s: {why}")
-
-
-class Launcher:
-    """The process that forks routers. It runs while any switch or router holds it."""
-
-    current: ClassVar["Launcher | None"] = None
-    _acquiring = Lock()
-
-    def __init__(self) -> None:
-        self.users = 0
-        self._socket, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
-        self._socket.settimeout(ANSWER_TIMEOUT)
-        self._replies_due = 0
-        self._bell = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
-        passed = theirs.fileno(), self._bell
-        with theirs:
-            self._process = subprocess.Popen(
-                [sys.executable, "-u", "-m", "disco_mn.router", *map(str, passed)],
-                pass_fds=passed,
-                stdin=subprocess.DEVNULL,
-                # It must find the same disco_mn as its owner.
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-                cwd="/",
-                start_new_session=True,  # Ctrl-C at Mininet's prompt is not meant for routers.
-            )
-        ledger.note(self._process.pid, "launcher")
-
-    @classmethod
-    def acquire(cls) -> "Launcher":
-        with cls._acquiring:
-            if cls.current is None or cls.current._process.poll() is not None:
-                cls.current = cls()
-            cls.current.users += 1
-            return cls.current
-
-    def release(self) -> None:
-        self.users -= 1
-        if not self.users:
-            self._socket.close()
-            os.close(self._bell)
-            self._process.kill()
-            self._process.wait()
-
-    def rang(self) -> bool:
-        """Whether a router has gained or lost a neighbour or a host since this was last asked."""
-        try:
-            return bool(os.eventfd_read(self._bell))
-        except BlockingIOError:
-            return False
-
-    def fork(self, node_pid: int, datapath: str, control: socket.socket) -> int:
-        try:
-            with suppress(ConnectionError):
-                request = f"{node_pid} {datapath}".encode()
-                socket.send_fds(self._socket, [request], [control.fileno()])
-                self._replies_due += 1
-                while reply := self._socket.recv(32):
-                    self._replies_due -= 1
-                    if not self._replies_due:  # Earlier ones are for calls that gave up.
-                        return int(reply)
-        except TimeoutError:
-            raise unanswered("the router launcher", self._process.pid, ANSWER_TIMEOUT) from None
-        raise RunError("the router launcher has died; its own error is printed above")
-
-
 class RouterProcess:
-    """One router's process, which answers calls in the order that they were made."""
+    """One router in another process, which answers calls in the order that they were made."""
 
     patience: ClassVar[float] = ANSWER_TIMEOUT
     """Seconds of silence after which a call fails. A lab, where others wait too, has less."""
 
-    def __init__(self, config: RouterConfig, node_pid: int, records: dict[int, Any]) -> None:
-        """``records`` are the owner's record types, which a script may have added to."""
+    def __init__(
+        self, config: RouterConfig, node_pid: int, records: dict[int, Any], ports: int, shared: bool
+    ) -> None:
+        """``records`` are the owner's record types, which a script may have added to.
+
+        If it is ``shared``, the router takes turns with others in one process.
+        """
         self.name = config.name
         try:
             pickled = dumps_by_value((config, records))
@@ -132,10 +65,11 @@ class RouterProcess:
             ) from None
         self._launcher = Launcher.acquire()
         ours, theirs = socket.socketpair()
+        self._tenant = Tenant(self.name, node_pid, FILES_PER_ROUTER + FILES_PER_PORT * ports)
+        self._worker = self._launcher.worker_for(self._tenant.files, config.datapath, shared)
         with theirs:
-            self.pid = self._launcher.fork(node_pid, config.datapath, theirs)
-        self._handle = pidfd_open(self.pid)
-        ledger.note(self.pid, "router")
+            self._worker.add(self._tenant, theirs)
+        self.pid = self._worker.pid
         self._control = Control(ours)
         self._awaited_since: float | None = None
         """When a call began to wait that has since given up."""
@@ -144,7 +78,7 @@ class RouterProcess:
 
     @property
     def running(self) -> bool:
-        return not ledger.has_ended(self._handle)
+        return not self._control.has_closed()
 
     def ask(self, asked: Call[LiveRouter, _T]) -> _T:
         return self.answer(self.request(asked))
@@ -184,16 +118,28 @@ class RouterProcess:
             raise RunError(f"the protocol at router {self.name} raised:\n{answer.traceback}")
         return cast("_T", answer)
 
+    def dismiss(self) -> None:
+        """Give notice of :meth:`kill`. A process ends far sooner whole than router by router."""
+        self._worker.dismiss(self._tenant)
+
     def kill(self) -> None:
         """Start the end. A router saves nothing, so there is no gentler way to offer."""
-        with suppress(ProcessLookupError):
-            pidfd_send_signal(self._handle, signal.SIGKILL)
+        self.dismiss()
+        if self._worker.tenants:
+            self._control.hang_up()
+
+    def why_silent(self) -> str:
+        """Name the router that holds this one up, if that is why it does not answer."""
+        return self._worker.why_silent()
 
     def close(self) -> None:
+        """A process that is too stuck to end one of its routers is ended itself."""
         self.kill()
-        ledger.has_ended(self._handle, STOP_TIMEOUT)
-        os.close(self._handle)
+        if not self._control.has_closed(0 if ledger.is_suspended(self.pid) else STOP_TIMEOUT):
+            self._worker.kill()
+            self._control.has_closed(STOP_TIMEOUT)
         self._control.close()
+        self._worker.release()
         self._launcher.release()
 
     def _send(self, message: bytes) -> None:
@@ -229,10 +175,15 @@ class RouterProcess:
             excused = seconds is not None and waited >= GRACE and ledger.is_suspended(self.pid)
             if waited >= limit or excused:
                 self._awaited_since = start - earlier
-                raise unanswered(f"router {self.name}", self.pid, earlier + waited)
+                cause = self.why_silent() if seconds is None else ""
+                raise unanswered(f"router {self.name}", self.pid, earlier + waited, cause)
             self._exchange(min(limit - waited, GRACE / 5))
 
     def _died(self) -> RunError:
+        if together := self._worker.why_died():
+            return RunError(
+                f"{together}; it may have run out of memory. Start their switches again"
+            )
         return RunError(
             f"router {self.name} has died; any error of its own is printed above. "
             "Start its switch again to bring it back"

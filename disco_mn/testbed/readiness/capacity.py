@@ -8,10 +8,12 @@ from disco_mn.memory import available_megabytes
 from disco_mn.privileges import is_rootless
 from disco_mn.testbed.readiness.rootless import neighbour_limit
 
-SHELL_MB = 1.5
-ROUTER_MB = 7.0
-OFFER_MB = 0.0006
-FILES_PER_SWITCH, FILES_PER_HOST, SPARE_FILES = 5, 2, 64
+SHELL_MB, LINK_MB = 0.8, 0.15
+"""For a node's namespace with its shell; and for a veth pair with its sockets and filters."""
+ROUTER_MB, PROCESS_MB = 0.7, 6.4
+"""For a router with empty tables, its eBPF maps included; and on top, for a process of its own."""
+OFFER_MB = 0.0005
+FILES_PER_SWITCH, FILES_PER_PROCESS, FILES_PER_HOST, SPARE_FILES = 4, 2, 2, 128
 NEIGHBOURS_A_LINK = 16
 """Entries at both ends, those of multicast groups included."""
 
@@ -35,18 +37,24 @@ def doubt_about_neighbours(entries: int) -> str | None:
     )
 
 
-def require_room(routers: int, links: int, hosts: int, routes: int) -> None:
-    """``routes`` is about the size of one router's table."""
-    memory = routers * ROUTER_MB + (routers + hosts) * SHELL_MB + 2 * links * routes * OFFER_MB
+def require_room(routers: int, links: int, hosts: int, routes: int, shared: bool = False) -> None:
+    """``routes`` is about the size of one router's table. ``shared`` routers share processes."""
+    memory = routers * (ROUTER_MB + PROCESS_MB * (not shared)) + (routers + hosts) * SHELL_MB
+    memory += (links + hosts) * LINK_MB + 2 * links * routes * OFFER_MB
     most_ptys, ptys = (int(Path(f"/proc/sys/kernel/pty/{n}").read_text()) for n in ("max", "nr"))
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    files = FILES_PER_SWITCH * routers + FILES_PER_HOST * hosts + SPARE_FILES
+    files = (
+        (FILES_PER_SWITCH + (not shared) * FILES_PER_PROCESS) * routers
+        + FILES_PER_HOST * hosts
+        + SPARE_FILES
+    )
     for need, have, what, remedy in (
         (memory, available_megabytes(), "MB of memory", "add memory"),
         (routers + hosts, most_ptys - ptys, "ptys", "raise kernel.pty.max"),
         (files, hard, "file descriptors", "raise 'ulimit -Hn'"),
     ):
         if need > have:
+            remedy += "" if shared or what == "ptys" else ", give our routers processes=shared"
             other = "simulate" if routers <= 4096 else "static"
             raise InputError(
                 f"emulating {routers:,} routers needs about {need:,.0f} {what}, and there are "

@@ -1,6 +1,6 @@
 """A running network of real daemons, as measurements see it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from typing import Any, TypeVar
 
@@ -62,6 +62,9 @@ class DaemonEmulation(Emulation):
         self._recording.follow(self.switches.values())
 
     # Asking.
+
+    def why_silent(self, routers: Iterable[str]) -> str:
+        return ""  # Each is a process of its own.
 
     def as_built(self) -> AsBuilt:
         daemons = {node: switch.daemon() for node, switch in self.switches.items()}

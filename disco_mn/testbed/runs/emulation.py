@@ -27,7 +27,7 @@ from disco_mn.testbed.plugin import debug, dynamics
 from disco_mn.testbed.plugin.ports import ends, link_cost
 from disco_mn.testbed.plugin.router_set import LiveRouterSet
 from disco_mn.testbed.processes.machine import HERE, Machine, machine_of
-from disco_mn.testbed.processes.routers import Launcher
+from disco_mn.testbed.processes.workers import Launcher
 from disco_mn.testbed.runs.hosts import LiveHosts, Place, on_server
 
 _HEALTH = ("down", "silent", "up")
@@ -82,10 +82,11 @@ class Emulation(LiveRouterSet, Network):
         }
 
     def processor_seconds(self) -> dict[int, float]:
-        return {pid: processor_seconds(pid) for pid in self._pids()}
+        return {pid: processor_seconds(pid) for pid in set(self._pids())}
 
     def megabytes(self) -> list[float]:
-        return list(map(megabytes, self._pids()))
+        routers = Counter(self._pids())
+        return [mb for pid, n in routers.items() for mb in [megabytes(pid) / n] * n]
 
     def carried(self) -> dict[tuple[str, str], Reading]:
         return {

@@ -1,6 +1,5 @@
 """A topology, built and run in Mininet."""
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
@@ -16,11 +15,12 @@ from disco_mn.privileges import is_rootless
 from disco_mn.progress import Progress
 from disco_mn.protocols.registry import find_routing, pin_in_force
 from disco_mn.router.loop import set_wall_time
-from disco_mn.router.netlink import Netlink
 from disco_mn.testbed.daemons.switch import DaemonSwitch, prepare_node
 from disco_mn.testbed.links.link import DiscoLink
 from disco_mn.testbed.plugin.dynamics import change_link, set_link
 from disco_mn.testbed.plugin.switch import DiscoSwitch
+from disco_mn.testbed.processes.machine import HERE, machine_of
+from disco_mn.testbed.processes.workers import cores
 from disco_mn.testbed.readiness.capacity import (
     NEIGHBOURS_A_LINK,
     doubt_about_neighbours,
@@ -78,7 +78,8 @@ def emulate(
         graph.add_edges_from((link.a, link.b) for link in topology.links)
         places = {node: {"server": server} for node, server in place(graph, servers).items()}
     else:
-        require_room(len(names), len(topology.links), len(hosts), routes)
+        shared = options.get("processes") == "shared"
+        require_room(len(names), len(topology.links), len(hosts), routes, shared)
         net = Mininet(switch=kind, link=DiscoLink, controller=None, build=False)
     try:
         build(net, topology, costs, hosts, options, progress, places)
@@ -135,26 +136,25 @@ def build(
     first, *rest = names
     switches = [add_switch(first)]  # It sets up what all share.
     # Most of the time goes in waiting for each switch's shell.
-    with ThreadPoolExecutor(1 if places else os.cpu_count()) as pool:
+    with ThreadPoolExecutor(1 if places else 2 * cores()) as pool:
         for switch in pool.map(add_switch, rest):
             switches.append(switch)
             progress.reach(len(switches))
     net.switches[-len(switches) :] = switches
     progress.stage("Making links", len(topology.links) + len(hosts))
-    with Netlink() as netlink:
-        add_link = partial(net.addLink, cls=DiscoLink, netlink=netlink)
-        for link, cost in zip(topology.links, costs.values, strict=True):
-            there, back = ({"shaping": shaping_of(topology, link, n)} for n in (link.a, link.b))
-            add_link(names[link.a], names[link.b], cost=cost, params1=there, params2=back)
-            progress.reach(len(net.links))
-        for host, node in hosts.items():
-            # A MAC address is a name, and so can decide a path. These are the same in every run.
-            mac = macColonHex(2 << 40 | len(net.hosts) + 1)
-            added = net.addHost(host, **places.get(node, {}))
-            if daemon := options.get("daemon"):
-                prepare_node(added, ipv6=daemon.overlay, forwarding=False)
-            add_link(added, names[node], addr1=mac)
-            progress.reach(len(net.links))
+    add_link = partial(net.addLink, cls=DiscoLink)
+    for link, cost in zip(topology.links, costs.values, strict=True):
+        there, back = ({"shaping": shaping_of(topology, link, n)} for n in (link.a, link.b))
+        add_link(names[link.a], names[link.b], cost=cost, params1=there, params2=back)
+        progress.reach(len(net.links))
+    for host, node in hosts.items():
+        # A MAC address is a name, and so can decide a path. These are the same in every run.
+        mac = macColonHex(2 << 40 | len(net.hosts) + 1)
+        added = net.addHost(host, **places.get(node, {}))
+        if daemon := options.get("daemon"):
+            prepare_node(added, ipv6=daemon.overlay, forwarding=False)
+        add_link(added, names[node], addr1=mac)
+        progress.reach(len(net.links))
 
 
 def tear_down(net: Mininet) -> None:
@@ -162,6 +162,12 @@ def tear_down(net: Mininet) -> None:
     for kind in (DiscoSwitch, DaemonSwitch):
         with suppress(RunError):  # A server may have gone.
             kind.batchShutdown([s for s in net.switches if isinstance(s, kind) and s.shell])
+    shells = []
     for node in (*net.switches, *net.hosts):
         if node.shell:
+            if machine_of(node) is HERE:  # Each shell takes milliseconds to end, mostly asleep.
+                shells.append(node.shell)
+                node.waitExited = False
             node.terminate()
+    for shell in shells:
+        shell.wait()
