@@ -67,7 +67,7 @@ def main():
         for run in range(REPEATS if size == WITH_CARRIER[-1] else 1)
     }
     for (size, _, name), found in runs.items():
-        target(f"{size} routers, carrier, {name}: % delivered", 100 * found["delivered"], least=99.5)
+        target(f"{size}, carrier, {name}: % delivered", 100 * found["delivered"], least=99.5)
     if sys.argv[1:] == ["carrier"]:
         show(runs)
         finish()

@@ -50,8 +50,10 @@ def circumstances(result: Header) -> Options:
 
 
 def conditions(result: Header) -> Options:
-    """Return a run's options and circumstances, with the datapath that it really used."""
-    asked = {k: v for k, v in parameters(result).items() if k not in ("seed", "datapath")}
+    """Return a run's options and circumstances, with the datapath and processes that it got."""
+    asked = {
+        k: v for k, v in parameters(result).items() if k not in ("seed", "datapath", "processes")
+    }
     seen = circumstances(result)
     return {f"{result['protocol']}_{k}" if k in seen else k: v for k, v in asked.items()} | seen
 

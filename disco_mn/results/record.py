@@ -174,6 +174,7 @@ def header(kind: str, setup: Setup, parameters: Mapping[str, object]) -> Header:
             **{key: setup.overrides.get(key) for key in SHAPING_OPTIONS},
             "datapath": setup.wanted_datapath,
             "offload": setup.offload,
+            "processes": setup.wanted_processes,
             "timeout": None if setup.timeout == usual else setup.timeout,
             "capture": setup.capture is not None,
             "hook": setup.hook and str(setup.hook),

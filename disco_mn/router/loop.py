@@ -86,6 +86,7 @@ class Poller:
                 if when == loop.alarm:
                     loop.alarm = math.inf
                     turns.setdefault(loop, [])
+                    self.behind |= now > when + 2 * _A_WHILE  # The process was kept waiting.
             for loop, ready in turns.items():
                 loop.take_turn(ready)
             self.behind = len(turns) > 1 and self.time() > now + _A_WHILE

@@ -47,10 +47,10 @@ class Worker:
         self._loop.watch(owner, self._add_routers)
         owner.setblocking(False)
 
-    def run(self) -> NoReturn:
+    def run(self) -> None:
+        """Serve until the owner closes its end, and then end the process."""
         raise_file_limit()
         self.poller.run()
-        raise AssertionError
 
     def enter(self, namespace: int) -> None:
         if namespace != self._namespace:
@@ -69,8 +69,8 @@ class Worker:
 
     def _add_routers(self) -> None:
         with suppress(BlockingIOError):
-            while request := socket.recv_fds(self._owner, 32, 1)[:2]:
-                node, descriptors = request
+            while True:
+                node, descriptors, _, _ = socket.recv_fds(self._owner, 32, 1)
                 if not node:
                     self._exit()
                 with suppress(FileNotFoundError):  # The node has gone, and so its socket closes.

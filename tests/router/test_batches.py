@@ -4,6 +4,7 @@ import socket
 import subprocess
 from collections import Counter
 from contextlib import closing
+from pathlib import Path
 from random import Random
 
 import pytest
@@ -15,6 +16,7 @@ from disco_mn.router.linux import inside_namespace
 from disco_mn.router.loop import Loop
 from disco_mn.router.netlink import Monitor, make_plain_pair
 from disco_mn.router.ports import Port
+from tests.emulation import until
 
 pytestmark = pytest.mark.emulation(patient=True)
 
@@ -24,10 +26,16 @@ def frame(number, size=60, tagged=False):
     return b"\x02" * 12 + tag + b"\x90\x00" + number.to_bytes(size - 14, "big")
 
 
+def frames_sent(interface):
+    rows = (row.split() for row in Path("/proc/thread-self/net/dev").read_text().splitlines())
+    return next(int(row[10]) for row in rows if row[0] == f"{interface}:")
+
+
 @pytest.fixture
 def link():
     """Sends frames over a veth pair in one turn. Gives those that arrived, and the counters."""
     with inside_namespace(None), closing(Loop()) as loop:
+        Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")  # It would chatter.
         make_plain_pair(("near", "far"), 1500)
         counters, arrived = Counter(), []
         near, far = (
@@ -36,15 +44,16 @@ def link():
         )
 
         def carry(frames):
-            loop.batching = True
+            loop.batching, before = True, len(arrived)
             for each in frames:
                 near.send(each)
             loop.run_deferred()
-            for _ in range(len(frames) // BATCH + 2):  # A veth has delivered before send returns.
-                loop.run(1e-4)
-            return [each for each in arrived if each[:12] == b"\x02" * 12], counters
+            until(lambda: loop.run(0.001) or len(arrived) == frames_sent("near"), pause=0)
+            return arrived[before:], counters
 
         with closing(near), closing(far):
+            until(lambda: carry([frame(0)])[0])  # A new link drops all until Linux has started it.
+            counters.clear()
             yield carry
 
 

@@ -63,7 +63,7 @@ def test_a_control_socket_never_blocks_and_resumes_in_the_middle_of_a_message():
 
 @waits
 def test_a_lab_works_round_a_suspended_router(cli, labs):
-    cli("up", "ring:4", "--detach", "--set", "hello=0.3")
+    cli("up", "ring:4", "--detach", "--set", "hello=0.3", "--processes", "each")
     lab, owner = connect_lab(), Place("lab1").owner()
     [run] = [run for run in ledger.runs() if run.owner == owner]
     names = {Path(f"/proc/{p.pid}/comm").read_text(): p.pid for p in run.processes}

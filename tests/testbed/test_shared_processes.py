@@ -48,7 +48,7 @@ def test_paths_are_the_simulators_and_the_result_says_how_they_were_run(monkeypa
 def test_the_limit_on_descriptors_calls_for_more_processes(monkeypatch):
     most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     monkeypatch.setattr(workers, "FILES_IN_USE", 100 / most)
-    with converged(prepare("ring:8", processes="shared", capture=None)) as (fleet, _):
+    with converged(prepare("ring:8", processes="shared")) as (fleet, _):
         pids = {switch.router.pid for switch in fleet.switches.values()}
         assert len(pids) == 3
         assert max(map(descriptors, pids)) <= 100
