@@ -12,7 +12,7 @@ from types import SimpleNamespace
 
 from common import ROOT, finish, released, table, target
 
-RELEASE, RUNS = "bfcc843", 5
+RELEASE, RUNS, TURNS = "bfcc843", 5, 100
 SERVER = "10.0.0.2"
 
 
@@ -72,15 +72,19 @@ def main():
     measures = {
         **{(name, "TCP, Mbit/s"): tcp_rate for name in CHAINS},
         **{(name, "64-byte frames a second"): small_frames for name in ("ebpf", "python")},
-        ("python", "Idle round trip, µs"): lambda *ends: 1000 * round_trip(*ends, 100, 0.01),
     }
     with released(RELEASE) as release, ExitStack() as stack:
         ends = {n: [stack.enter_context(chain(n, t)) for t in (release, ROOT)] for n in CHAINS}
+        # These differ by less than the machine's speed drifts, so they take many short turns.
+        pings = [[round_trip(*each, 9, 0.01) for each in ends["python"]] for _ in range(TURNS)]
         runs = [
             {key: [measure(*each) for each in ends[key[0]]] for key, measure in measures.items()}
             for _ in range(RUNS)
         ]
     found = {key: [median(run[key][at] for run in runs) for at in range(2)] for key in measures}
+    found["python", "Idle round trip, µs"] = [
+        1000 * median(own) for own in zip(*pings, strict=True)
+    ]
     rows = [
         (*key, f"{old:,.1f}", f"{new:,.1f}", f"{new / old:.2f}")
         for key, (old, new) in found.items()

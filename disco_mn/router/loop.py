@@ -73,32 +73,44 @@ class Poller:
             heappush(self._alarms, (when, next(self._order), loop))
 
     def run(self, seconds: float = math.inf) -> None:
-        readers, alarms, now = self.readers, self._alarms, self.time()
+        """An idle router's delay is mostly this code running from cold, so it makes few calls."""
+        readers, alarms, poll = self.readers, self._alarms, self.epoll.poll
+        slowdown, offset, clock = self._slowdown, self._offset, time.monotonic
+        now = self.time()
         end = now + seconds
         while now < end:
-            turns: dict[Loop, _Ready] = {}
-            for descriptor, _ in self._wait(min(alarms[0][0], end) if alarms else end):
-                if entry := readers.get(descriptor):
-                    turns.setdefault(entry[0], []).append((descriptor, entry[1]))
-            now = self.began = self.time()
-            while alarms and alarms[0][0] <= now:
-                when, _, loop = heappop(alarms)
-                if when == loop.alarm:
-                    loop.alarm = math.inf
-                    turns.setdefault(loop, [])
-                    self.behind |= now > when + 2 * _A_WHILE  # The process was kept waiting.
-            for loop, ready in turns.items():
-                loop.take_turn(ready)
-            self.behind = len(turns) > 1 and self.time() > now + _A_WHILE
+            due = alarms[0][0] if alarms and alarms[0][0] < end else end
+            timeout = (due - now) * slowdown if due > now else 0
+            if timeout > _LONGEST_SLEEP:
+                timeout = _LONGEST_SLEEP
+            if self.precise and timeout and self.epoll.fileno() < _SELECT_LIMIT:
+                # Of Python's ways to wait, only select counts microseconds.
+                select.select([self.epoll], [], [], timeout)
+                timeout = 0
+            events = poll(timeout, len(readers) + 1)
+            now = self.began = (clock() + offset) / slowdown
+            if len(events) == 1 and now < due and (entry := readers.get(events[0][0])):
+                entry[0].take_turn([(events[0][0], entry[1])], now)
+                self.behind = False
+            else:
+                self._serve_round(events)
+            now = (clock() + offset) / slowdown
 
-    def _wait(self, until: float) -> list[tuple[int, int]]:
-        timeout = min(max(until - self.time(), 0) * self._slowdown, _LONGEST_SLEEP)
-        # Of Python's ways to wait, only select counts microseconds.
-        if self.precise and timeout and self.epoll.fileno() < _SELECT_LIMIT:
-            if not select.select([self.epoll], [], [], timeout)[0]:
-                return []
-            timeout = 0
-        return self.epoll.poll(timeout, len(self.readers) + 1)
+    def _serve_round(self, events: list[tuple[int, int]]) -> None:
+        readers, alarms, began = self.readers, self._alarms, self.began
+        turns: dict[Loop, _Ready] = {}
+        for descriptor, _ in events:
+            if entry := readers.get(descriptor):
+                turns.setdefault(entry[0], []).append((descriptor, entry[1]))
+        while alarms and alarms[0][0] <= began:
+            when, _, loop = heappop(alarms)
+            if when == loop.alarm:
+                loop.alarm = math.inf
+                turns.setdefault(loop, [])
+                self.behind |= began > when + 2 * _A_WHILE  # The process was kept waiting.
+        for loop, ready in turns.items():
+            loop.take_turn(ready, self.time())
+        self.behind = len(turns) > 1 and self.time() > began + _A_WHILE
 
 
 class Loop:
@@ -156,11 +168,11 @@ class Loop:
         while self.deferred:
             self.deferred.pop(0)()
 
-    def take_turn(self, ready: _Ready) -> None:
+    def take_turn(self, ready: _Ready, now: float) -> None:
         """Input goes before timers, so that a backlog causes no timeouts."""
         clock, readers = self.clock, self._readers
-        clock.now = self.time()
-        if clock.now > self.poller.began + _A_WHILE:  # More may have come meanwhile.
+        clock.now = now
+        if now > self.poller.began + _A_WHILE:  # More may have come meanwhile.
             self.poller.behind = True
             ready = [*(dict(ready) | {fd: readers[fd] for fd, _ in self._own.poll(0)}).items()]
         for descriptor, reader in ready:
@@ -170,14 +182,18 @@ class Loop:
                     self.run_deferred()
         if self._held is not None:
             return
-        if (deadline := clock.deadline) <= clock.now:
+        if not now < self.alarm <= clock.earliest():
+            self._run_timers()
+        if self.after_each_turn:
+            self.after_each_turn()
+
+    def _run_timers(self) -> None:
+        clock = self.clock
+        if clock.deadline <= clock.now:
             self.batching = True
             clock.run_until(clock.now)
             self.run_deferred()
-            deadline = clock.deadline
-        self.poller.set_alarm(self, deadline)
-        if self.after_each_turn:
-            self.after_each_turn()
+        self.poller.set_alarm(self, clock.deadline)
 
     def run(self, seconds: float = math.inf) -> None:
         """Serve this loop, and any others on its poller, for so long."""

@@ -58,7 +58,7 @@ class MemoDatapath(Accelerated):
         return partial(self._from_router, slow)
 
     def _from_router(self, slow: Sink, frames: list[bytes]) -> None:
-        memory, at = self._from_routers, 0
+        memory, counters, at = self._from_routers, self.protocol.counters, 0
         while at < len(frames):
             frame, at = frames[at], at + 1
             if len(frame) <= _BODY or frame[ETHERNET_SIZE] & 15 != _ETHERNET:
@@ -68,7 +68,10 @@ class MemoDatapath(Accelerated):
             if len(frame) < end + ETHERNET_SIZE:
                 slow(frame)
             elif known := memory.get(key := frame[ETHERNET_SIZE:end]):
-                at = self._repeat(known, frames, at - 1, end)
+                send, headers, counter = known
+                send(headers + frame[end:])
+                counters[counter] += 1
+                at = self._repeat(known, frames, at, end) if at < len(frames) else at
             elif frame[ETHERNET_SIZE + 1] >> 4 in _UNSETTLED:
                 slow(frame)
             else:
@@ -85,18 +88,21 @@ class MemoDatapath(Accelerated):
                 self._settled = False
                 self._learn(memory, key, slow, frame, 0)
                 self._expiry.within(HOST_LIFETIME)
-            elif frame[12:14] == IPV4:
-                at = self._repeat(known, frames, at - 1, 0)
-            else:  # The next may be of neighbour discovery, though it starts alike.
-                self._repeat(known, [frame], 0, 0)
+            else:
+                send, headers, counter = known
+                send(headers + frame)
+                self.protocol.counters[counter] += 1
+                # Of other types, the next may be for neighbour discovery, though it starts alike.
+                if at < len(frames) and frame[12:14] == IPV4:
+                    at = self._repeat(known, frames, at, 0)
 
     def _repeat(self, known: Outcome, frames: list[bytes], first: int, payload: int) -> int:
-        """Send on a frame, and those after it that are equal up to their host's EtherType.
+        """From ``first``, send on the frames that equal the one before up to the host's EtherType.
 
         ``payload`` is where the host's frame starts. Returns the index of the first that differs.
         """
         send, headers, counter = known
-        start, at = frames[first][: payload + ETHERNET_SIZE], first
+        start, at = frames[first - 1][: payload + ETHERNET_SIZE], first
         for frame in islice(frames, first, None):
             if not frame.startswith(start):
                 break

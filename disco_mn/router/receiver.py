@@ -4,12 +4,12 @@ import errno
 import math
 import socket
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from disco_mn.router import batches
 from disco_mn.router.batches import ANCILLARY_SIZE, FRAME_BUFFER
 from disco_mn.router.loop import Loop
-from disco_mn.router.unfinished import finish_all
+from disco_mn.router.unfinished import finish, finish_all
 
 CLOSE_TOGETHER = 0.0005
 """A socket that was last read within this many seconds is taken to have more than one frame."""
@@ -31,41 +31,42 @@ class Receiver:
         self._busy_until = -math.inf
 
     def read(self) -> None:
+        now = self._clock.now
         try:
-            if self._clock.now < self._busy_until or self._poller.behind:
-                frames = batches.receive(self._socket.fileno())
+            if now < self._busy_until or self._poller.behind:
+                frames = self._batch(tags=False)
             else:
-                frames = [self._socket.recv(FRAME_BUFFER)]
+                frames, self._busy_until = [self._socket.recv(FRAME_BUFFER)], now + CLOSE_TOGETHER
         except OSError as error:
             self._on_error(error)
             return
-        self._hand_on(frames, len(frames))
+        self._reader(frames)
 
     def read_unfinished(self, pad: int, tags: bool) -> None:
         """Read a socket that reports what offloads left undone, and perhaps VLAN ``tags``."""
-        auxdata: Sequence[bytes | bytearray]
+        now = self._clock.now
         try:
-            if self._clock.now < self._busy_until or self._poller.behind:
-                received = batches.receive(self._socket.fileno(), tags)
+            if now < self._busy_until or self._poller.behind:
+                received = self._batch(tags)
                 auxdata = batches.auxdata_of(len(received)) if tags else ()
+                frames, lost = finish_all(received, auxdata, pad)
             else:
                 data, ancillary, flags, _ = self._socket.recvmsg(FRAME_BUFFER, ANCILLARY_SIZE)
-                received = [b"" if flags & _CUT_SHORT else data]
-                auxdata = (ancillary[0][2],) if tags else ()
+                own = ancillary[0][2] if tags else b""
+                frames = [] if flags & _CUT_SHORT else finish(data, own, pad)
+                lost, self._busy_until = not frames, now + CLOSE_TOGETHER
         except OSError as error:
             self._on_error(error)
             return
-        frames, lost = finish_all(received, auxdata, pad)
         if lost:
             self._counters["drop.too-big"] += lost
-        self._hand_on(frames, len(received))
-
-    def _hand_on(self, frames: list[bytes], received: int) -> None:
-        if received > 1:
-            self._busy_until, self._loop.batching = math.inf, True
-        else:
-            self._busy_until = self._clock.now + CLOSE_TOGETHER
         self._reader(frames)
+
+    def _batch(self, tags: bool) -> list[bytes]:
+        received = batches.receive(self._socket.fileno(), tags)
+        self._loop.batching = many = len(received) > 1
+        self._busy_until = math.inf if many else self._clock.now + CLOSE_TOGETHER
+        return received
 
     def _on_error(self, error: OSError) -> None:
         if error.errno == errno.EINVAL:  # The socket has no word for its kind of segments.

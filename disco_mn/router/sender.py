@@ -50,7 +50,10 @@ class Sender:
             self._waiting.append(frame)
             self._loop.deferred.append(self.flush)
         else:
-            self.send_now(frame)
+            try:  # As send_now does. From cold, one more call would add microseconds.
+                self._socket.send(self._prefix + frame)
+            except OSError as error:
+                self._count(error)
 
     def flush(self) -> None:
         frames, self._waiting = self._waiting, []

@@ -41,7 +41,7 @@ class Worker:
         self.poller, self.bell = Poller(), bell
         self.routers: set[OwnedRouter] = set()
         self._owner = owner
-        self._home = self._namespace = open_namespace(os.getpid())
+        self._home = self.namespace = open_namespace(os.getpid())
         self._ended = 0
         self._loop = Loop(poller=self.poller)
         self._loop.watch(owner, self._add_routers)
@@ -53,9 +53,8 @@ class Worker:
         self.poller.run()
 
     def enter(self, namespace: int) -> None:
-        if namespace != self._namespace:
-            set_namespace(namespace)
-            self._namespace = namespace
+        set_namespace(namespace)
+        self.namespace = namespace
 
     def remove(self, router: "OwnedRouter") -> None:
         """Let go of a router that has ended. Its namespace must be free to go too."""
@@ -101,11 +100,12 @@ class OwnedRouter(Loop):
         self.watch(control, self._obey)
         self.hold()  # Opening ports is slow and starting is quick, so a network can start as one.
 
-    def take_turn(self, ready: list[tuple[int, Callable[[], None]]]) -> None:
+    def take_turn(self, ready: list[tuple[int, Callable[[], None]]], now: float) -> None:
         """An error ends this router, and no other."""
         try:
-            self._worker.enter(self._namespace)
-            super().take_turn(ready)
+            if self._namespace != self._worker.namespace:
+                self._worker.enter(self._namespace)
+            Loop.take_turn(self, ready, now)
         except _DismissedError:
             self._end()
         except DiscoError as error:

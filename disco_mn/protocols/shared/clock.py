@@ -24,6 +24,10 @@ class Clock:
             heappush(self._times, when)
         calls.append((call, args))
 
+    def earliest(self) -> float:
+        """Return a time before which nothing is due. It is quicker to find than the deadline."""
+        return self._times[0] if self._times else math.inf
+
     @property
     def deadline(self) -> float:
         """When the next call is due. A timer that was cancelled or put off wakes nobody."""
