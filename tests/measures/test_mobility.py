@@ -366,7 +366,7 @@ def test_an_experiment_file_and_the_mesh_report(cli, tmp_path, file):
 
     for sweep in mesh.experiments(False)[:5]:
         graphs = ["grid:3x3"] if "walker" not in sweep.topologies[0] else ["walker:5x8,2500"]
-        small = {**sweep.parameters, "backend": "simulate"}
+        small = {**sweep.parameters, "backend": "simulate", "processes": "auto"}
         small |= {"seconds": 17} if "steps" in small else {}
         seeds = [1, 2] if "convergence" in sweep.name else [1]
         run_experiment(
