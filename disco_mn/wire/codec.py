@@ -14,7 +14,7 @@ from disco_mn.wire.frames import (
     Packet,
     Segment,
 )
-from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE, Route, packed_size
+from disco_mn.wire.labels import MAX_ROUTE_BITS, NO_ROUTE, Route, packed_size, unpack_route
 from disco_mn.wire.records import Record, decode_record, split_records
 
 _PACKET = Struct("!BBHHHQQQ")
@@ -55,7 +55,7 @@ class Codec:
             end += packed_size(length)
             if len(frame) < end:
                 raise MalformedError("ends inside the route")
-            route = Route.unpack(frame[_BODY:end], length)
+            route = unpack_route(bytes(frame[_BODY:end]), length)
         return Packet(
             kind, dst, src, frame[end:], hop_limit, mode, second & 15, landmark, route, cursor
         )
@@ -91,7 +91,7 @@ class Codec:
 
     def records(self, payload: bytes) -> list[Record]:
         """Parse every record in a payload, or raise MalformedError and yield none."""
-        return [decode_record(data) for data in split_records(payload)]
+        return list(map(decode_record, split_records(payload)))
 
 
 class CaptureCodec(Codec):

@@ -4,10 +4,14 @@ A route does not mark where its labels end. Each router knows its own width, rea
 at the packet's cursor, and moves the cursor on.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 MAX_ROUTE_BITS = 512
 """The longest route that a data header may carry."""
+
+ROUTES_REMEMBERED = 4096
+"""Most routes have a few bits, so the same ones are packed and unpacked again and again."""
 
 
 def label_width(labels: int) -> int:
@@ -45,6 +49,7 @@ class Route(NamedTuple):
 
 
 NO_ROUTE = Route()
+unpack_route = lru_cache(ROUTES_REMEMBERED)(Route.unpack)
 
 
 def packed_size(length: int) -> int:

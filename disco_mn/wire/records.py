@@ -13,17 +13,18 @@ The codec here, the Scapy layer, the text of ``decode`` and Wireshark's fields a
 import struct
 from collections.abc import Callable, Iterator
 from enum import IntEnum
-from functools import cache
+from functools import cache, lru_cache
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_type_hints
 
 from disco_mn.wire.frames import MOST_PADDING, MalformedError
-from disco_mn.wire.labels import NO_ROUTE, Route, packed_size
+from disco_mn.wire.labels import NO_ROUTE, ROUTES_REMEMBERED, Route, packed_size, unpack_route
 
 Record = tuple[Any, ...]
 _R = TypeVar("_R", bound=type)
 _HEAD = struct.Struct("!BH")
 _COUNT = struct.Struct("!H")
 _OVERRUN = "a field runs past the end of its record"
+_new: Callable[[Any, Record], Record] = tuple.__new__
 RECORD_HEADER_SIZE = _HEAD.size
 FIRST_FOREIGN = 128
 """Type codes from here up are for other packages."""
@@ -81,13 +82,14 @@ def _write_bytes(data: bytes) -> bytes:
     return _COUNT.pack(len(data)) + data
 
 
+@lru_cache(ROUTES_REMEMBERED)
 def _write_route(route: Route) -> bytes:
     return _COUNT.pack(route.length) + route.pack()
 
 
 def _read_route(data: bytes, at: int, length: int) -> tuple[Route, int]:
     end = at + packed_size(length)
-    return Route.unpack(data[at:end], length), end
+    return unpack_route(bytes(data[at:end]), length), end
 
 
 U8 = Annotated[int, "B"]
@@ -110,6 +112,9 @@ class _Layout(NamedTuple):
     fixed: struct.Struct
     fixed_fields: int
     tails: list[_Tail]
+    no_counts: bytes
+    """How a record ends if all its tails are empty, as they are in most."""
+    empties: tuple[Any, ...]
 
 
 _by_code: dict[int, _Layout] = {}
@@ -132,8 +137,9 @@ def record(code: int) -> Callable[[_R], _R]:
         fixed = [field for field in fields if isinstance(field, str)]
         if fields[: len(fixed)] != fixed:
             raise TypeError(f"{cls.__name__}: put the fixed-size fields first")
-        packer = struct.Struct("!" + "".join(fixed))
-        layout = _Layout(code, cls, packer, len(fixed), fields[len(fixed) :])
+        packer, tails = struct.Struct("!" + "".join(fixed)), fields[len(fixed) :]
+        empties = tuple(tail.empty for tail in tails)
+        layout = _Layout(code, cls, packer, len(fixed), tails, bytes(2 * len(tails)), empties)
         _by_code[code] = _by_class[cls] = layout
         return cls
 
@@ -165,8 +171,10 @@ def declare_records(types: dict[int, Any]) -> None:
 
 
 def encode_record(item: Record) -> bytes:
-    code, _, fixed, count, tails = _by_class[type(item)]
+    code, _, fixed, count, tails, no_counts, empties = _by_class[type(item)]
     body = fixed.pack(*item[:count])
+    if item[count:] == empties:
+        return _HEAD.pack(code, len(body) + len(no_counts)) + body + no_counts
     for _, _, _, write, empty in tails:
         body += b"\0\0" if item[count] == empty else write(item[count])
         count += 1
@@ -194,9 +202,11 @@ def split_records(payload: bytes) -> Iterator[bytes]:
 def decode_record(data: bytes) -> Record:
     """Parse one record, as cut by :func:`split_records`."""
     try:
-        _, cls, fixed, _, tails = _by_code[data[0]]
+        _, cls, fixed, _, tails, no_counts, empties = _by_code[data[0]]
         values = fixed.unpack_from(data, RECORD_HEADER_SIZE)
         at = RECORD_HEADER_SIZE + fixed.size
+        if data[at:] == no_counts:
+            return _new(cls, values + empties)
         for _, _, read, _, value in tails:
             count, at = data[at] << 8 | data[at + 1], at + 2
             if count:
@@ -208,5 +218,4 @@ def decode_record(data: bytes) -> Record:
         raise MalformedError(_OVERRUN) from None
     if at != len(data):
         raise MalformedError(_OVERRUN if at > len(data) else "bytes left over in a record")
-    item: Record = tuple.__new__(cls, values)
-    return item
+    return _new(cls, values)

@@ -21,6 +21,7 @@ from disco_mn.topology.shaping import Shaping
 from disco_mn.topology.units import DELAY, PACKET_BYTES
 
 NAME_LIMIT = 15
+_UNSHAPED, _UNIMPAIRED = Shaping(), Impairment()
 
 # Linux reports a veth's loss of carrier at once only if its two ends differ in index.
 _indices = count(1000)
@@ -116,7 +117,7 @@ def requested(intf: Any) -> Shaping:
     """What was asked for the frames that leave an interface."""
     params = intf.params
     if not isinstance(intf, TCIntf):
-        shaping: Shaping = params.get("shaping") or Shaping()
+        shaping: Shaping = params.get("shaping") or _UNSHAPED
         return shaping
     params = getattr(intf, "configured", params)
     # As tc reads them: a bare delay is in microseconds, and loss in percent.
@@ -131,12 +132,11 @@ def requested(intf: Any) -> Shaping:
 def left_to_routers(intf: Any) -> Impairment:
     """The part of :func:`requested` that the kernel cannot provide."""
     shaping = requested(intf)
-    impairment = Impairment(shaping.delay, shaping.loss)
-    if impairment == Impairment() or _has_netem(machine_of(intf.node)):
-        return Impairment()
+    if not (shaping.delay or shaping.loss) or _has_netem(machine_of(intf.node)):
+        return _UNIMPAIRED
     if isinstance(intf, TCIntf):
         _explain_missing_netem()
-    return impairment
+    return Impairment(shaping.delay, shaping.loss)
 
 
 @cache

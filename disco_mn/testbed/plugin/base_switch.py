@@ -158,14 +158,19 @@ class BaseSwitch(Switch):
     def neighbours(self) -> dict[int, Any]:
         return {port: far.node for port, _, far in ends(self) if isinstance(far.node, BaseSwitch)}
 
-    def expected_ports(self) -> dict[int, str]:
-        """The ports on which the router should find a neighbour."""
-        expected = {}
+    def expected_ports(self, working: dict[Link, bool] | None = None) -> dict[int, str]:
+        """The ports on which the router should find a neighbour.
+
+        Switches that are asked together can share ``working``, so that each link is read once.
+        """
+        expected, working = {}, {} if working is None else working
         for port, near, far in ends(self):
             if isinstance(far.node, BaseSwitch) and far.node is not self:
-                ours, theirs = self._end(near), far.node._end(far)
-                if carries_frames(ours, theirs) and carries_frames(theirs, ours):
-                    expected[port] = f"{far.node} on {near}"
+                if (link := near.link) not in working:
+                    ours, theirs = self._end(near), far.node._end(far)
+                    working[link] = carries_frames(ours, theirs) and carries_frames(theirs, ours)
+                if working[link]:
+                    expected[port] = f"{far.node.name} on {near.name}"
         return expected
 
     def power(self) -> str:

@@ -45,7 +45,8 @@ class LiveRouterSet(RouterSet):
         return [name for name, switch in self.switches.items() if switch.router]
 
     def expected_ports(self) -> dict[str, dict[int, str]]:
-        return {name: s.expected_ports() for name, s in self.switches.items() if s.router}
+        working: dict[object, bool] = {}
+        return {name: s.expected_ports(working) for name, s in self.switches.items() if s.router}
 
     def call(self, calls: Mapping[str, Call[LiveRouter, _T]]) -> dict[str, _T]:
         routers = {name: self.running_router(name) for name in calls}
