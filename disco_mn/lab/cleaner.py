@@ -15,7 +15,7 @@ from pathlib import Path
 from threading import Lock
 
 from disco_mn.lab import places
-from disco_mn.router.linux import raise_file_limit
+from disco_mn.router.linux import namespace_of, raise_file_limit
 from disco_mn.testbed.processes import ledger
 
 MOST_ROUNDS = 100
@@ -52,7 +52,7 @@ def _clean_up_after(folder: Path, lifeline: socket.socket, owner: ledger.Process
     namespaces = set()
     while descriptors := socket.recv_fds(lifeline, 1, 1)[1]:
         namespaces.add(os.fstat(descriptors[0]).st_ino)
-    namespaces.discard(_namespace_of(os.getpid()))
+    namespaces.discard(_namespace_if_any(os.getpid()))
     left = ledger.end_run(owner)
     for _ in range(MOST_ROUNDS):  # A process may fork while we look.
         if not (left := [process for process in left if process.alive] + _inside(namespaces)):
@@ -67,12 +67,12 @@ def _inside(namespaces: set[int]) -> list[ledger.Process]:
     """Each is identified first, so that one which takes over its id cannot be mistaken for it."""
     pids = [int(path.name) for path in Path("/proc").glob("[0-9]*")]
     everyone = (ledger.identify(pid, "program") for pid in pids)
-    return [p for p in everyone if _namespace_of(p.pid) in namespaces and p.alive]
+    return [p for p in everyone if _namespace_if_any(p.pid) in namespaces and p.alive]
 
 
-def _namespace_of(pid: int) -> int:
+def _namespace_if_any(pid: int) -> int:
     with suppress(OSError):
-        return Path(f"/proc/{pid}/ns/net").stat().st_ino
+        return namespace_of(pid)
     return 0
 
 

@@ -9,7 +9,8 @@ from typing import Any, ClassVar
 
 from disco_mn.protocols.base import Settings
 from disco_mn.protocols.disco.landmarks import Landmarks, LandmarkSettings
-from disco_mn.protocols.disco.protocol import NDDisco, check_ranked
+from disco_mn.protocols.disco.protocol import NDDisco
+from disco_mn.protocols.disco.settings import check_ranked
 from disco_mn.protocols.shared.address import Address
 from disco_mn.protocols.shared.announcements import Announce, Role
 from disco_mn.wire.labels import NO_ROUTE

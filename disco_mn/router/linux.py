@@ -50,6 +50,11 @@ def raise_file_limit() -> None:
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
 
 
+def namespace_of(pid: int) -> int:
+    """Return the number that tells a process's network namespace from all others."""
+    return Path(f"/proc/{pid}/ns/net").stat().st_ino
+
+
 def shares_namespace(pid: int, kind: str) -> bool:
     return Path(f"/proc/{pid}/ns/{kind}").samefile(f"/proc/thread-self/ns/{kind}")
 

@@ -16,6 +16,7 @@ from disco_mn.errors import printable
 from disco_mn.protocols.base import Protocol
 from disco_mn.protocols.shared.claims import Claims
 from disco_mn.protocols.shared.introductions import Introductions
+from disco_mn.router.closing import close_soon
 from disco_mn.router.config import CONTROL_CLASS, PortConfig
 from disco_mn.router.filters import only_introductions
 from disco_mn.router.linux import attach_filter
@@ -58,7 +59,7 @@ class OutsideLink:
     def close(self) -> None:
         self.routers.close()
         self._loop.unwatch(self._socket)
-        self._socket.close()
+        close_soon(self._socket)
 
     def _send(self, frame: bytes) -> None:
         with suppress(OSError):  # It is sent again, and a frame too big is told of in the end.

@@ -1,6 +1,6 @@
 """Leaving a machine's interfaces as they were found, even if an earlier router was killed.
 
-What each had is written to a file before it is changed. The file is also the lock that keeps a
+What each had is written to a file before it is changed. A lock beside that file keeps a
 second router out of the namespace.
 """
 
@@ -14,7 +14,7 @@ import msgspec
 from disco_mn.errors import InputError
 from disco_mn.files import write_text
 from disco_mn.router.ingress import PRIORITY
-from disco_mn.router.linux import exists, set_up
+from disco_mn.router.linux import exists, namespace_of, set_up
 from disco_mn.router.netlink import OUR_GROUP, Interface, Monitor, Netlink, make_plain_pair
 from disco_mn.standalone.places import locked, routers_folder
 from disco_mn.wire.names import router_name
@@ -44,7 +44,7 @@ class Interfaces:
     """The interfaces of this network namespace, held by one router until it closes this."""
 
     def __init__(self, link_mtu: int) -> None:
-        namespace = Path("/proc/self/ns/net").stat().st_ino
+        namespace = namespace_of(os.getpid())
         self._path = routers_folder() / f"namespace-{namespace}.json"
         self._lock = locked(
             self._path.with_suffix(".lock"),

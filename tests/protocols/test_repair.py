@@ -30,6 +30,15 @@ def counted(net, what):
     return Counter({node: c.get(what, 0) for node, c in net.ask_all(Router.counts).items()})
 
 
+@pytest.mark.parametrize(("load", "age", "left"), [(0.08, 4, 0.04), (1, 4, 0.106), (8, 4, 4)])
+def test_a_backlog_is_forgotten_as_quickly_as_it_would_be_seen_again(load, age, left):
+    trip = RoundTrip()
+    for sample in [0.01, *[0.01 + load] * 60]:
+        trip.add(sample, 0)
+    assert trip.load(0) == pytest.approx(load)
+    assert trip.load(age) == pytest.approx(left, rel=0.01)
+
+
 class Path:
     """A channel and its inbox, joined by a delay that loses frames both ways."""
 

@@ -145,6 +145,18 @@ def test_a_process_that_dies_is_told_of_with_all_its_routers():
         until(lambda: pings(net["h1"], "10.0.0.3"))
 
 
+@emulation
+def test_a_switch_that_restarts_at_once_avoids_the_process_that_is_dying():
+    with network(LinearTopo(12), processes="shared") as net:
+        os.kill(pid := net["s1"].router.pid, signal.SIGKILL)
+        until(lambda: not all(switch.router.running for switch in net.switches))
+        for switch in sorted(net.switches, key=lambda switch: switch.router.running):
+            until(lambda switch=switch: not switch.router.running)
+            switch.start()
+        assert pid not in {switch.router.pid for switch in net.switches}
+        until(lambda: pings(net["h1"], "10.0.0.12"))
+
+
 @pytest.mark.parametrize(
     ("changes", "chosen"),
     [

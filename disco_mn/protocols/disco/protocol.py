@@ -1,21 +1,20 @@
 """The forwarding rules of NDDisco and Disco, and the wiring of their parts."""
 
 from collections.abc import Iterable
-from typing import Annotated, Any, ClassVar, Literal
-
-import msgspec
+from typing import Any, ClassVar
 
 from disco_mn.errors import InputError
 from disco_mn.protocols.base import Drop, Settings
-from disco_mn.protocols.disco.census import RANKED, Census
+from disco_mn.protocols.disco.census import Census
 from disco_mn.protocols.disco.cover import Cover
 from disco_mn.protocols.disco.database import Database
 from disco_mn.protocols.disco.extra import PAPERS_STRETCH, ExtraVector, Rule, detour_exceeds
 from disco_mn.protocols.disco.flows import Flows
 from disco_mn.protocols.disco.group import Group
-from disco_mn.protocols.disco.landmarks import Factor, Landmarks, LandmarkSettings
+from disco_mn.protocols.disco.landmarks import Landmarks
 from disco_mn.protocols.disco.leases import Leases
 from disco_mn.protocols.disco.records import Handshake, Itinerary, Suspect
+from disco_mn.protocols.disco.settings import DiscoSettings, NDDiscoSettings, check_ranked
 from disco_mn.protocols.disco.shortcuts import SHORTCUTS
 from disco_mn.protocols.disco.sizes import group_bits, skewed, vicinity_size
 from disco_mn.protocols.disco.tours import extended
@@ -40,42 +39,6 @@ _PROBE = int(Kind.PROBE)
 _LONE = (Kind.MESSAGE, Kind.DISCOVERY)
 """The kinds that belong to no flow."""
 _TOWARD = {_RESOLVE: "toward resolver", _LOOKUP: "toward database", _LANDMARK: "toward landmark"}
-
-
-class NDDiscoSettings(LandmarkSettings, frozen=True, kw_only=True):
-    """The options of NDDisco."""
-
-    shortcut: Literal[
-        "none",
-        "to-destination",
-        "shorter-of-both",
-        "no-path-knowledge",
-        "up-down-stream",
-        "path-knowledge",
-    ] = "no-path-knowledge"
-    vicinity: Factor = 1.0
-    """Multiplies the size of a vicinity."""
-
-
-class DiscoSettings(NDDiscoSettings, frozen=True, kw_only=True):
-    """The options of Disco."""
-
-    fingers: Literal[1, 3] = 1
-    group_factor: Factor = 1.0
-    """Multiplies the size of a group, as nearly as a whole number of bits allows."""
-    first_stretch: Annotated[float, msgspec.Meta(ge=3, le=PAPERS_STRETCH)] = PAPERS_STRETCH
-    """The most that a first packet's stretch may be. Below the paper's, it takes extra routes."""
-
-
-def check_ranked(settings: LandmarkSettings, running: int) -> None:
-    """Refuse more landmarks by degree than running routers can rank."""
-    wanted = min(running, vicinity_size(running, settings.landmark_factor)) if running else 0
-    if settings.landmarks == "degree" and wanted > RANKED:
-        raise InputError(
-            f"that is {wanted:,} landmarks by degree, and running routers rank {RANKED}; lower "
-            "the landmark_factor, or use the backend static",
-            "landmark_factor",
-        )
 
 
 class NDDisco(PathVector):

@@ -18,6 +18,9 @@ from disco_mn.wire.records import U8, Blob, encode_record, record
 
 WINDOW = 16
 HALF_LIFE = 4.0
+BACKLOG = 0.1
+"""Seconds of load beyond which there is a backlog, which may end as suddenly as it began."""
+
 BACKOFF = 1.5
 _SOON = 1e-3
 _MAX_RECORD = 1 << 17
@@ -56,11 +59,17 @@ class RoundTrip:
         return self.quickest + self.load(now) if self._smoothed else 0.0
 
     def load(self, now: float) -> float:
-        """It fades, as it may well have passed since the last sample."""
+        """Return the seconds of load, faded by the age of the last sample, as it may have passed.
+
+        A backlog that lasts is sampled again within its own length, so it fades that quickly.
+        """
         if self._smoothed <= self.quickest:
             return 0.0
-        fading: float = 0.5 ** ((now - self._sampled) / HALF_LIFE)
-        return (self._smoothed - self.quickest) * fading
+        load, age = self._smoothed - self.quickest, now - self._sampled
+        faded: float = min(load, BACKLOG) * 0.5 ** (age / HALF_LIFE)
+        if load > BACKLOG:
+            faded += (load - BACKLOG) * 0.5 ** (age / min(load, HALF_LIFE))
+        return faded
 
 
 class Medium(NamedTuple):

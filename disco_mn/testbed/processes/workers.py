@@ -8,12 +8,12 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
-from pathlib import Path
+from dataclasses import dataclass
 from threading import Lock
 from typing import ClassVar
 
 from disco_mn.errors import RunError, UnansweredError, first_few
-from disco_mn.router.linux import pidfd_open, pidfd_send_signal
+from disco_mn.router.linux import namespace_of, pidfd_open, pidfd_send_signal
 from disco_mn.testbed.processes import ledger
 
 ANSWER_TIMEOUT = 120.0
@@ -40,11 +40,13 @@ def cores() -> int:
     return len(os.sched_getaffinity(0))
 
 
+@dataclass(eq=False)
 class Tenant:
     """What a worker's owner knows of one router in it."""
 
-    def __init__(self, name: str, node_pid: int, files: int) -> None:
-        self.name, self.node_pid, self.files = name, node_pid, files
+    name: str
+    node_pid: int
+    files: int
 
 
 class WorkerProcess:
@@ -65,7 +67,10 @@ class WorkerProcess:
 
     @property
     def takes_routers(self) -> bool:
-        return self.shared and bool(self.tenants) and not ledger.has_ended(self._handle)
+        """Whether it has routers and goes on. One that was killed can take a minute to go."""
+        if not (self.shared and self.tenants) or ledger.has_ended(self._handle):
+            return False
+        return not ledger.is_ending(self.pid)
 
     def add(self, tenant: Tenant, control: socket.socket) -> None:
         try:
@@ -118,20 +123,16 @@ class WorkerProcess:
         with suppress(OSError):
             seen = set()
             for _ in range(_SAMPLES):
-                seen.add(_namespace_of(self.pid))
+                seen.add(namespace_of(self.pid))
                 time.sleep(_SAMPLE_GAP)
             for tenant in self.tenants if len(seen) == 1 else ():
-                if _namespace_of(tenant.node_pid) in seen:
+                if namespace_of(tenant.node_pid) in seen:
                     return (
                         f"router {tenant.name} does not return from its turn, and holds up the "
                         f"{len(self.tenants) - 1} others in process {self.pid}; mend its code, or "
                         "give each router a process by the option processes=each"
                     )
         return ""
-
-
-def _namespace_of(pid: int) -> int:
-    return Path(f"/proc/{pid}/ns/net").stat().st_ino
 
 
 class Launcher:
