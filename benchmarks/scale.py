@@ -1,10 +1,12 @@
 """Emulation at scale, from start to cleaned up: python benchmarks/scale.py [TOPO...]
 
-Each run has a process of its own. That of gnm:1024 is also made with a release.
+Each run has a process of its own. gnm:1024 is run three times in turn with a release, and each of
+its figures is a median.
 """
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 import threading
@@ -16,7 +18,7 @@ from common import ROOT, finish, released, table, target
 from disco_mn import measure_stretch
 from disco_mn.progress import Progress
 
-RELEASE, COMPARED = "bfcc843", "gnm:1024"
+RELEASE, COMPARED, TURNS = "bfcc843", "gnm:1024", 3
 TOPOLOGIES = [f"gnm:{n}" for n in (64, 512, 1024, 4096)]
 
 
@@ -70,15 +72,23 @@ def measure(topology, backend):
     )
 
 
+def idle_seconds():
+    return float(Path("/proc/uptime").read_text().split()[1]) / os.cpu_count()
+
+
 def run(topology, backend="emulate", tree=ROOT):
     """Linux frees the last run's namespaces in the background, so first wait for that to end."""
     for _ in range(120):
-        before = free_megabytes()
+        free, idle = free_megabytes(), idle_seconds()
         time.sleep(2)
-        if free_megabytes() < before + 5:
+        if free_megabytes() < free + 5 and idle_seconds() > idle + 1.8:
             break
     command = [sys.executable, __file__, "--worker", topology, backend]
     return json.loads(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(tree)}))
+
+
+def medians(runs):
+    return {key: statistics.median(own[key] for own, _, _ in runs) for key in runs[0][0]}
 
 
 def main():
@@ -86,11 +96,16 @@ def main():
     for topology in sys.argv[1:] or TOPOLOGIES:
         if topology == COMPARED:
             with released(RELEASE) as release:
-                found[f"{topology}, {RELEASE}"] = run(topology, tree=release)[0]
-        found[topology], delivered, paths = run(topology)
-        print(topology, found[topology], flush=True)
-        differing = sum(a != b for a, b in zip(paths, run(topology, "simulate")[2], strict=True))
-        checks.append((topology, delivered, differing))
+                turns = [(run(topology, tree=release), run(topology)) for _ in range(TURNS)]
+            theirs, ours = zip(*turns, strict=True)
+            found[f"{topology}, {RELEASE}"] = medians(theirs)
+            print(RELEASE, "took", [round(own["All, s"], 1) for own, _, _ in theirs])
+        else:
+            ours = [run(topology)]
+        found[topology], simulated = medians(ours), run(topology, "simulate")[2]
+        print(topology, "took", [round(own["All, s"], 1) for own, _, _ in ours], flush=True)
+        differing = sum(a != b for *_, paths in ours for a, b in zip(paths, simulated, strict=True))
+        checks.append((topology, min(delivered for _, delivered, _ in ours), differing))
     rows = [(name, *(f"{x:,.1f}" for x in own.values())) for name, own in found.items()]
     table("Stretch for 2,000 pairs, emulated", ("", *found[topology]), rows)
     for topology, delivered, differing in checks:
