@@ -62,8 +62,11 @@ def measure_faults(topology: TopologyLike, **options: Any) -> Result:
     return _measure("faults", topology, **options)
 
 
-def measure_mobility(topology: TopologyLike, **options: Any) -> Result:
-    """Move a network under steady probes, and return the result record."""
+def measure_mobility(topology: TopologyLike | None = None, **options: Any) -> Result:
+    """Move a network under steady probes, and return the result record.
+
+    Without a topology, the routers are the nodes of the file that ``movement`` names.
+    """
     return _measure("mobility", topology, **options)
 
 

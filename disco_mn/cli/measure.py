@@ -4,7 +4,7 @@ from inspect import Parameter as Argument, signature
 from itertools import islice
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
-from typer import Option, Typer
+from typer import BadParameter, Option, Typer
 from typer.core import TyperCommand, TyperGroup
 from typer.main import get_command
 
@@ -55,11 +55,12 @@ def _command_for(name: str) -> Any:
     pairs = {key: spec.each for key, spec in declared.items() if " " in spec.metavar}
 
     def command(
-        topo: o.Topo, network: o.Given, out: o.Out = None, as_json: o.Json = False, **own: Any
+        topo: o.TopoIfAny, network: o.Given, out: o.Out = None, as_json: o.Json = False, **own: Any
     ) -> None:
         given = {key: value for key, value in own.items() if value not in (None, [])}
         given |= {key: [ends.split("\0") for ends in given[key]] for key in pairs if key in given}
-
+        if topo is None and not given:
+            raise BadParameter("Missing TOPO, or an option that takes its place.")
         if measure.backend_for(network).has(Ability.KERNEL) and not network.get("servers"):
             gain_privileges()
 
@@ -70,6 +71,10 @@ def _command_for(name: str) -> Any:
             raise RunError(cause)
 
     topo, network, out, as_json, _ = signature(command).parameters.values()
+    if measure.needs_topology:
+        topo = topo.replace(annotation=o.Topo)
+    else:
+        topo, network = topo.replace(default=None), network.replace(default=None)
     options = [topo, network, *(_option(*item) for item in declared.items()), out, as_json]
     vars(command)["__signature__"] = signature(command).replace(parameters=options)
     app = Typer(add_completion=False, rich_markup_mode=None)

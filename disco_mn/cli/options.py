@@ -21,6 +21,10 @@ Topo = Annotated[
         "(ring:64, grid:7x7, gnm:1024), or FILE.py:NAME for a Mininet Topo.",
     ),
 ]
+TopoIfAny = Annotated[
+    str | None,
+    Argument(metavar="[TOPO]", help="A topology, unless a file of movement names the nodes."),
+]
 Protocol = Annotated[
     str | None,
     Option(
@@ -135,6 +139,11 @@ def with_reading_options(command: Command) -> Command:
     """If any is set, the command's ``topo`` becomes a mapping of the file and its options."""
 
     def run(reading: Given, topo: str | None, **given: Any) -> None:
+        if reading and topo is None:
+            raise InputError(
+                f"--{next(iter(reading)).replace('_', '-')} says how to read a topology's file, "
+                "and none is given; --help lists the options for other files"
+            )
         command(topo={"file": topo, **reading} if reading else topo, **given)
 
     return _sharing(_reading, command, run)

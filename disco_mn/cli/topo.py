@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,18 +23,56 @@ Force = Annotated[bool, Option("--force", help="Replace the file if it exists.")
 
 @app.command()
 @o.with_reading_options
-def info(topo: o.Topo, seed: o.Seed = 0, as_json: o.Json = False) -> None:
-    """Count nodes, links and components, list what the links carry, and say how it was read."""
-    from disco_mn.cli.display import print_table
+def info(
+    topo: o.Topo,
+    seed: o.Seed = 0,
+    as_json: o.Json = False,
+    movement_format: Annotated[str | None, Option(metavar="NAME", help="A trace's format.")] = None,
+    time_unit: Annotated[
+        str | None, Option(metavar="UNIT", help="Of a trace's bare times.")
+    ] = None,
+    sighting_interval: Annotated[
+        str | None, Option(metavar="TIME", help="How long a trace's sighting lasts.")
+    ] = None,
+    reach: Annotated[
+        str | None, Option("--range", metavar="250m", help="How far links reach among positions.")
+    ] = None,
+    demand_format: Annotated[
+        str | None, Option(metavar="NAME", help="The format of a file of demands.")
+    ] = None,
+    demand_unit: Annotated[
+        str | None, Option(metavar="Mbit/s", help="Of its bare numbers.")
+    ] = None,
+) -> None:
+    """Describe a topology, a trace of movement or a file of demands, and say how it was read."""
+    from disco_mn.cli.display import print_table, showing_progress
+    from disco_mn.topology.info import of_file, of_topology
+    from disco_mn.topology.load import load_topology, source_of
 
-    topology = _load(topo, seed)
+    options = {
+        "movement_format": movement_format,
+        "time_unit": time_unit,
+        "sighting_interval": sighting_interval,
+        "range": reach,
+        "demand_format": demand_format,
+        "demand_unit": demand_unit,
+    }
+    given = {key: value for key, value in options.items() if value is not None}
+    with showing_progress() as progress:
+        if source := source_of(topo, progress):
+            found = of_file(source, given)
+        elif given:
+            raise InputError(f"{topo} is no file, so leave out the options for reading one")
+        else:
+            found = of_topology(load_topology(topo, seed, progress))
+    _say_notices(found.name, found.notices)
     if as_json:
-        about = {"read_as": topology.read_as, "notices": topology.notices}
-        print(json.dumps({"format": 1, "name": topology.name, **topology.counts(), **about}))
+        about = {"kind": found.kind, "read_as": found.read_as, "notices": found.notices}
+        print(json.dumps({"format": 1, "name": found.name, **found.facts, **about}))
     else:
-        print_table(*topology.table())
-        if topology.read_as:
-            print(printable(f"Read as: {topology.read_as}"))
+        print_table(*found.table)
+        if found.read_as:
+            print(printable(f"Read as: {found.read_as}"))
 
 
 @app.command()
@@ -84,14 +123,20 @@ def draw(
 
 
 def _load(topo: str, seed: int) -> "Topology":
-    from disco_mn.cli.display import say, showing_progress
+    from disco_mn.cli.display import showing_progress
     from disco_mn.topology.load import load_topology
 
     with showing_progress() as progress:
         topology = load_topology(topo, seed, progress)
-    for notice in topology.notices:
-        say(f"note: {topology.name}: {notice}", "yellow")
+    _say_notices(topology.name, topology.notices)
     return topology
+
+
+def _say_notices(name: str, notices: Iterable[str]) -> None:
+    from disco_mn.cli.display import say
+
+    for notice in notices:
+        say(f"note: {name}: {notice}", "yellow")
 
 
 def _vacant(path: Path, force: bool) -> Path:

@@ -20,8 +20,8 @@ from disco_mn.protocols.registry import Options, make_settings, option_names, op
 from disco_mn.results.digest import protocol_digest, texts_of
 from disco_mn.results.record import Record, SweepPoint, Unfinished
 from disco_mn.router.user_code import UserFunction
-from disco_mn.topology.graph import largest_component
 from disco_mn.topology.load import TopologyLike, is_generator, load_topology
+from disco_mn.topology.mobility.trace import Trace
 from disco_mn.topology.model import Topology, plural
 
 MAX_RUNS = 100_000
@@ -35,7 +35,7 @@ class Experiment:
     """
 
     name: str
-    topologies: Sequence[TopologyLike]
+    topologies: Sequence[TopologyLike] = ()
     protocols: Sequence[str | Mapping[str, Any]] = ("disco",)
     parameters: Mapping[str, Any] = field(default_factory=dict)
     seeds: Sequence[int] = (0,)
@@ -50,14 +50,14 @@ class Run(NamedTuple):
     description: SweepPoint
     measure: str
     topology_name: str
-    source: Topology | str
+    source: Topology | str | None
     """A generator is kept by name, since a graph for every seed would fill the memory."""
     options: Options
     protocol_digest: str | None = None
     """As it was when the sweep began. A plugin may count things in its own variables since."""
 
     @property
-    def topology(self) -> Topology:
+    def topology(self) -> Topology | None:
         if isinstance(self.source, str):
             return _generated(self.source, self.options["seed"])
         return self.source
@@ -97,7 +97,9 @@ def plan(experiment: Experiment, progress: Progress) -> list[Run]:
     """Check and list every distinct run. Raises InputError, with the key to blame, for bad ones."""
     measure, implied = choose_measure(experiment.measure)
     variants = [_variant(entry) for entry in _axis("protocols", experiment.protocols)]
-    topologies, seeds = _axis("topologies", experiment.topologies), _axis("seeds", experiment.seeds)
+    optional = experiment.topologies in ((), []) and not measure.needs_topology
+    topologies = [None] if optional else _axis("topologies", experiment.topologies)
+    seeds = _axis("seeds", experiment.seeds)
     declared = measure.parameters()
     general = {*declared, *SHARED_OPTIONS} - implied.keys()
     known = {*general, *(key for _, o in variants for key in option_names(o["protocol"]))} - {
@@ -114,7 +116,7 @@ def plan(experiment: Experiment, progress: Progress) -> list[Run]:
         raise InputError(f"that makes {size:,} runs; split it into sweeps of {MAX_RUNS:,} at most")
     progress.stage(f"Checking {experiment.name}: {plural(size, 'run')}", size)
     runs: dict[str, Run] = {}
-    fixed: dict[int, Topology] = {}
+    fixed: dict[int, Topology | None] = {}
     checked, digest_of = 0, cache(protocol_digest)
     loaders = {key: cache(spec.load) for key, spec in declared.items() if spec.load}
     # Seeds vary slowest, so an unfinished sweep already covers every point once.
@@ -122,9 +124,8 @@ def plan(experiment: Experiment, progress: Progress) -> list[Run]:
         drawn = isinstance(spec, str) and is_generator(spec)
         with blaming("topologies", spec):
             if not drawn and at not in fixed:
-                fixed[at] = largest_component(load_topology(spec))
+                fixed[at] = None if optional else load_topology(spec)
             topology = _generated(spec, seed) if drawn else fixed[at]
-        graph = topology.encoded()
         for values, (label, own) in product(product(*axes.values()), variants):
             applies = {*general, *option_names(own["protocol"])} - own.keys()
             point = {key: value for key, value in zip(axes, values, strict=True) if key in applies}
@@ -133,14 +134,15 @@ def plan(experiment: Experiment, progress: Progress) -> list[Run]:
             for key, load in loaders.items():
                 if isinstance(options.get(key), str | os.PathLike):
                     options[key] = load(options[key], *map(options.get, declared[key].load_with))
-            measure.plan(topology, progress=progress, **options)
+            used = measure.plan(topology, progress=progress, **options).setup.source
+            used = topology if drawn and topology else used
             shown = {key: _shown(value) for key, value in point.items()}
             description: SweepPoint = {"name": experiment.name, "label": label, "parameters": shown}
             code = digest_of(own["protocol"], _option_texts(options))
-            inputs = graph + (code or "").encode()
-            name = _file_name(experiment.name, measure.name, topology.name, inputs, label, options)
+            inputs = used.encoded() + (code or "").encode()
+            name = _file_name(experiment.name, measure.name, used.name, inputs, label, options)
             source = str(spec) if drawn else topology
-            runs[name] = Run(name, description, measure.name, topology.name, source, options, code)
+            runs[name] = Run(name, description, measure.name, used.name, source, options, code)
             progress.reach(checked := checked + 1)
     return list(runs.values())
 
@@ -194,6 +196,7 @@ def _file_name(
 
 def _as_text(value: Any) -> Any:
     """Turn values into text, so that a file and a script give one experiment the same names."""
+    value = value.identity if isinstance(value, Trace) else value
     if isinstance(value, Mapping):
         return {key: _as_text(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -6,6 +6,7 @@ from typing import Any
 
 from disco_mn.errors import InputError, listed
 from disco_mn.experiments.plan import Experiment, Run, plan
+from disco_mn.measures import MEASURES
 from disco_mn.measures.registry import choose_measure
 from disco_mn.progress import Progress
 from disco_mn.protocols.registry import Options
@@ -23,10 +24,14 @@ def plan_file(path: Path, progress: Progress, **overrides: Any) -> list[Run]:
     source = Source.read(path)
     root = read_document(source)
     root.check_format(FORMAT)
-    top = root.fields(_KEYS, required=["topologies"])
+    top = root.fields(_KEYS)
+    measure = top["measure"].text() if "measure" in top else None
+    if measure not in MEASURES or choose_measure(str(measure))[0].needs_topology:
+        root.fields(_KEYS, required=["topologies"])
     for notice in source.notices:
         progress.notice(f"{path}: {notice}")
-    places = [(_topology(item, path.parent), item) for item in top["topologies"].items()]
+    items = top["topologies"].items() if "topologies" in top else []
+    places = [(_topology(item, path.parent), item) for item in items]
     given: Options = {"name": path.stem, "topologies": [spec for spec, _ in places]}
     given |= {key: top[key].text() for key in ("name", "measure") if key in top}
     if "protocols" in top:

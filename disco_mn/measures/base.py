@@ -41,6 +41,8 @@ class Measure(ABC, Generic[_P, _R]):
     details: ClassVar[list[str]]
     """The fields of its result that are lists of rows."""
     needs: ClassVar[Sequence[Ability]] = ()
+    needs_topology: ClassVar[bool] = True
+    """If not, its ``plan`` also takes None for one."""
     defaults: ClassVar[Mapping[str, object]] = {}
     """The shared options whose usual defaults do not suit it."""
     columns: ClassVar[Sequence[Column]] = ()

@@ -3,14 +3,14 @@
 The packets are probes, as only a probe tells its path. They go as a host's packets would.
 """
 
-import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import ceil
 from random import Random
-from typing import Annotated
+from typing import Annotated, Any
 
 from msgspec import Meta
+from typing_extensions import Self
 
 from disco_mn.averages import Spread, spread
 from disco_mn.backends.base import Ability, Setup
@@ -23,7 +23,7 @@ from disco_mn.backends.setup import default_timeout, overridden
 from disco_mn.collector import full_collections_rare
 from disco_mn.errors import InputError, RunError, flag, unknown
 from disco_mn.measures.base import Measure
-from disco_mn.measures.parameters import as_given, count_up_to, duration, interval, parameter
+from disco_mn.measures.parameters import as_given, count_up_to, duration, interval, parameter, parse
 from disco_mn.presentation.charts import Lines
 from disco_mn.presentation.estimates import Estimate
 from disco_mn.presentation.parts import Section
@@ -50,7 +50,11 @@ from disco_mn.router.router_set import PROBE_PATIENCE, Journey
 from disco_mn.topology.changes import LinkState, MoveHost, SetLink, Timed
 from disco_mn.topology.costs import link_costs
 from disco_mn.topology.latency import DISTANCE
+from disco_mn.topology.load import TopologyLike, is_generator, load_topology
 from disco_mn.topology.mobility import choice
+from disco_mn.topology.mobility.replay import in_one_piece, own_routers
+from disco_mn.topology.mobility.trace import Trace
+from disco_mn.topology.mobility.window import Window
 from disco_mn.traffic.fidelity import Fidelity, real_time_priority
 from disco_mn.traffic.flows import choose_pairs
 from disco_mn.traffic.probes import Overall, Round, Sample, Second, judge
@@ -86,10 +90,6 @@ def _changes(key: str, value: object) -> str:
     return str(value)
 
 
-def _read_if_file(movement: str | os.PathLike[str]) -> object:
-    return choice.read(movement) if choice.is_file(movement) else movement
-
-
 @dataclass(frozen=True)
 class Params:
     """How the network moves, and how it is probed. Each model checks its own parameters."""
@@ -100,10 +100,25 @@ class Params:
     pause: object = parameter(as_given, None, "0s", "For waypoint: the wait between two trips.")
     steps: object = parameter(as_given, None, "50m", "For steps: one jump's length.", each="--step")
     ground: object = parameter(as_given, None, "N", "For orbits: hosts on the ground.", many=True)
-    speedup: object = parameter(as_given, None, "FACTOR", "For orbits: go this many times faster.")
+    speedup: object = parameter(
+        as_given, None, "FACTOR", "For orbits or a file: go this many times faster."
+    )
     delays: bool | None = parameter(flag, None, "", "For orbits: give links their delays.")
     movement: object = parameter(
-        as_given, None, "NAME|FILE", "waypoint, steps, orbits, still or a file.", load=_read_if_file
+        as_given,
+        None,
+        "NAME|FILE",
+        "waypoint, steps, orbits, still or a file.",
+        load=choice.read,
+        load_with=choice.READING,
+    )
+    window: object = parameter(
+        as_given, None, "FROM-TO", "For a file: the part to replay, in its own time."
+    )
+    movement_format: object = parameter(as_given, None, "NAME", "The file's format.")
+    time_unit: object = parameter(as_given, None, "UNIT", "The unit of the file's bare times.")
+    sighting_interval: object = parameter(
+        as_given, None, "TIME", "How long a sighting in the file lasts."
     )
     seconds: int = parameter(count_up_to(MAX_SECONDS), 60, "N", "How long to move.")
     pairs: int = parameter(count_up_to(MAX_PAIRS), 40, "N", "How many pairs send probes.")
@@ -134,6 +149,7 @@ class Mobility(Measure[Params, Result]):
     """Moves a network under steady probes, and judges each by the graph of its moment."""
 
     needs = (Ability.FAULTS,)
+    needs_topology = False
     columns = (
         Column("Delivered", "delivered", ".2%", DELIVERED, "Share delivered"),
         Column("Stretch", "stretch.mean", ".3f", STRETCH),
@@ -160,6 +176,30 @@ class Mobility(Measure[Params, Result]):
             else {}
         )
         return usual | given | {"metric": "hops"}
+
+    @classmethod
+    def plan(cls, topology: TopologyLike | None, **options: Any) -> Self:
+        """Read any trace first, as it may give the routers, and its window the seconds."""
+        trace = choice.read(options.get("movement"), *map(options.get, choice.READING))
+        if not isinstance(trace, Trace):
+            if topology is None:
+                raise InputError("give a topology, or a file of movement that names its nodes")
+            return super().plan(topology, **options)
+        pace = choice.parsed({key: options.get(key) for key in ("window", "speedup")})
+        ends = pace["window"] and pace["window"][1] is not None
+        seconds = None if ends and "seconds" not in options else parse(Params, options).seconds
+        window = Window.of(trace, pace["window"], pace["speedup"], seconds)
+        if seconds is None:
+            if window.whole_seconds > MAX_SECONDS:
+                cause = f"the window takes over {MAX_SECONDS:,} s; shorten it, or give a speedup"
+                raise InputError(cause, "window")
+            options |= {"seconds": window.whole_seconds, "speedup": window.speedup}
+        if topology is None:
+            trace = trace if trace.whole else replace(trace, whole=True)
+            topology = own_routers(trace, window)
+        elif trace.whole and not (isinstance(topology, str) and is_generator(topology)):
+            topology = in_one_piece(load_topology(topology, progress=options.get("progress")))
+        return super().plan(topology, **options | {"movement": trace})
 
     def __init__(self, setup: Setup, params: Params) -> None:
         super().__init__(setup, params)
@@ -194,8 +234,11 @@ class Mobility(Measure[Params, Result]):
             )
         usual = setup.timeout == default_timeout(setup.topology, protocol)
         timeout = default_timeout(graph, protocol) if usual else setup.timeout
+        for notice in self._movement.notices:
+            setup.progress.notice(notice)
+        notices = (*setup.notices, *self._movement.notices)
         self.setup = replace(
-            setup, topology=graph, costs=link_costs(graph, "hops"), timeout=timeout
+            setup, topology=graph, costs=link_costs(graph, "hops"), timeout=timeout, notices=notices
         )
         if daemon:
             check_links(daemon, graph, "set delays: false" if self._model.get("delays") else None)
@@ -219,7 +262,9 @@ class Mobility(Measure[Params, Result]):
                 samples, seen = self._play(network, schedule, names, lag)
             costs, counters = overhead.close(), growth(before, read_total(network))
             machine = fidelity.judge(counters, [lag])
-            entries = [sum(tables.values()) for tables in network.ask_all(Router.state).values()]
+            states = network.ask_all(Router.state)
+            there = movement.present(params.seconds - params.interval)
+            entries = [sum(states[node].values()) for node in there]
             network.wait(PROBE_PATIENCE)
             seen += network.sightings()
             built = network.as_built()
@@ -256,7 +301,10 @@ class Mobility(Measure[Params, Result]):
         for number in range(int(params.seconds / params.interval + 1e-9)):
             at = (number + random.random()) * params.interval
             if params.fresh:
-                pairs = choose_pairs(ends, params.pairs, random.getrandbits(64))
+                there = self._movement.present(at) if self._movement.stays else ends
+                pairs = choose_pairs(
+                    there if len(there) > 1 else ends, params.pairs, random.getrandbits(64)
+                )
             schedule.append(Round(at, pairs, []))
         return sorted(schedule, key=lambda item: item.at)
 

@@ -33,7 +33,7 @@ from disco_mn.topology.demands import Demands, load_demands
 from disco_mn.topology.units import RATE, number
 from disco_mn.traffic.attempts import attempt
 from disco_mn.traffic.audit import Audit, LinkLoad
-from disco_mn.traffic.demands import TOO_SMALL, TrafficMatrix
+from disco_mn.traffic.demands import READING, TOO_SMALL, TrafficMatrix
 from disco_mn.traffic.fidelity import Fidelity
 from disco_mn.traffic.flows import Flow, check_flows, draw_flows, place_hosts
 from disco_mn.traffic.tally import SAMPLE_SECONDS, Window
@@ -100,7 +100,7 @@ class Params:
         "FILE",
         "Send this traffic matrix, as UDP.",
         load=load_demands,
-        load_with=("demand_unit",),
+        load_with=READING,
     )
     scale: float | None = parameter(
         _scale, None, "FACTOR", "Multiply every demand by this. [default: 1]"
@@ -108,6 +108,7 @@ class Params:
     demand_unit: str | None = parameter(
         as_given, None, "Mbit/s", "The unit of bare numbers among the demands."
     )
+    demand_format: str | None = parameter(as_given, None, "NAME", "The demands' file format.")
     seconds: int = parameter(count_up_to(MAX_SECONDS), 5, "N", "How long to send.")
     slowdown: float = parameter(_slowdown, 1, "FACTOR", "Emulate datagrams this many times slower.")
 
@@ -378,17 +379,18 @@ def _load(params: Params) -> Load:
 
 
 def _matrix(setup: Setup, params: Params) -> TrafficMatrix | None:
-    if (demands := params.demands) is None:
-        if params.scale is not None or params.demand_unit:
-            raise InputError("a scale and a demand unit are for demands; give those too", "scale")
-        return None
-    if any(
-        (params.flows, params.connections, params.udp, params.interval, params.congestion_control)
-    ):
+    others = (
+        params.flows,
+        params.connections,
+        params.udp,
+        params.interval,
+        params.congestion_control,
+    )
+    if params.demands is None and params.scale is not None:
+        raise InputError("a scale is for demands; give those too", "scale")
+    if params.demands is not None and any(others):
         raise InputError("demands give the flows and their rates; leave those out", "demands")
-    if not isinstance(demands, Demands):
-        demands = load_demands(demands, params.demand_unit)
-    return TrafficMatrix.of(setup, demands, params.scale or 1.0)
+    return TrafficMatrix.of(setup, params, params.scale or 1.0)
 
 
 def _notice(setup: Setup, flows: int) -> float:

@@ -4,18 +4,19 @@ import math
 from collections.abc import Collection
 
 from disco_mn.topology.model import MAX_LINKS, MAX_NODES, Link, Node, Topology, plural
+from disco_mn.topology.reading import Notes
 
 
-class Builder:
+class Builder(Notes):
     """Collects a topology, merging parallel links and dropping self-loops with a notice."""
 
     def __init__(self, name: str, *, both_ways: bool = False) -> None:
         """``both_ways`` is for formats that list every link from each of its ends."""
+        super().__init__()
         self.name = name
         self.nodes: dict[str, Node] = {}
         self.hosts: dict[str, str] = {}
         self.geographic = False
-        self.notices: list[str] = []
         self.both_ways = both_ways
         self._links: dict[tuple[str, str], Link] = {}
         self._parallel = 0

@@ -2,20 +2,30 @@
 
 import os
 import re
+from dataclasses import replace
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from disco_mn.errors import blaming
-from disco_mn.topology.formats import read_source
+from disco_mn.errors import InputError, blaming
+from disco_mn.topology.formats import FORMATS, read_source
 from disco_mn.topology.model import Link, Topology, plural
 from disco_mn.topology.options import Options
+from disco_mn.topology.readers import matrix
 from disco_mn.topology.readers.draft import Draft, Role
 from disco_mn.topology.source import Source
 from disco_mn.topology.units import RATE
 
 _AMOUNT = RATE._replace(what="demand", least=0)
-_FORMATS = ("sndlib", "sndlib-xml", "repetita", "csv", "edge-list", "adjacency-matrix")
+DEMAND_FORMATS = ("sndlib", "sndlib-xml", "repetita", "csv", "edge-list", "adjacency-matrix")
+_FORMATS = FORMATS | {
+    "adjacency-matrix": replace(
+        FORMATS["adjacency-matrix"], fits=partial(matrix.fits, any_diagonal=True)
+    )
+}
+MAX_LINES = 5_000_000
+_TOPOLOGYS_OPTIONS = re.compile(r"--(no-)?(header|columns)")
 
 
 class Demands(NamedTuple):
@@ -29,6 +39,19 @@ class Demands(NamedTuple):
     @property
     def digest(self) -> str:
         return sha256(repr(self.flows).encode()).hexdigest()[:12]
+
+    def summarise(self) -> dict[str, float | None]:
+        """Count its nodes and demands. A node's degree is how many others it sends to."""
+        nodes = len({end for a, b, _ in self.flows for end in (a, b)})
+        rates = [rate / 1e6 for _, _, rate in self.flows]
+        return {
+            "nodes": nodes,
+            "demands": len(rates),
+            "mean_degree": len(rates) / nodes,
+            "pairs_with_demand": len(rates) / (nodes * (nodes - 1)),
+            "total_mbit_s": sum(rates),
+            "largest_mbit_s": max(rates),
+        }
 
 
 class _Matrix(Draft):
@@ -70,12 +93,33 @@ class _Matrix(Draft):
         return Topology(self.name, {}, [], notices=tuple(self.notices))
 
 
-def load_demands(path: str | os.PathLike[str], unit: str | None = None) -> Demands:
+def load_demands(
+    path: str | os.PathLike[str], unit: object = None, format_name: object = None
+) -> Demands:
     """``unit`` is that of bare numbers, in place of any that the file implies."""
     with blaming("demand_unit", unit):
-        options = Options.parse({"units": unit and {"rate": unit}})
+        options = Options.parse({"units": unit and {"rate": unit}, "format": format_name})
     with blaming("demands", path):
-        source = Source.read(Path(path), options)
-        notices = read_source(source, matrix := _Matrix(source.name, options), _FORMATS).notices
-    flows = tuple((a, b, rate) for (a, b), rate in matrix.amounts.items())
-    return Demands(source.name, flows, notices)
+        return read_demands(Source.read(Path(path), options, has_options=False))[0]
+
+
+def read_demands(source: Source) -> tuple[Demands, str]:
+    """Return a file's demands, and the words that say how it was read."""
+    if (lines := source.count_lines()) > MAX_LINES:
+        raise source.error(f"it has {lines:,} lines, and the limit is {MAX_LINES:,}; keep fewer")
+    draft = _Matrix(source.name, source.options)
+    try:
+        read = read_source(source, draft, _FORMATS, DEMAND_FORMATS)
+    except InputError as error:
+        raise InputError(_reworded(str(error))) from None
+    flows = tuple((a, b, rate) for (a, b), rate in draft.amounts.items())
+    return Demands(source.name, flows, tuple(map(_reworded, read.notices))), str(read.read_as)
+
+
+def _reworded(message: str) -> str:
+    """Put the remedies for demands in place of those that a topology's reader gives."""
+    cause, _, remedy = message.rpartition("; ")
+    if _TOPOLOGYS_OPTIONS.search(remedy):
+        header = "begin with a header like 'source,target,demand (Mbit/s)'"
+        return f"{cause}; {'if not, ' * remedy.startswith('if ')}{header}"
+    return message.replace("--format", "--demand-format")

@@ -1,12 +1,12 @@
 """Every file format, and which one a file has: as given, by its name, or by its content."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import NamedTuple
 
 from disco_mn.errors import InputError, unknown
+from disco_mn.topology.mobility.formats import formats_that_fit
+from disco_mn.topology.mobility.readers.table import table_of
 from disco_mn.topology.model import Topology
 from disco_mn.topology.options import ENDS, Options
 from disco_mn.topology.readers import (
@@ -39,23 +39,14 @@ from disco_mn.topology.readers import (
     table,
 )
 from disco_mn.topology.readers.draft import Draft
+from disco_mn.topology.reading import Format
 from disco_mn.topology.source import Source
-
-
-class Format(NamedTuple):
-    """One file format: how to recognise it, and how to read it."""
-
-    read: Callable[[Source, Draft], None]
-    fits: Callable[[Source], object] = lambda source: False
-    """Whether the content is plainly of this format."""
-    endings: tuple[str, ...] = ()
-
 
 _YAML, _JSON, _CSV = (".yaml", ".yml"), (".json", ".mn"), (".csv", ".tsv")
 _PLAIN = ("", ".txt", ".edges", ".edgelist", ".el", ".dat")
 
 # The first that fits is taken. If none does, then the last with the file's ending.
-FORMATS = {
+FORMATS: dict[str, Format[Draft]] = {
     "matrix-market": Format(matrix_market.read, matrix_market.fits, (".mtx",)),
     "graphml": Format(graphml.read, graphml.fits, (".graphml",)),
     "gexf": Format(gexf.read, gexf.fits, (".gexf",)),
@@ -90,44 +81,59 @@ FORMATS = {
 _TABLES = ("csv", "edge-list")
 
 
-def read_file(path: Path, options: Options | None = None) -> Topology:
-    source = Source.read(path, options)
+def read_topology(source: Source) -> Topology:
     return read_source(source, Draft(source.name, source.options))
 
 
-def read_source(source: Source, draft: Draft, allowed: Collection[str] = FORMATS) -> Topology:
-    try:
-        if (name := _format_of(source)) not in allowed:
+def read_source(
+    source: Source,
+    draft: Draft,
+    formats: Mapping[str, Format[Draft]] = FORMATS,
+    allowed: Collection[str] = FORMATS,
+) -> Topology:
+    with source.blamed():
+        if (name := format_of(source, formats)) not in allowed:
             raise ValueError(f"its format is {name}; give one of {', '.join(allowed)}")
         _check_options(name, source.options)
-        FORMATS[name].read(source, draft)
+        if name in _TABLES:
+            _refuse_trace(source)
+        formats[name].read(source, draft)
         source.check_comments(draft.nodes)
         topology = draft.build()
-    except InputError:
-        raise
-    except (ValueError, OverflowError) as error:
-        raise source.error(error) from None
-    read_as = "; ".join([name, source.encoding, *draft.how])
-    return replace(topology, notices=(*source.notices, *topology.notices), read_as=read_as)
+    notices = (*source.notices, *topology.notices)
+    return replace(topology, notices=notices, read_as=draft.read_as(name, source))
 
 
-def _format_of(source: Source) -> str:
+def format_of(source: Source, formats: Mapping[str, Format[Draft]] = FORMATS) -> str:
     options, suffix = source.options, source.suffix
     if options.format:
-        if options.format not in FORMATS:
-            raise InputError(unknown("format", options.format, FORMATS), "format", options.format)
+        if options.format not in formats:
+            raise InputError(unknown("format", options.format, formats), "format", options.format)
         return options.format
     if suffix == ".py":
         raise source.error(f"it is a script; to run it, name its Topo, as in {source.path}:NAME")
-    by_ending = [name for name, found in FORMATS.items() if suffix in found.endings]
-    for name in by_ending or FORMATS:
-        if FORMATS[name].fits(source):
+    by_ending = [name for name, found in formats.items() if suffix in found.endings]
+    for name in by_ending or formats:
+        if formats[name].fits(source):
             return name
     if by_ending:
         return by_ending[-1]
     if suffix in _PLAIN or re.match(r"out\.", source.inner_name):  # The latter are KONECT's.
         return "edge-list"
-    raise source.error(f"its format is unknown; give --format, one of {', '.join(FORMATS)}")
+    _refuse_trace(source)
+    raise source.error(f"its format is unknown; give --format, one of {', '.join(formats)}")
+
+
+def _refuse_trace(source: Source) -> None:
+    """Rows of a trace can pass for links. Under a header, they may be meant to."""
+    options = source.options
+    if options.format or options.columns or options.header is not None:
+        return
+    if (found := formats_that_fit(source)) and not table_of(source).header:
+        raise source.error(
+            f"it is a trace of movement ({found[0]}); give it to 'mobility --movement', or if its "
+            "rows are links, give --format csv"
+        )
 
 
 def _check_options(name: str, options: Options) -> None:

@@ -13,7 +13,7 @@ import networkx as nx
 from disco_mn.collector import collector_paused
 from disco_mn.errors import InputError, unknown
 from disco_mn.progress import Progress
-from disco_mn.topology.formats import read_file
+from disco_mn.topology.formats import read_topology
 from disco_mn.topology.generators import GENERATORS, generate
 from disco_mn.topology.model import Topology
 from disco_mn.topology.options import Options
@@ -21,6 +21,7 @@ from disco_mn.topology.readers.graphs import from_networkx
 from disco_mn.topology.readers.mininet import from_topo
 from disco_mn.topology.readers.topohub import TOPOHUB_GROUPS, read_topohub
 from disco_mn.topology.script import SPELLING, topo_in
+from disco_mn.topology.source import Source
 
 SLOW_BYTES = 10_000_000
 
@@ -46,6 +47,19 @@ def load_topology(
 
     ``reading`` are a file's :class:`Options`. They may also come in a mapping, beside ``file``.
     """
+    if source := source_of(topology, progress, **reading):
+        return read_topology(source)
+    if isinstance(topology, Mapping):
+        topology = reading.get("file", topology.get("file"))
+    if isinstance(topology, Topology):
+        return topology
+    if isinstance(topology, str | os.PathLike):
+        return _named(os.fspath(topology), seed, progress or Progress())
+    return _convert(topology)
+
+
+def source_of(topology: TopologyLike, progress: Progress | None, **reading: Any) -> Source | None:
+    """Open the file that ``topology`` names, with its options. Returns None if it names none."""
     if isinstance(topology, Mapping):
         reading = {**topology, **reading}
         if not isinstance(topology := reading.pop("file", None), str | os.PathLike):
@@ -55,14 +69,10 @@ def load_topology(
         with suppress(OSError):  # The reader says what is wrong.
             if progress and Path(spec).stat().st_size > SLOW_BYTES:
                 progress.stage(f"Reading {spec}")
-        return read_file(Path(spec), options)
+        return Source.read(Path(spec), options)
     if options != Options():
         raise InputError(f"{topology} is no file, so leave out the options for reading one")
-    if isinstance(topology, Topology):
-        return topology
-    if isinstance(topology, str | os.PathLike):
-        return _named(os.fspath(topology), seed, progress or Progress())
-    return _convert(topology)
+    return None
 
 
 def _is_file(spec: str) -> bool:
@@ -78,7 +88,7 @@ def _named(spec: str, seed: int, progress: Progress) -> Topology:
     if is_generator(spec):
         return generate(kind, rest, seed, progress)
     if spec in bundled():
-        return read_file(bundled()[spec])
+        return read_topology(Source.read(bundled()[spec]))
     if script := SPELLING.fullmatch(spec):
         topo = topo_in(Path(script["file"]), script["name"], script["arguments"])
         return replace(_convert(topo), name=script["name"] + (script["arguments"] or ""))

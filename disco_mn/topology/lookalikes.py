@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Collection
 from decimal import Decimal
 
+from disco_mn.topology.model import plural
+
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d{1,3})?", re.ASCII)
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
 
@@ -16,6 +18,16 @@ def lookalikes(ids: Collection[str]) -> list[tuple[str, str]]:
         return []
     first: dict[str | Decimal, str] = {}
     return [(twin, id_) for id_ in ids if (twin := first.setdefault(_essence(id_), id_)) != id_]
+
+
+def note_of_lookalikes(ids: Collection[str]) -> str:
+    """Return a notice of such pairs, which is empty if there are none."""
+    if not (twins := lookalikes(ids)):
+        return ""
+    return (
+        f"{twins[0][0]!r} and {twins[0][1]!r} are two nodes, though their ids differ only "
+        f"in spelling ({plural(len(twins), 'such pair')})"
+    )
 
 
 def _essence(id_: str) -> str | Decimal:

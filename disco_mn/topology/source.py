@@ -44,11 +44,13 @@ class Source:
     """The file's name once unpacked."""
     data: bytes
     options: Options
+    has_options: bool = True
+    """Whether the user can give it options such as --encoding, as they can a topology."""
     notices: list[str] = field(default_factory=list)
     _parsed: dict[object, Any] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, path: Path, options: Options | None = None) -> "Source":
+    def read(cls, path: Path, options: Options | None = None, has_options: bool = True) -> "Source":
         try:
             with path.open("rb") as file:
                 data = read_past(file, MAX_BYTES)
@@ -57,7 +59,7 @@ class Source:
         if len(data) > MAX_BYTES:
             raise InputError(f"{path} holds more than {MAX_BYTES >> 20} MiB, which is the limit")
         try:
-            return cls(path, *unpack(path.name, data), options or Options())
+            return cls(path, *unpack(path.name, data), options or Options(), has_options)
         except ValueError as error:
             raise InputError(f"{path}: {error}") from None
 
@@ -72,24 +74,37 @@ class Source:
     @cached_property
     def text(self) -> str:
         """The content, decoded, with every line ending in a plain newline."""
+        remedy = "give --encoding" if self.has_options else "save it as UTF-8"
         try:
             text = self.data.decode(self.encoding).removeprefix("\ufeff")
         except (ValueError, LookupError) as error:
             if self.encoding != "utf-8" or self.options.encoding:
-                raise self.error(f"it is not valid {self.encoding}; give --encoding") from None
+                raise self.error(f"it is not valid {self.encoding}; {remedy}") from None
             text = self.data.decode(errors=_STRAY)
             line = len(self.data[: getattr(error, "start", 0) + 1].splitlines())
             self.notices.append(
                 f"bytes that are not UTF-8, first on line {line}, were read as Windows-1252; "
-                "if names look wrong, give --encoding"
+                f"if names look wrong, {remedy}"
             )
         if "\0" in text:
             raise self.error("it is not a text file")
         return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
+    @property
+    def start(self) -> str:
+        """As much of the text as is looked at to tell its format."""
+        return self.text[:_SNIFFED]
+
+    @property
+    def is_long(self) -> bool:
+        return len(self.text) > _SNIFFED
+
+    def count_lines(self) -> int:
+        return self.text.count("\n") + (self.text[-1:] not in ("\n", ""))
+
     def has(self, pattern: str) -> bool:
         """Whether a pattern is found near the start. Its ^ and $ go by lines."""
-        return bool(re.search(pattern, self.text[:_SNIFFED], re.MULTILINE))
+        return bool(re.search(pattern, self.start, re.MULTILINE))
 
     def parsed(self, parser: Callable[["Source"], _T]) -> _T:
         """Several formats may look at one document, which is parsed only once."""
@@ -108,11 +123,14 @@ class Source:
     def check_comments(self, nodes: Collection[str]) -> None:
         for line, word in self.comments.like_nodes(nodes).items():
             cause = f"{word!r} may begin a comment or be a node"
-            raise self.error(f"{cause}; give --comments or --no-comments", line)
+            remedy = "give --comments or --no-comments"
+            if not self.has_options:
+                remedy = "put a space after the # of a comment, or quotes around a name"
+            raise self.error(f"{cause}; {remedy}", line)
         if lines := self.comments.like_links(nodes):
             self.notices.append(
                 f"took line {lines[0]} for a comment, though it looks like a link "
-                f"({len(lines)} in all); --no-comments reads such lines"
+                f"({len(lines)} in all)" + "; --no-comments reads such lines" * self.has_options
             )
 
     @contextmanager
@@ -132,6 +150,16 @@ class Source:
             raise
         except ValueError as error:
             raise self.error(error, number) from None
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Turn a reader's ValueError in the block into an error that names the file."""
+        try:
+            yield
+        except InputError:
+            raise
+        except (ValueError, OverflowError) as error:
+            raise self.error(error) from None
 
     def first_lines(self, count: int) -> list[str]:
         """As :meth:`lines` would give them."""

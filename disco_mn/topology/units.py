@@ -14,11 +14,19 @@ PACKET_BYTES = 1546
 """A queue given in packets holds this many bytes for each: a full frame with the fixed header."""
 
 _QUANTITY = re.compile(r"([-+]?(?:\d[\d.,]*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*)", re.DOTALL)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ \u00a0\u2009\u202f]\d{3})+(?!\d)")
 _PREFIXES = {"": 1, "k": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
 
 
 class NoUnitError(ValueError):
     """The error for a bare number, where nothing says what it counts."""
+
+
+def _ungrouped(text: str) -> str:
+    """Take the spaces out of a number like ``1 000``, as many countries write it."""
+    text = text.strip()
+    match = _GROUPED.match(text)
+    return re.sub(r"\s", "", match[0]) + text[match.end() :] if match else text
 
 
 def _decimal(text: str) -> Decimal:
@@ -38,11 +46,11 @@ def _decimal(text: str) -> Decimal:
 
 def number(text: str) -> float:
     """A finite number, with a decimal point or an unambiguous decimal comma."""
-    return float(_decimal(text.strip()))
+    return float(_decimal(_ungrouped(text)))
 
 
 def whole_number(text: str) -> int:
-    value = _decimal(text.strip())
+    value = _decimal(_ungrouped(text))
     if value != int(value):
         raise ValueError(f"{text!r} is not a whole number")
     return int(value)
@@ -59,7 +67,7 @@ class Quantity(NamedTuple):
 
     def parse(self, text: str, default_unit: str | None = None) -> float:
         """The value in base units. A bare number needs ``default_unit``, unless it is zero."""
-        match = _QUANTITY.fullmatch(text.strip())
+        match = _QUANTITY.fullmatch(_ungrouped(text))
         if not match:
             raise ValueError(f"{text!r} is not a {self.what}; write one like '5 {self.written_in}'")
         amount, unit = _decimal(match[1]), match[2] or default_unit
@@ -105,6 +113,9 @@ def _scales(**units: str) -> dict[str, Decimal]:
 
 _BITS = [(unit, 1) for unit in ("bit/s", "bps", "bit", "b/s", "bits/s", "bits/sec", "")]
 _SECONDS = _scales(ms="1e-3", s="1", us="1e-6", µs="1e-6", ns="1e-9", sec="1", msec="1e-3")
+SPELT_TIMES = _scales(
+    seconds="1", milliseconds="1e-3", microseconds="1e-6", minutes="60", hours="3600"
+) | _scales(d="86400", days="86400")
 
 RATE = Quantity("rate", _prefixed(*_BITS, ("B/s", 8), ("Bps", 8)), "Mbit/s", 1, 1e14)
 DELAY = Quantity("delay", _SECONDS, "ms", 0, 60)

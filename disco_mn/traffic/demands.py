@@ -1,14 +1,17 @@
 """A traffic matrix as the workload of a throughput run."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from disco_mn.backends.base import Setup
 from disco_mn.errors import InputError, blaming
-from disco_mn.topology.demands import Demands
+from disco_mn.topology.demands import Demands, load_demands
 from disco_mn.topology.model import Topology
 from disco_mn.traffic.flows import Flow
 
 MAX_DEMANDS = 10_000
+READING = ("demand_unit", "demand_format")
+"""The parameters that say how to read a file of demands."""
+
 TOO_SMALL = "the demands are too small to fill one datagram; raise the scale"
 
 
@@ -22,7 +25,18 @@ class TrafficMatrix(NamedTuple):
     """Bits a second of payload, scaled."""
 
     @classmethod
-    def of(cls, setup: Setup, found: Demands, factor: float) -> "TrafficMatrix":
+    def of(cls, setup: Setup, params: Any, factor: float = 1.0) -> "TrafficMatrix | None":
+        """Take the demands of a measure's parameters, if it was given any."""
+        reading = [getattr(params, key) for key in READING]
+        if (found := params.demands) is None:
+            for key, value in zip(READING, reading, strict=True):
+                if value:
+                    raise InputError(
+                        f"a {key.replace('_', ' ')} is for demands; give those too", key
+                    )
+            return None
+        if not isinstance(found, Demands):
+            found = load_demands(found, *reading)
         if len(found.flows) > MAX_DEMANDS:
             raise InputError(
                 f"{found.name} has {len(found.flows):,} demands; keep the largest {MAX_DEMANDS:,}",

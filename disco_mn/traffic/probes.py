@@ -1,5 +1,6 @@
 """What became of a moving network's probes, judged by the graph of the moment each was sent."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from statistics import fmean
@@ -75,10 +76,7 @@ def judge(
     network: RouterSet,
 ) -> tuple[list[Second], Overall]:
     """Sum up each second and the whole run. ``samples`` are a second apart, from time 0."""
-    outcomes, routers = (
-        list(_outcomes(movement, schedule, seen, network)),
-        len(movement.topology.nodes),
-    )
+    outcomes = list(_outcomes(movement, schedule, seen, network))
     by_second, changes = defaultdict(list), defaultdict(list)
     for probe in outcomes:
         by_second[int(probe.at)].append(probe)
@@ -87,7 +85,8 @@ def judge(
 
     def describe(own: list[_Outcome], made: list[Timed], first: Sample, last: Sample) -> Delivery:
         counted = [probe for probe in own if probe.connected]
-        each, carried = (last.at - first.at) * routers, last.link_bytes - first.link_bytes
+        each = movement.router_seconds(first.at, last.at) or math.inf
+        carried = last.link_bytes - first.link_bytes
         control = max(0, carried - sum(probe.link_bytes for probe in own))
         return {
             "sent": len(own),

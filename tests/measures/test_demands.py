@@ -1,7 +1,9 @@
 """Traffic matrices as the workload of a throughput run."""
 
+import gzip
 import json
 import re
+from itertools import product
 
 import pytest
 
@@ -31,6 +33,7 @@ FILES = {
     "b.csv": "0,2,4 Mbit/s\n1,2,250 kB/s\n",
 }
 FLOWS = (("0", "2", 4e6), ("1", "2", 2e6))
+MATRIX = ",0,1,2\n0,9,0,4\n1,0,9,2\n2,0,0,9\n"
 
 
 @pytest.fixture
@@ -43,6 +46,77 @@ def folder(tmp_path):
 @pytest.mark.parametrize("name", FILES)
 def test_each_format_gives_the_same_demands(folder, name):
     assert load_demands(folder / name).flows == FLOWS
+
+
+def _saved(text, is_table):
+    """Yield a file as people save it, each time with whether it must still be read."""
+    for encoding in ("utf-8-sig", "utf-16"):
+        yield text.replace("\n", "\r\n").encode(encoding), True
+    yield gzip.compress(text.encode()), True
+    yield text.replace("\n", " \n\n").encode(), True
+    yield text.upper().replace("KB/S", "kB/s").encode(), not text.startswith("<")
+    yield f"Traffic in May\n\n{text}".encode(), is_table and not text[0].isdecimal()
+    old = ";" if ";" in text else ","
+    rows = [line.replace(",0;", ".0;").replace("4,0", "4").split(old) for line in text.splitlines()]
+    for mark, quote, extra in product(";\t|,", ("", '"'), ([], ["note"])) if is_table else ():
+        lines = [mark.join(f"{quote}{cell}{quote}" for cell in row + extra) for row in rows]
+        yield "\n".join(lines).encode(), not extra or text[0].isalpha()
+
+
+@pytest.mark.parametrize("name", [*FILES, "matrix.csv"])
+def test_however_it_was_saved_it_reads_the_same_or_is_refused(tmp_path, name):
+    text, unit = FILES.get(name, MATRIX), None if name in FILES else "Mbit/s"
+    for saved, must_read in _saved(text, is_table=name.endswith(".csv")):
+        (tmp_path / name).write_bytes(saved)
+        try:
+            found = load_demands(tmp_path / name, unit).flows
+        except InputError as error:
+            found = str(error)
+        if must_read or not isinstance(found, str):
+            assert found == FLOWS, saved
+        else:
+            assert name in found
+            assert not re.search(r"--(format|columns|header)", found)
+
+
+@pytest.mark.parametrize(
+    ("text", "count", "local"),
+    [(MATRIX, 2, 3), ("9,1,1,1\n1,9,1,1\n1,1,9,1\n1,1,1,9\n", 12, 4), (",a,b\na,1,2\nb,3,4", 2, 2)],
+)
+def test_a_matrix_may_have_a_diagonal(tmp_path, text, count, local):
+    (path := tmp_path / "a.csv").write_text(text)
+    found = load_demands(path, "kbit/s")
+    assert len(found.flows) == count
+    assert found.notices == (f"dropped {local} demands from a node to itself",)
+
+
+def test_an_option_names_the_format(tmp_path):
+    (path := tmp_path / "a.csv").write_text("0,0,4\n0,7,2\n0,0,0\n")
+    assert load_demands(path, "Mbit/s").flows == (("0", "7", 2e6),)
+    assert load_demands(path, "Mbit/s", "adjacency-matrix").flows == FLOWS
+
+
+def test_an_sndlib_demand_is_its_value_times_its_routing_unit(tmp_path):
+    text = NETWORK.replace("1 4 UNLIMITED", "155 4 UNLIMITED ()").replace(
+        " 0\n", " 0 ( 1 2 ) () ()\n"
+    )
+    (path := tmp_path / "net.txt").write_text(text)
+    found = load_demands(path)
+    assert found.flows == (("0", "2", 620e6), ("1", "2", 2e6))
+    assert "routing units" in found.notices[0]
+    xml = FILES["a.xml"].replace("<demandValue>", "<routingUnit>2</routingUnit><demandValue>", 1)
+    (path := tmp_path / "a.xml").write_text(xml)
+    assert load_demands(path).flows == (("0", "2", 8e6), ("1", "2", 2e6))
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("a.demands", ()), ("a.csv", ()), ("a.xml", ()), ("net.txt", ("--demand-format", "sndlib"))],
+)
+def test_topo_info_describes_demands(cli, folder, name, options):
+    found = json.loads(cli("topo", "info", name, *options, "--json", cwd=folder).stdout)
+    expected = {"kind": "demands", "nodes": 3, "demands": 2, "total_mbit_s": 6, "largest_mbit_s": 4}
+    assert found.items() >= (expected | {"pairs_with_demand": 1 / 3}).items()
 
 
 def test_a_matrix_needs_a_unit(tmp_path):

@@ -36,7 +36,6 @@ from disco_mn.topology.changes import MoveHost, SetDelay, SetLink
 from disco_mn.topology.costs import link_costs
 from disco_mn.topology.mobility import radio
 from disco_mn.topology.mobility.choice import choose
-from disco_mn.topology.mobility.traces import load_recording
 from disco_mn.topology.walker import Walker
 from disco_mn.wire.names import router_name
 from tests.emulation import pings, round_trips, until
@@ -124,40 +123,6 @@ def test_traces(file, text, times):
     changes = moved("line:2", file(text)).changes
     assert [change.at for change in changes] == pytest.approx(times, abs=radio.SAMPLE)
     assert [change.state for _, change in changes] == ["down", "up", "down"][: len(times)]
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("", "holds no movement"),
-        ("0 1 2\n0 1\n", "line 2: BonnMotion gives"),
-        ("5 1 2 4 1 2\n", "in time order"),
-        ("0 1 2\n", "moves 1 nodes.*line:1"),
-        ("1 0 1 up\n2 0 0 up\n", "line 2: write just a time"),
-        ("up,0,1,5\n", "line 1: write just a time"),
-        ("1,0,1,down\n#VALUE!,0,1,up\n", "line 2: #VALUE! is a spreadsheet's error"),
-        ("1 0 7 up\n", "unknown node '7'"),
-        ("$node_(0) set X_ 1\n", "node 0 has no place"),
-        ('$ns_ at 1 "$node_(0) setdest 1 2"\n', "line 1: setdest takes"),
-        ("$node_(0) start\n", "line 1: ns-2's movement"),
-    ],
-)
-def test_bad_traces(file, text, message):
-    with pytest.raises(InputError, match=message):
-        moved("line:2", file(text))
-
-
-@given(st.sampled_from([BONNMOTION, NS2, "1 0 1 down\n2,0,1,up\n"]), st.data())
-def test_a_damaged_trace_is_read_or_refused(file, text, data):
-    at = data.draw(st.integers(0, len(text)))
-    patch = data.draw(st.text('0123456789 .-,;"\ne$', max_size=4))
-    try:
-        recording = load_recording(
-            file(text[:at] + patch + text[at + data.draw(st.integers(0, 4)) :])
-        )
-    except InputError:
-        return
-    assert all(a[0] <= b[0] for track in recording.tracks for a, b in pairwise(track))
 
 
 def test_the_orbits_agree_with_newton_and_with_spherical_trigonometry():

@@ -136,7 +136,7 @@ REFUSED = [
     ("a.txt", "a b\nb c d\n", "line 2: it has 3 values"),
     ("a.txt", "a b 1\nb c -1\n", "line 2: the cost '-1' must be above zero"),
     ("a.txt", "a b NaN\n", "line 1: 'NaN' is not a finite number"),
-    ("a.json", '{"links": [{"source": 1, "target": 2, "weight": 0}]}', "the link 1 - 2: the cost"),
+    ("a.json", '{"links": [{"source": 1, "target": 2, "weight": -1}]}', "the link 1 - 2: the cost"),
     ("a.json", '{"links":\n[}', "line 2: not valid JSON"),
     (
         "a.mtx",

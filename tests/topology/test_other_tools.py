@@ -26,7 +26,7 @@ ADMISSIBLE_PATHS (\n D1 (\n P_0 ( L1 )\n )\n)
 """
 REPETITA = (
     "NODES 2\nlabel x y\nA 0 0\nB 1 1\n\nEDGES 2\nlabel src dest weight bw delay\n"
-    "e0 0 1 10 1000 500\ne1 1 0 10 1000 500\n"
+    "e0 0 1 10 1000 500\nedge_1 1 0 10 1000 500\n"
 )
 A_B, B_C = Link("a", "b"), Link("b", "c")
 READ = {
@@ -245,3 +245,50 @@ def test_a_topo_in_a_script(tmp_path, capsys):
             load_topology(f"{script}:{name}")
     (tmp_path / "e.yaml").write_text("topologies: [my.py:long]\nparameters: {backend: simulate}")
     assert run_experiment(tmp_path / "e.yaml", tmp_path / "out")[0]["topology"]["nodes"] == 5
+
+
+@pytest.mark.parametrize(
+    ("label", "options", "delay", "notice"),
+    [
+        ("Link_0", {}, 0.06, "in ms, as in REPETITA's Rocketfuel and DEFO"),
+        ("edge_0", {}, 60e-6, None),
+        ("mine", {}, 60e-6, "--units delay=us or delay=ms"),
+        ("Link_0", {"units": "delay=us"}, 60e-6, None),
+    ],
+)
+def test_repetitas_sets_differ_in_their_unit_of_delay(load, label, options, delay, notice):
+    text = "NODES 2\nlabel x y\na 0 0\nb 0 0\n\nEDGES 1\nlabel src dest weight bw delay\n"
+    topology = load("a.graph", f"{text}{label} 0 1 15 2400000 60\n", **options)
+    assert topology.links[0].delay == delay
+    assert notice in topology.notices[0] if notice else not topology.notices
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.dot", "graph {{ a -- b [cost={}]; b -- c [cost={}] }}"),
+        ("a.csv", "source,target,cost\na,b,{}\nb,c,{}\n"),
+        ("a.yaml", "links: [[a, b, {{cost: {}}}], [b, c, {{cost: {}}}]]"),
+    ],
+)
+def test_costs_that_are_all_zero_are_hops_and_some_are_refused(load, name, text):
+    topology = load(name, text.format(0, "0.0"))
+    assert [link.cost for link in topology.links] == [None, None]
+    assert topology.notices == ("all its costs are 0, so links are counted in hops",)
+    for costs in ((0, 2), (2, 0)):
+        with pytest.raises(InputError, match=r"above zero.*--ignore-costs"):
+            load(name, text.format(*costs))
+
+
+def test_a_rate_of_zero_in_a_graph_is_no_limit(load):
+    topology = load("a.dot", "graph { a -- b [bw=0]; b -- c [bw=10] }")
+    assert [link.rate for link in topology.links] == [None, 10e6]
+    assert topology.notices == ("took the rate 0 for no limit, on 1 link",)
+
+
+@pytest.mark.parametrize("space", [" ", "\u00a0", "\u202f"])
+def test_thousands_may_be_set_off_by_spaces(load, space):
+    text = "source;target;rate (Mbit/s);cost\na;b;1 000;12 345,5\nb;c;2,5;1\n".replace(
+        "1 0", f"1{space}0"
+    )
+    assert [(k.rate, k.cost) for k in load("a.csv", text).links] == [(1e9, 12345.5), (2.5e6, 1)]

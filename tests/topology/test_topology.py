@@ -51,7 +51,7 @@ def test_yaml_keeps_everything_as_typed(load):
         ("nodes: [a, a]", "appears twice"),
         ("links: [[a, b]]\nlinks: [[b, c]]", "line 2: the key 'links' appears twice"),
         ("links: [a, b]", "write a link as"),
-        ("links: [[a, b, {cost: 0}]]", "must be above zero"),
+        ("links: [[a, b, {cost: 0}], [b, c, {cost: 1}]]", "must be above zero"),
         ("links: [[a, b, {cost: nan}]]", "not a finite number"),
         ("links: [[a, b, {delay: 5}]]", "has no unit; write '5 ms'"),
         ("links: [[a, b, {rate: 5 Mbpz}]]", "did you mean 'Mbps'"),

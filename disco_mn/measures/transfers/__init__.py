@@ -25,7 +25,7 @@ from disco_mn.topology.units import number
 from disco_mn.traffic.arrivals import poisson
 from disco_mn.traffic.attempts import attempt
 from disco_mn.traffic.audit import Audit
-from disco_mn.traffic.demands import TrafficMatrix
+from disco_mn.traffic.demands import READING, TrafficMatrix
 from disco_mn.traffic.fidelity import Fidelity
 from disco_mn.traffic.flows import MAX_PAIRS, Flow, check_flows, choose_pairs, place_hosts
 from disco_mn.traffic.sizes import NAMED, Sizes, load_sizes
@@ -65,11 +65,12 @@ class Params:
         "FILE",
         "Draw pairs in proportion to this traffic matrix.",
         load=load_demands,
-        load_with=("demand_unit",),
+        load_with=READING,
     )
     demand_unit: str | None = parameter(
         as_given, None, "Mbit/s", "The unit of bare numbers among the demands."
     )
+    demand_format: str | None = parameter(as_given, None, "NAME", "The demands' file format.")
     size: Sizes = parameter(
         lambda _, value: load_sizes(value),
         "10 kB",
@@ -240,10 +241,4 @@ def _matrix(setup: Setup, params: Params) -> TrafficMatrix | None:
     given = [key for key in ("flows", "pairs", "demands") if getattr(params, key)]
     if len(given) > 1:
         raise InputError(f"both {given[0]} and {given[1]} choose the ends; give one", given[1])
-    if (demands := params.demands) is None:
-        if params.demand_unit:
-            raise InputError("a demand unit is for demands; give those too", "demand_unit")
-        return None
-    if not isinstance(demands, Demands):
-        demands = load_demands(demands, params.demand_unit)
-    return TrafficMatrix.of(setup, demands, 1.0)
+    return TrafficMatrix.of(setup, params)

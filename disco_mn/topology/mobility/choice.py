@@ -4,40 +4,58 @@ import math
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from random import Random
 from typing import Any
 
 from disco_mn.errors import InputError, blaming, flag, listed, unknown
 from disco_mn.topology.mobility import orbits, radio
-from disco_mn.topology.mobility.movement import Movement
-from disco_mn.topology.mobility.traces import Recording, load_recording, replay
+from disco_mn.topology.mobility.formats import load_trace
+from disco_mn.topology.mobility.movement import Movement, between
+from disco_mn.topology.mobility.replay import replay
+from disco_mn.topology.mobility.trace import Trace
+from disco_mn.topology.mobility.window import Window, parse_limits
 from disco_mn.topology.model import Topology
 from disco_mn.topology.units import DURATION, LENGTH, number, whole_number
 from disco_mn.topology.walker import Walker, constellation
 
 MEAN_DEGREE = 8
+RANGE = "250 m"
 MAX_GROUND = 1000
 MAX_TRIPS = 2_000_000
 DEFAULTS: dict[str, dict[str, object]] = {
-    "waypoint": {"range": "250 m", "side": None, "speed": "1-3", "pause": "0 s"},
+    "waypoint": {"range": RANGE, "side": None, "speed": "1-3", "pause": "0 s"},
     "steps": {"side": "1 km", "steps": ("50 m", "200 m", "400 m")},
     "orbits": {"ground": 8, "speedup": 1, "delays": True},
     "still": {},
 }
 """Each model's parameters."""
 
-
-def is_file(movement: object) -> bool:
-    return isinstance(movement, os.PathLike) or (
-        isinstance(movement, str) and movement not in DEFAULTS
-    )
+READING = ("movement_format", "time_unit", "sighting_interval")
+"""The parameters that say how to read a trace."""
 
 
-def read(movement: str | os.PathLike[str]) -> Recording:
-    if not Path(movement).exists():
+def read(movement: Any, *reading: object) -> str | Trace | None:
+    """Read the trace that ``movement`` names, with the values of READING. A model stays a name."""
+    if isinstance(movement, os.PathLike | str) and movement not in DEFAULTS:
+        if not os.path.exists(movement):  # noqa: PTH110
+            raise _unknown(movement)
+        return load_trace(movement, *reading)
+    if isinstance(movement, Trace):
+        return movement
+    if not isinstance(movement, str | None):
         raise _unknown(movement)
-    return load_recording(movement)
+    for key, value in zip(READING, reading, strict=False):
+        if value is not None:
+            raise InputError(f"{key} is for a file of movement; give one too", key)
+    return movement
+
+
+def parsed(given: Mapping[str, Any]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for key, value in given.items():
+        with blaming(key, value):
+            values[key] = None if value is None else PARSERS[key](value)
+    return values
 
 
 def _unknown(movement: object) -> InputError:
@@ -51,25 +69,19 @@ def choose(
     """Make a run's movement, and return it with all its parameters, in metres and seconds."""
     kind, _, shape = routers.name.partition(":")
     walker = Walker.parse(shape) if kind == "walker" and routers.drawn_by is not None else None
-    model = model or ("orbits" if walker else "waypoint")
-    if is_file(model):
-        model = read(model)
-    elif not isinstance(model, str | Recording):
-        raise _unknown(model)
+    model = read(model or None) or ("orbits" if walker else "waypoint")
     defaults: dict[str, object]
-    if isinstance(model, Recording):
-        name, defaults = f"{model.name} {model.digest}", {"range": "250 m"} if model.tracks else {}
+    if isinstance(model, Trace):
+        name, defaults = f"{model.name} {model.digest}", {"window": None, "speedup": None}
+        defaults |= {"range": RANGE} if model.tracks else {}
     else:
         name, defaults = model, DEFAULTS[model]
     for key in sorted(given.keys() - defaults.keys()):
         raise InputError(f"the movement {name} has no {key}; leave it out", key)
-    values: dict[str, Any] = {}
-    for key, value in {**defaults, **given}.items():
-        with blaming(key, value):
-            values[key] = None if value is None else PARSERS[key](value)
-    random = Random(f"movement/{seed}")
-    if isinstance(model, Recording):
-        movement = _recorded(routers, model, values.get("range"), seconds)
+    values, random = parsed({**defaults, **given}), Random(f"movement/{seed}")
+    if isinstance(model, Trace):
+        window = Window.of(model, values["window"], values["speedup"], seconds)
+        movement = replay(routers, model, window, values.get("range"))
     elif model == "waypoint":
         area = len(routers.nodes) * math.pi * values["range"] ** 2 / MEAN_DEGREE
         values["side"] = values["side"] or max(round(math.sqrt(area)), 1)
@@ -85,7 +97,7 @@ def choose(
     elif model == "steps":
         movement = radio.in_steps(routers, random, values["side"], values["steps"], seconds)
     elif model == "still":
-        movement = replay(routers, (), seconds)
+        movement = between(routers, [(link.a, link.b) for link in routers.links], [], keep=True)
     elif walker:
         routers = constellation(shape)  # With any satellites that are cut off at first.
         ground = values["ground"]
@@ -95,18 +107,6 @@ def choose(
     else:
         raise InputError("only a topology such as walker:24x22 has orbits", "movement", model)
     return movement, {"movement": name, **values}
-
-
-def _recorded(routers: Topology, file: Recording, reach: Any, seconds: float) -> Movement:
-    if file.changes:
-        return replay(routers, file.changes, seconds)
-    if (count := len(file.tracks)) != len(routers.nodes):
-        raise InputError(
-            f"{file.name} moves {count:,} nodes, and {routers.name} has {len(routers.nodes):,}; "
-            f"use a topology of that size, such as line:{count}",
-            "movement",
-        )
-    return radio.within_range(routers, file.tracks, reach, seconds)
 
 
 def _metres(text: object) -> float:
@@ -158,5 +158,6 @@ PARSERS: dict[str, Callable[[Any], object]] = {
     "pause": lambda text: DURATION.parse(str(text), "s"),
     "ground": _ground,
     "speedup": _speedup,
+    "window": lambda text: list(parse_limits(text)),
     "delays": lambda value: flag("delays", value),
 }

@@ -1,10 +1,11 @@
 """What every model of movement comes down to."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from disco_mn.topology.changes import SetLink, Timed
+from disco_mn.topology.mobility.trace import ALWAYS, Stay
 from disco_mn.topology.model import Link, Topology
 
 Ends = tuple[str, str]
@@ -19,6 +20,21 @@ class Movement(NamedTuple):
     """The links that are not up at first."""
     changes: list[Timed]
     """In time order."""
+    stays: Mapping[str, Stay] = {}
+    """For the routers that are not always there. One that is absent has no links."""
+    notices: tuple[str, ...] = ()
+
+    def present(self, moment: float) -> list[str]:
+        stays = ((node, self.stays.get(node, ALWAYS)) for node in self.topology.nodes)
+        return [node for node, (arrives, leaves) in stays if arrives <= moment < leaves]
+
+    def router_seconds(self, start: float, end: float) -> float:
+        """Add up the time that each router is there between two moments."""
+        always = len(self.topology.nodes) - len(self.stays)
+        overlaps = (
+            min(leaves, end) - max(arrives, start) for arrives, leaves in self.stays.values()
+        )
+        return always * (end - start) + sum(overlap for overlap in overlaps if overlap > 0)
 
 
 def between(

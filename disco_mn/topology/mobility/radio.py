@@ -1,7 +1,7 @@
 """Routers that move on a plane, and have a link wherever they are near enough."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from random import Random
 
 import numpy as np
@@ -11,10 +11,8 @@ from scipy.spatial.distance import pdist
 
 from disco_mn.topology.changes import SetLink, Timed
 from disco_mn.topology.mobility.movement import Movement, between
+from disco_mn.topology.mobility.trace import ALWAYS, Stay, Track
 from disco_mn.topology.model import Topology
-
-Track = Sequence[tuple[float, float, float, float]]
-"""Times with their x, y and z, in metres. A router goes straight from each to the next."""
 
 SAMPLE = 0.1
 """Seconds between looks at the distances. A contact that is shorter may be missed."""
@@ -23,22 +21,46 @@ SETTLING_TRIPS = 20
 LINKS_A_ROUTER = 3
 
 
-def within_range(
-    routers: Topology, tracks: Sequence[Track], reach: float, seconds: float
-) -> Movement:
-    ids, arrays = list(routers.nodes), [np.array(track).T for track in tracks]
+def observer(
+    tracks: Sequence[Track], reach: float, stays: Sequence[Stay]
+) -> Callable[[float], tuple[NDArray[np.float64], set[tuple[int, int]]]]:
+    """Return a function that gives a moment's positions, and the pairs that are there and near."""
+    arrays = [np.ascontiguousarray(np.array(track).T) for track in tracks]
+    arrivals, departures = np.array(stays).T
 
     def look(when: float) -> tuple[NDArray[np.float64], set[tuple[int, int]]]:
-        places = np.array([[np.interp(when, t, axis) for axis in axes] for t, *axes in arrays])
-        return places, KDTree(places).query_pairs(reach)
+        there = np.flatnonzero((arrivals <= when) & (when < departures))
+        places = np.full((len(arrays), 3), np.nan)
+        for node in there:
+            times, *axes = arrays[node]
+            places[node] = [np.interp(when, times, axis) for axis in axes]
+        near = there[KDTree(places[there]).query_pairs(reach, output_type="ndarray")]
+        return places, set(map(tuple, near.tolist()))
 
+    return look
+
+
+def within_range(
+    routers: Topology,
+    tracks: Sequence[Track],
+    reach: float,
+    seconds: float,
+    stays: Sequence[Stay] = (),
+) -> Movement:
+    ids, stays = list(routers.nodes), stays or [ALWAYS] * len(tracks)
+    look = observer(tracks, reach, stays)
     places, first = look(0)
     pairs, changes = first, []
     for step in range(math.ceil(seconds / SAMPLE)):
         (was, old), (places, pairs) = (places, pairs), look((step + 1) * SAMPLE)
         for a, b in sorted(old ^ pairs):
             before, after = (math.dist(at[a], at[b]) for at in (was, places))
-            when = (step + (reach - before) / (after - before)) * SAMPLE
+            if math.isnan(before):  # One of them has just arrived.
+                when = max(stays[a][0], stays[b][0])
+            elif math.isnan(after):
+                when = min(stays[a][1], stays[b][1])
+            else:
+                when = (step + (reach - before) / (after - before)) * SAMPLE
             if when < seconds:
                 change = SetLink(ids[a], ids[b], "up" if (a, b) in pairs else "down")
                 changes.append(Timed(when, change))

@@ -1,18 +1,17 @@
 """What a reader fills in. Whatever a file holds is used, ignored with a notice, or refused."""
 
-from collections import defaultdict
+import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from disco_mn.errors import unknown
 from disco_mn.topology.builder import Builder
-from disco_mn.topology.lookalikes import lookalikes
+from disco_mn.topology.lookalikes import note_of_lookalikes
 from disco_mn.topology.model import MAX_NODES, Link, Node, Topology, plural
 from disco_mn.topology.options import ENDS, Options
 from disco_mn.topology.readers.attributes import parse, recognise
+from disco_mn.topology.reading import listed
 from disco_mn.topology.units import LINK_QUANTITIES, NoUnitError, number
-
-MOST_LISTED = 12
 
 Role = tuple[str, str | None]
 """Which link attribute a value gives, and the unit of a bare number."""
@@ -29,35 +28,20 @@ class Draft(Builder):
     def __init__(self, name: str, options: Options | None = None) -> None:
         super().__init__(name)
         self.options = options or Options()
-        self.how: list[str] = []
-        """What the reader decided, for ``topo info``."""
         self.costs_optional = False
         """Whether the format itself says what a link without a cost costs."""
         self._roles: dict[Any, Role | None] = {}
         self._given: set[str] = set()
-        self._ignored: dict[str, dict[str, None]] = defaultdict(dict)
+        self._zero_costs = self._zero_rates = 0
         self._undeclared: dict[str, None] = {}
         self._segments: list[tuple[str, Collection[str], dict[str, Any]]] = []
 
     # Accounting.
 
-    def note(self, text: str) -> None:
-        if text not in self.notices:
-            self.notices.append(text)
-
     def note_undeclared(self, nodes: Iterable[str]) -> None:
         """Say which nodes, if any, the file names only in its links."""
         if names := dict.fromkeys(nodes):
             self.note(f"links name the undeclared nodes {listed(names)}; added them")
-
-    def ignore(self, what: str, names: Iterable[Any]) -> None:
-        """``what`` is in the plural, as in "node attributes"."""
-        for name in names:
-            self._ignored[what][str(name)] = None
-
-    def keep(self, what: str, found: Iterable[Any], used: Collection[str]) -> None:
-        """Ignore all of ``found`` but those ``used``."""
-        self.ignore(what, (name for name in found if name not in used))
 
     def check_count(self, what: str, declared: int, found: int, firm: bool = True) -> None:
         if declared != found:
@@ -136,6 +120,8 @@ class Draft(Builder):
         """As a keyword for a link."""
         if key == "cost" and self.options.ignore_costs:
             return {}
+        if key == "cost" and self._defers_zero(text):
+            return {}
         self._given.add(key)
         try:
             return {key: parse(key, text, self.options.units.get(key, unit))}
@@ -155,6 +141,10 @@ class Draft(Builder):
                 self.ignore("link attributes", [name])
                 continue
             key, unit = role
+            if key == "rate" and not self.wants_demands and _is_zero(text):
+                self._zero_rates += 1  # As Mininet and its relatives take it.
+                self._given.add(key)
+                continue
             try:
                 values |= self.value(key, text, unit)
             except NoUnitError:
@@ -165,6 +155,19 @@ class Draft(Builder):
                 self.ignore("link attributes", [names[key]])
             names[key] = name
         return values
+
+    def _defers_zero(self, cost: str) -> bool:
+        """Whether a cost is 0, as all so far are. Such a file has no costs, and says so thus."""
+        if _is_zero(cost) and (self._zero_costs or "cost" not in self._given):
+            self._zero_costs += 1
+            self._given.add("cost")
+            return True
+        if self._zero_costs:
+            raise ValueError(
+                "an earlier link has the cost 0, and costs must be above zero; to count hops, "
+                "give --ignore-costs"
+            )
+        return False
 
     # Finishing.
 
@@ -177,24 +180,18 @@ class Draft(Builder):
         except UnicodeError:
             raise ValueError("a name holds half of a character; mend its \\u escape") from None
         self.note_undeclared(self._undeclared)
-        if twins := lookalikes(self.nodes):
-            self.note(
-                f"{twins[0][0]!r} and {twins[0][1]!r} are two nodes, though their ids differ only "
-                f"in spelling ({plural(len(twins), 'such pair')})"
-            )
+        if twins := note_of_lookalikes(self.nodes):
+            self.note(twins)
+        if self._zero_costs:
+            self.note("all its costs are 0, so links are counted in hops")
+        if self._zero_rates:
+            self.note(f"took the rate 0 for no limit, on {plural(self._zero_rates, 'link')}")
         if "cost" in self._given and not self.costs_optional:
             unpriced = sum(link.cost is None for link in self.links)
             if 0 < unpriced < len(self.links):
                 self.note(f"took the cost 1 for {plural(unpriced, 'link')} with none")
         self.note_ignored()
         return super().build()
-
-    def note_ignored(self) -> None:
-        if self._ignored:
-            kinds = "; ".join(
-                f"the {what} {listed(names)}" for what, names in self._ignored.items()
-            )
-            self.note(f"ignored {kinds}")
 
     def _add_segments(self) -> None:
         hubs = []
@@ -209,9 +206,8 @@ class Draft(Builder):
             self.note(f"added a router for each segment of more than two nodes: {listed(hubs)}")
 
 
-def listed(names: Collection[str]) -> str:
-    shown = ", ".join(repr(name[:60]) for name, _ in zip(names, range(MOST_LISTED), strict=False))
-    return shown + (f" and {len(names) - MOST_LISTED:,} more" if len(names) > MOST_LISTED else "")
+def _is_zero(text: str) -> bool:
+    return bool(re.fullmatch(r"0+([.,]0*)?(\s*[^\W\d]\S*)?", text.strip()))
 
 
 def words(line: str, shape: str, least: int | None = None) -> list[str]:

@@ -6,9 +6,10 @@ from xml.etree.ElementTree import Element
 import networkx as nx
 from networkx.readwrite.graphml import GraphMLReader
 
-from disco_mn.topology.readers.draft import Draft, listed
+from disco_mn.topology.readers.draft import Draft
 from disco_mn.topology.readers.graphs import assemble
 from disco_mn.topology.readers.markup import load_xml, required
+from disco_mn.topology.reading import listed
 from disco_mn.topology.source import Source
 
 _OWN = ("graphml", "key", "default", "graph", "node", "edge", "data")

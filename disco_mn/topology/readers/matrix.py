@@ -1,6 +1,7 @@
 """An adjacency matrix, with or without the nodes' names along its top and its side."""
 
-from itertools import islice
+from collections.abc import Iterator
+from itertools import dropwhile, islice, takewhile
 
 from disco_mn.topology.model import Link
 from disco_mn.topology.readers.draft import Draft
@@ -11,26 +12,32 @@ from disco_mn.topology.units import LINK_QUANTITIES, NoUnitError, number
 _NO_LINK = ("", "-", "inf", "infinity", "∞")
 
 
-def fits(source: Source) -> bool:
-    """Only with no link on its diagonal, which rules out an edge list with costs."""
+def fits(source: Source, any_diagonal: bool = False) -> bool:
+    """Only with no link on its diagonal, which rules out an edge list with costs.
+
+    With ``any_diagonal``, names along its sides or more than three columns rule that out too.
+    """
     if source.options.columns.keys() & {"source"}:
         return False
     rows = Rows(source)
-    if (widest := max((len(cells) for _, cells in islice(rows, 3)), default=0)) < 3:
+    if (widest := max((len(cells) for _, cells in islice(_untitled(rows), 3)), default=0)) < 3:
         return False
     try:
-        _, body = _shape(source, list(islice(rows, widest + 3)))
+        _, body = _shape(source, head := list(islice(_untitled(rows), widest + 3)))
     except ValueError:
         return False
     values = (cell for _, cells in body for cell in cells)
-    return all(is_number(cell) or cell.lower() in _NO_LINK for cell in values) and all(
-        _is_blank(cell) for at, (_, cells) in enumerate(body) for cell in cells[at : at + 1]
+    diagonal = (cell for at, (_, cells) in enumerate(body) for cell in cells[at : at + 1])
+    is_no_list = any_diagonal and (widest > 3 or len(body[0][1]) < len(head[-1][1]))
+    return all(is_number(cell) or cell.lower() in _NO_LINK for cell in values) and (
+        is_no_list or all(map(_is_blank, diagonal))
     )
 
 
 def read(source: Source, draft: Draft) -> None:
     rows = Rows(source)
-    names, body = _shape(source, list(rows))
+    names, body = _shape(source, list(_untitled(rows)))
+    draft.ignore("lines above the matrix", (cells[0] for _, cells in takewhile(_is_title, rows)))
     draft.both_ways = True
     draft.how.append(rows.describe())
     for name in names:
@@ -51,6 +58,14 @@ def read(source: Source, draft: Draft) -> None:
             raise source.error(f"{error}, or give {option}", line) from None
         except ValueError as error:
             raise source.error(error, line) from None
+
+
+def _is_title(row: Row) -> bool:
+    return len(row[1]) == 1 and " " in row[1][0]
+
+
+def _untitled(rows: Rows) -> Iterator[Row]:
+    return dropwhile(_is_title, rows)
 
 
 def _is_blank(cell: str) -> bool:

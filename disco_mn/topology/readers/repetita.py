@@ -1,4 +1,8 @@
-"""REPETITA's graphs and demands. Both refer to a node by its number, so that is its id."""
+"""REPETITA's graphs and demands. Both refer to a node by its number, so that is its id.
+
+A graph does not give the unit of its delays. Those made from the Topology Zoo have microseconds,
+and label their links edge_0 and so on. Those from Rocketfuel and DEFO have milliseconds and Link_0.
+"""
 
 import re
 from collections.abc import Iterator
@@ -23,11 +27,29 @@ def read(source: Source, draft: Draft) -> None:
             for label, x, y in _section(draft, lines, "NODES", "label x y"):
                 draft.declare(str(len(draft.nodes)), label, x, y)
             shape = "label src dest weight bw delay"
-            for _, a, b, weight, kbit, us in _section(draft, lines, "EDGES", shape):
-                draft.link(a, b, {"weight": weight, "bw (kbit/s)": kbit, "delay (us)": us})
+            unit = ""
+            for label, a, b, weight, kbit, delay in _section(draft, lines, "EDGES", shape):
+                unit = unit or _unit_of_delays(draft, label)
+                draft.link(a, b, {"weight": weight, "bw (kbit/s)": kbit, f"delay ({unit})": delay})
             draft.guess_geography()
         if next(lines, None):
             raise ValueError("more lines follow than it declares; mend the count")
+
+
+def _unit_of_delays(draft: Draft, label: str) -> str:
+    unit, sets = (
+        ("ms", "Rocketfuel and DEFO sets")
+        if label.lower().startswith("link_")
+        else ("us", "Zoo set")
+    )
+    if "delay" not in draft.options.units:
+        draft.how.append(f"delays in {unit}")
+        if not label.lower().startswith("edge_"):
+            draft.note(
+                f"took its delays to be in {unit}, as in REPETITA's {sets}; "
+                "--units delay=us or delay=ms settles it"
+            )
+    return unit
 
 
 def _section(draft: Draft, lines: Iterator[str], name: str, shape: str) -> Iterator[list[str]]:

@@ -1,7 +1,8 @@
 """SNDlib's networks and demands (sndlib.put.poznan.pl), in its native format and in XML.
 
 A link's rate is its pre-installed capacity, and its cost the routing cost, if every link has one.
-The modules that could be bought are not used.
+The modules that could be bought are not used. A demand is its value times its routing unit, which
+is the capacity that one unit of it takes (Orlowski et al., 2010, §2.1).
 """
 
 import re
@@ -15,13 +16,13 @@ from disco_mn.topology.units import number
 _UNITS = {"BITSPERSEC": "bit/s", "KBITPERSEC": "kbit/s", "MBITPERSEC": "Mbit/s", "GBITPERSEC": "G"}
 _SECTION = re.compile(r"([A-Za-z_]+) \(( \))?")
 _ENTRIES = {
-    "NODES": (r"([^\s()]+)(?: \( (\S+) (\S+) \))?", "id ( x y )"),
+    "NODES": (r"([^\s()]+)(?: \( ([^\s()]+) ([^\s()]+) \))?(?: \( \))*", "id ( x y )"),
     "LINKS": (
-        r"\S+ \( (\S+) (\S+) \) (\S+) \S+ (\S+) \S+ \([^()]*\)",
+        r"\S+ \( (\S+) (\S+) \) (\S+) \S+ (\S+) \S+ \([^()]*\)(?: \( \))*",
         "id ( a b ) capacity its_cost routing_cost setup_cost ( modules )",
     ),
     "DEMANDS": (
-        r"\S+ \( (\S+) (\S+) \) \S+ (\S+) \S+(?: \( \))?",
+        r"\S+ \( (\S+) (\S+) \) (\S+) (\S+) \S+(?: \( \))*",
         "id ( a b ) unit value max_length",
     ),
 }
@@ -31,6 +32,7 @@ class _Content(NamedTuple):
     links: list[tuple[str, ...]]
     """Both ends, the capacity and the routing cost."""
     demands: list[tuple[str, ...]]
+    """Both ends, the routing unit and the value."""
     meta: dict[str, str]
 
 
@@ -91,14 +93,14 @@ def read_xml(source: Source, draft: Draft) -> None:
         return [
             (
                 *(draft.declared(part.findtext(end, "").strip()) for end in ("source", "target")),
-                *(part.findtext(value, "0") for value in values),
+                *(part.findtext(value, str(int(value == "routingUnit"))) for value in values),
             )
             for part in root.iterfind(path)
         ]
 
     links = rows("networkStructure/links/link", "preInstalledModule/capacity", "routingCost")
     meta = {part.tag: (part.text or "").strip() for part in root.iterfind("meta/*")}
-    _finish(draft, _Content(links, rows("demands/demand", "demandValue"), meta))
+    _finish(draft, _Content(links, rows("demands/demand", "routingUnit", "demandValue"), meta))
     draft.geographic &= root.find("networkStructure/nodes[@coordinatesType='pixel']") is None
 
 
@@ -109,8 +111,10 @@ def _finish(draft: Draft, content: _Content) -> None:
         draft.note("it names no unit that we know, so its amounts were taken for Mbit/s")
     unit = unit or "Mbit/s"
     if draft.wants_demands:
-        for a, b, value in content.demands:
-            draft.add_demand(a, b, value, unit)
+        for a, b, routing_unit, value in content.demands:
+            if (factor := number(routing_unit)) != 1:
+                draft.note("multiplied demands by their routing units, as SNDlib defines them")
+            draft.add_demand(a, b, value if factor == 1 else repr(factor * number(value)), unit)
         return
     if content.demands and not content.links:
         raise ValueError("it has demands but no links; give it to --demands, beside a network")
