@@ -3,7 +3,6 @@
 import os
 import re
 from dataclasses import replace
-from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,9 +19,7 @@ from disco_mn.topology.units import RATE
 _AMOUNT = RATE._replace(what="demand", least=0)
 DEMAND_FORMATS = ("sndlib", "sndlib-xml", "repetita", "csv", "edge-list", "adjacency-matrix")
 _FORMATS = FORMATS | {
-    "adjacency-matrix": replace(
-        FORMATS["adjacency-matrix"], fits=partial(matrix.fits, any_diagonal=True)
-    )
+    "adjacency-matrix": replace(FORMATS["adjacency-matrix"], fits=matrix.fits_demands)
 }
 MAX_LINES = 5_000_000
 _TOPOLOGYS_OPTIONS = re.compile(r"--(no-)?(header|columns)")
@@ -117,7 +114,8 @@ def read_demands(source: Source) -> tuple[Demands, str]:
 
 
 def _reworded(message: str) -> str:
-    """Put the remedies for demands in place of those that a topology's reader gives."""
+    """Put the words and remedies for demands in place of those that a topology's reader gives."""
+    message = re.sub(r"\b(a|no) link(s?)\b", r"\1 demand\2", message)
     cause, _, remedy = message.rpartition("; ")
     if _TOPOLOGYS_OPTIONS.search(remedy):
         header = "begin with a header like 'source,target,demand (Mbit/s)'"

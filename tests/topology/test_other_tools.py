@@ -26,7 +26,7 @@ ADMISSIBLE_PATHS (\n D1 (\n P_0 ( L1 )\n )\n)
 """
 REPETITA = (
     "NODES 2\nlabel x y\nA 0 0\nB 1 1\n\nEDGES 2\nlabel src dest weight bw delay\n"
-    "e0 0 1 10 1000 500\nedge_1 1 0 10 1000 500\n"
+    "edge_0 0 1 10 1000 500\nedge_1 1 0 10 1000 500\n"
 )
 A_B, B_C = Link("a", "b"), Link("b", "c")
 READ = {

@@ -330,6 +330,12 @@ def test_stored_runs_of_plain_traces_keep_their_names(file):
         ("time (ticks),a,b,state\n5,0,1,down\n", {}, "line 2: unknown unit of time 'ticks'"),
         ("time,a,b,state\n09:30,0,1,down\n", {}, "line 2: .* a time of day"),
         ("1700000000000 0 1 down\n", {}, "out of range.*--time-unit"),
+        ("time (ms);a;b;state\n20.000;0;1;up\n", {}, "line 2: '20.000' is ambiguous"),
+        (
+            "20;7;9;1;2\n40;7;9;1;2\n;7;9;1;2\n",
+            {"movement_format": "sightings", "sighting_interval": 5},
+            "line 3: '' is not a time",
+        ),
         ("1 0 1 up\n2 0 0 up\n", {}, "line 2: both ends are '0'"),
         ("1 0 1 up\n2 0 1 off\n", {}, "line 2: 'off' is no state"),
         ("1 0 1 up\n2 0 1\n", {}, "line 2: it has 3 values"),

@@ -9,29 +9,40 @@ from disco_mn.topology.readers.rows import Row, Rows, is_number
 from disco_mn.topology.source import Source
 from disco_mn.topology.units import LINK_QUANTITIES, NoUnitError, number
 
-_NO_LINK = ("", "-", "inf", "infinity", "∞")
+_INFINITE = ("inf", "infinity", "∞")
+_NO_LINK = ("", "-", *_INFINITE)
 
 
-def fits(source: Source, any_diagonal: bool = False) -> bool:
-    """Only with no link on its diagonal, which rules out an edge list with costs.
-
-    With ``any_diagonal``, names along its sides or more than three columns rule that out too.
-    """
-    if source.options.columns.keys() & {"source"}:
-        return False
-    rows = Rows(source)
-    if (widest := max((len(cells) for _, cells in islice(_untitled(rows), 3)), default=0)) < 3:
-        return False
-    try:
-        _, body = _shape(source, head := list(islice(_untitled(rows), widest + 3)))
-    except ValueError:
-        return False
-    values = (cell for _, cells in body for cell in cells)
-    diagonal = (cell for at, (_, cells) in enumerate(body) for cell in cells[at : at + 1])
-    is_no_list = any_diagonal and (widest > 3 or len(body[0][1]) < len(head[-1][1]))
-    return all(is_number(cell) or cell.lower() in _NO_LINK for cell in values) and (
-        is_no_list or all(map(_is_blank, diagonal))
+def fits(source: Source) -> bool:
+    """Only with no link on its diagonal, which rules out an edge list with costs."""
+    body = _square(source)
+    return bool(body) and all(
+        _is_blank(cell) for at, (_, cells) in enumerate(body) for cell in cells[at : at + 1]
     )
+
+
+def fits_demands(source: Source) -> bool:
+    """Names along two sides, or over three columns, rule out a list whatever the diagonal holds."""
+    top, *rest = [cells for _, cells in islice(_untitled(Rows(source)), 4)] or [[]]
+    names, side = {name.lower() for name in top[1:]}, [cells[0].lower() for cells in rest]
+    if len(top) > 2 and not top[0] and 2 * sum(name in names for name in side) > len(side):
+        return True
+    body = _square(source)
+    return len(body) > 3 or (bool(body) and not is_number(top[0])) or fits(source)
+
+
+def _square(source: Source) -> list[Row]:
+    """Return the rows of values if the file is a square of numbers, and otherwise none."""
+    rows = Rows(source)
+    widest = max((len(cells) for _, cells in islice(_untitled(rows), 3)), default=0)
+    if widest < 3 or "source" in source.options.columns:
+        return []
+    try:
+        _, body = _shape(source, list(islice(_untitled(rows), widest + 3)))
+    except ValueError:
+        return []
+    values = (cell for _, cells in body for cell in cells)
+    return body if all(is_number(cell) or cell.lower() in _NO_LINK for cell in values) else []
 
 
 def read(source: Source, draft: Draft) -> None:
@@ -44,7 +55,11 @@ def read(source: Source, draft: Draft) -> None:
         draft.declare(name)
     entries = []
     for a, (line, cells) in zip(names, body, strict=True):
-        entries += [(line, a, b, c) for b, c in zip(names, cells, strict=False) if not _is_blank(c)]
+        entries += [
+            (line, a, b, cell)
+            for b, cell in zip(names, cells, strict=False)
+            if not _is_blank(cell) or (draft.wants_demands and cell.lower() in _INFINITE)
+        ]
     ones = draft.plain == "cost" and all(_equals(cell, 1) for *_, cell in entries)
     valued = not ones or draft.options.columns
     key = next(iter(draft.options.columns), draft.plain)

@@ -1,11 +1,14 @@
 """A trace as a table: where its rows begin, and which columns its header names."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import islice, takewhile
+from operator import not_
 
 from disco_mn.topology.mobility.readers.draft import TraceDraft
 from disco_mn.topology.mobility.trace import TIME
+from disco_mn.topology.model import plural
 from disco_mn.topology.readers.header import likely_ends, usual_ends
 from disco_mn.topology.readers.rows import LOOKAHEAD, Rows, is_number
 from disco_mn.topology.source import Source
@@ -24,6 +27,8 @@ _ROLES = {word: role for role, words in _SYNONYMS.items() for word in words}
 _FILLER = re.compile(r"time(stamp)?|seen|contact|link|^t[\s_-]|[\s_-]")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(.+?)\s*[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?:\sin\s|[\s_/])\s*(\w+)")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+_DECIMAL_POINT = r"\d\.(\d\d?\b|\d{4})|(\b0|\d{4})\.\d"
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?(?=[,;\t])")
 
 
@@ -49,8 +54,12 @@ class TraceTable:
             self._titles = rows[: self._start]
             if rows:
                 self._take_comment(rows[self._start][0], [row for _, row in rows[self._start :]])
-        self.head = [self._filled(cells) for _, cells in rows[self._start :]]
+        blanks = (sum(1 for _ in takewhile(not_, cells)) for _, cells in rows[self._start :])
+        self._indent = 0 if self.header else min(blanks, default=0)
+        """How many blank columns a spreadsheet has put before rows without a header."""
+        self.head = [cells[self._indent :] for _, cells in rows[self._start :]]
         """The first rows."""
+        self._may_group = self._rows.separator == ";" and not source.has(_DECIMAL_POINT)
 
     @property
     def is_bare(self) -> bool:
@@ -59,7 +68,7 @@ class TraceTable:
 
     def first_rows(self, count: int) -> Iterator[list[str]]:
         rows = islice(self._rows, self._start, self._start + count)
-        return (self._filled(self._tidy(cells)) for _, cells in rows)
+        return (self._tidy(cells)[self._indent :] for _, cells in rows)
 
     def count_cells(self) -> int:
         """Count quickly, for a limit on size."""
@@ -67,6 +76,9 @@ class TraceTable:
         return sum(len(line.strip().split(self._rows.separator)) for line in lines)
 
     def number(self, text: str) -> str:
+        """Return a number with a decimal point. Among semicolons, 20.000 may be 20000."""
+        if self._may_group and _THOUSANDS.fullmatch(text):
+            raise ValueError(f"{text!r} is ambiguous; write {text.replace('.', '')} or {text}0")
         return self._rows.plain_number(text)
 
     def read_rows(self, draft: TraceDraft, take: Callable[[list[str]], None]) -> None:
@@ -74,7 +86,9 @@ class TraceTable:
         self._account_for_titles(draft)
         for line, cells in islice(self._rows, self._start, None):
             try:
-                take(self._filled(self._tidy(cells)))
+                if self._indent and any(cells[: self._indent]):
+                    raise ValueError("it begins in an earlier column than the rows above; move it")
+                take(self._tidy(cells)[self._indent :])
             except ValueError as error:
                 raise self._source.error(error, line) from None
         for line, text in self._source.comments.doubtful.items():
@@ -99,7 +113,9 @@ class TraceTable:
         def take_row(cells: list[str]) -> None:
             if not needed <= len(cells) <= max(width, needed):
                 layout = ",".join(self.header or order)
-                raise ValueError(f"it has {len(cells)} values; write each row as '{layout}'")
+                raise ValueError(
+                    f"it has {plural(len(cells), 'value')}; write each row as '{layout}'"
+                )
             if cells == self.header:
                 raise ValueError("the header appears again; keep only the first")
             values: list[object] = [cells[place] for place in places]
@@ -131,12 +147,6 @@ class TraceTable:
         if self._rows.separator is None and '"' in cells[0] + cells[-1] + cells[len(cells) // 2]:
             return [cell.strip('"') for cell in cells]
         return cells
-
-    def _filled(self, cells: list[str]) -> list[str]:
-        """Leave out the blank columns that a spreadsheet put before rows without a header."""
-        if cells[0] or self.header:
-            return cells
-        return cells[next((at for at, cell in enumerate(cells) if cell), 0) :]
 
     def _take_comment(self, line: int, rows: list[list[str]]) -> None:
         """A comment just above the rows may be their header, as ``# t_ms a b state`` is."""
@@ -187,7 +197,7 @@ def _with_units(words: Iterable[str]) -> list[str]:
 
 def _role(name: str) -> tuple[str, str | None] | None:
     """Return what a column holds, and the unit that its name gives."""
-    text, unit = name.strip().lower(), None
+    text, unit = unicodedata.normalize("NFKC", name).strip().lower(), None
     bracketed, suffixed = _BRACKETED.fullmatch(text), _SUFFIXED.fullmatch(text)
     if match := bracketed or (suffixed if suffixed and suffixed[2] in TIME.units else None):
         text, unit = match[1], match[2]
