@@ -132,7 +132,7 @@ def test_a_matrix_needs_a_unit(tmp_path):
         ("0,9,1 Mbit/s", {}, "unknown node '9'"),
         ("0,1\n1,2", {}, "needs an amount"),
         ("0,1,-1 Mbit/s", {}, "out of range"),
-        (",0,1\n-,kB/s,kB/s\n0,0,1\n1,1,0", {}, "no square matrix"),
+        (",0,1\n-,kB/s,kB/s\n0,0,1\n1,1,0", {}, "line 2: 'kB/s' is not a demand"),
         (",0,1\n0,0,n/a\n1,1,0", {}, "line 2: 'n/a' is not a demand"),
         (",0,1\n0,0,inf\n1,1,0", {}, "line 2: 'inf' is not a demand"),
         ("0,1,0", {}, "holds no demands"),

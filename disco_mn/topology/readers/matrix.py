@@ -5,6 +5,7 @@ from itertools import dropwhile, islice, takewhile
 
 from disco_mn.topology.model import Link
 from disco_mn.topology.readers.draft import Draft
+from disco_mn.topology.readers.header import usual_ends
 from disco_mn.topology.readers.rows import Row, Rows, is_number
 from disco_mn.topology.source import Source
 from disco_mn.topology.units import LINK_QUANTITIES, NoUnitError, number
@@ -27,8 +28,9 @@ def fits_demands(source: Source) -> bool:
     names, side = {name.lower() for name in top[1:]}, [cells[0].lower() for cells in rest]
     if len(top) > 2 and not top[0] and 2 * sum(name in names for name in side) > len(side):
         return True
-    body = _square(source)
-    return len(body) > 3 or (bool(body) and not is_number(top[0])) or fits(source)
+    if usual_ends(top) or not (body := _square(source)):
+        return False
+    return len(body) > 3 or len(body) < len(top) or fits(source)
 
 
 def _square(source: Source) -> list[Row]:
