@@ -8,6 +8,9 @@ from disco_mn.router.router_set import RouterSet, Trace
 from disco_mn.wire.names import router_name
 
 PROBES_AT_ONCE, FEWEST_AT_ONCE = 1000, 32
+MANY_ROUTERS = 1000
+"""From so many up, twice as many probes go at once, as each batch costs many surveys."""
+
 Naming = Callable[[str], int]
 
 
@@ -21,7 +24,8 @@ def probe_pairs(
     """
     setup.progress.stage("Probing", len(pairs))
     # Each batch takes from all sources, so that no one router's queues have to hold it.
-    count = -(-len(pairs) // PROBES_AT_ONCE)
+    at_once = PROBES_AT_ONCE * (2 if len(setup.topology.nodes) >= MANY_ROUTERS else 1)
+    count = -(-len(pairs) // at_once)
     batches = [pairs[offset::count] for offset in reversed(range(count))]
     traces: dict[Pair, tuple[Trace, Trace]] = {}
     unfinished = 0

@@ -113,7 +113,7 @@ class Offloaded(Accelerated):
         """For each flow: its port, its destination's name, and for how many checks it was idle."""
         self._counted: dict[str, int] = {}
         self._filled = False
-        self._sync = self.protocol.context.timer(self._copy)
+        self._sync = self.protocol.context.timer(self._copy_if_due)
         self._check = self.protocol.context.timer(self._age_flows)
 
     def was_used(self, key: bytes) -> bool:
@@ -141,7 +141,7 @@ class Offloaded(Accelerated):
 
     def flush(self) -> None:
         super().flush()
-        if self._sync.armed and (self._filled or not self.protocol.pending()):
+        if self._sync.armed and (self._filled or not self._is_starting()):
             self._sync.cancel()
             self._copy()
 
@@ -168,6 +168,16 @@ class Offloaded(Accelerated):
     ) -> Sighting:
         why = _CAUSES.get(cause) or self.protocol.direct_cause(dst)
         return Sighting(probe, hop_limit, why, flags, mode, cursor, None)
+
+    def _is_starting(self) -> bool:
+        return bool(self.protocol.pending()) or self.protocol.links.greeting()
+
+    def _copy_if_due(self) -> None:
+        """Empty tables stand for a while too, as a router waits to learn the network's size."""
+        if self._filled or self.protocol.forwarding_tables().ports or not self._is_starting():
+            self._copy()
+        else:
+            self.changed()
 
     def _copy(self) -> None:
         self._filled = True

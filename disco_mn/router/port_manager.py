@@ -35,7 +35,8 @@ class PortManager:
         self._loop.watch(self.monitor.events, self._on_events)
 
     def set_ports(self, wanted: dict[int, PortConfig]) -> None:
-        self._check()
+        if self._ports:
+            self._check()
         for number, port in list(self._ports.items()):
             config = wanted.get(number)
             if config is None or config[:3] != port.config[:3]:  # Interface, cost and far end.

@@ -29,7 +29,7 @@ from disco_mn.wire.records import declare_records
 COLLECT_AFTER = 5.0
 """Seconds from the end of some routers until their memory is freed, which holds up the rest."""
 
-_RARE_COLLECTIONS = 50_000, 20, 1000
+_RARE_COLLECTIONS = 50_000, 100, 200
 """Routers make next to no cyclic garbage, and a full pass over hundreds would halt them all."""
 
 

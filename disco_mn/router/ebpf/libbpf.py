@@ -135,9 +135,10 @@ class Object:
     def attach(self, name: str, ifindex: int) -> None:
         """Run a program at an interface's ingress, in place of any earlier one of ours."""
         hook = _Hook(ctypes.sizeof(_Hook), ifindex, _INGRESS)
-        _check(library().bpf_tc_hook_create(byref(hook)), "adding clsact", errno.EEXIST)
         wanted = _Filter(ctypes.sizeof(_Filter), self.program(name), _REPLACE, 0, 1, PRIORITY)
-        _check(library().bpf_tc_attach(byref(hook), byref(wanted)), "attaching the program")
+        if library().bpf_tc_attach(byref(hook), byref(wanted)):  # It may lack a qdisc.
+            _check(library().bpf_tc_hook_create(byref(hook)), "adding clsact", errno.EEXIST)
+            _check(library().bpf_tc_attach(byref(hook), byref(wanted)), "attaching the program")
 
     def detach(self, ifindex: int) -> None:
         """It is no error if the interface has gone."""
