@@ -1,6 +1,6 @@
-"""Where sharing processes pays, and what it costs delay lines: python benchmarks/processes.py
+"""What sharing processes saves, and what it costs delay lines: python benchmarks/processes.py
 
-These runs are the grounds for the sizes from which ``processes=auto`` shares.
+These runs are the grounds for the size from which ``processes=auto`` shares.
 """
 
 import statistics
@@ -10,44 +10,43 @@ import warnings
 from common import table
 from scale import Stages
 
-from disco_mn import measure_stretch
+from disco_mn import measure_stretch, measure_transfers
+from disco_mn.router.delay import late_share
 
-RUNS, DELAY = 3, 0.005
-PLAIN, DELAYED = (10, 20, 40, 80, 160), (64, 128, 256, 512)
+RUNS = 3
 
 
-def run(routers, processes, **options):
-    """Return a run's seconds, its megabytes, and the milliseconds that round trips ran late."""
-    time.sleep(routers / 50)  # Linux frees the last run's namespaces in the background.
+def stretch(routers, processes):
+    """Return a run's seconds and its megabytes."""
     stages, start = Stages(), time.monotonic()
-    result = measure_stretch(
-        f"gnm:{routers}", processes=processes, pairs=200, progress=stages, **options
-    )
-    seconds, megabytes = time.monotonic() - start, stages.free[0] - min(stages.free)
-    late = [
-        1000 * (pair["later_rtt"] - 2 * DELAY * (len(pair["later"]) - 1))
-        for pair in result["pairs"]
-        if pair.get("later_rtt")
-    ]
-    return seconds, megabytes, *([statistics.median(late)] if late else [])
+    measure_stretch(f"gnm:{routers}", processes=processes, pairs=200, progress=stages)
+    return time.monotonic() - start, stages.free[0] - min(stages.free)
 
 
-def row(routers, runs, **options):
+def transfers(routers, processes):
+    """Return the median milliseconds of a transfer, and the per cent of frames that left late."""
+    load = {"arrivals": 100, "seconds": 5, "pairs": 100}
+    result = measure_transfers(f"gnm:{routers}", delay="5 ms", processes=processes, **load)
+    return 1000 * result["summary"]["completion"]["p50"], 100 * late_share(result["counters"])
+
+
+def row(measure, routers):
     found = {"each": [], "shared": []}
-    for _ in range(runs):
+    for _ in range(RUNS):
         for processes, own in found.items():
-            own.append(run(routers, processes, **options))
+            time.sleep(routers / 50)  # Linux frees the last run's namespaces in the background.
+            own.append(measure(routers, processes))
     each, shared = (map(statistics.median, zip(*own, strict=True)) for own in found.values())
     return routers, *(f"{a:,.2f}; {b:,.2f}" for a, b in zip(each, shared, strict=True))
 
 
 def main():
     warnings.simplefilter("ignore")
-    run(PLAIN[0], "each")  # The first run also does the imports.
-    rows = [row(routers, RUNS) for routers in PLAIN]
-    table("No delay: each; shared", ("Routers", "Seconds", "MB"), rows)
-    rows = [row(routers, 1, delay=f"{DELAY} s") for routers in DELAYED]
-    table("Delay lines: each; shared", ("Routers", "Seconds", "MB", "Late, ms"), rows)
+    stretch(10, "each")  # The first run also does the imports.
+    rows = [row(stretch, routers) for routers in (10, 20, 40, 160)]
+    table("Stretch: each; shared", ("Routers", "Seconds", "MB"), rows)
+    rows = [row(transfers, routers) for routers in (40, 160)]
+    table("Transfers on 5 ms links: each; shared", ("Routers", "Median, ms", "Late, %"), rows)
 
 
 if __name__ == "__main__":

@@ -77,7 +77,6 @@ class Emulate(RunningBackend):
             find_protocol(setup.protocol),
             setup.datapath,
             bool(setup.hook),
-            self.impairment_method(setup) == "delay line",
         )
 
     def impairment_method(self, setup: Setup) -> str | None:

@@ -198,7 +198,9 @@ class Mobility(Measure[Params, Result]):
             trace = trace if trace.whole else replace(trace, whole=True)
             topology = own_routers(trace, window)
         elif trace.whole and not (isinstance(topology, str) and is_generator(topology)):
-            topology = in_one_piece(load_topology(topology, progress=options.get("progress")))
+            topology = in_one_piece(
+                load_topology(topology, progress=options.get("progress")), trace
+            )
         return super().plan(topology, **options | {"movement": trace})
 
     def __init__(self, setup: Setup, params: Params) -> None:

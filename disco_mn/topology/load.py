@@ -50,7 +50,7 @@ def load_topology(
     if source := source_of(topology, progress, **reading):
         return read_topology(source)
     if isinstance(topology, Mapping):
-        topology = reading.get("file", topology.get("file"))
+        topology = {**topology, **reading}["file"]
     if isinstance(topology, Topology):
         return topology
     if isinstance(topology, str | os.PathLike):

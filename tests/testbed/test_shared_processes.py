@@ -166,14 +166,12 @@ def test_a_switch_that_restarts_at_once_avoids_the_process_that_is_dying():
         ({"wanted": "each"}, "each"),
         ({"hook": True}, "each"),
         ({"datapath": "p4"}, "each"),
-        ({"delay_lines": True}, "each"),
-        ({"delay_lines": True, "routers": 256}, "shared"),
         ({"protocol": type("Mine", (find_protocol("dv"),), {"__module__": "__main__"})}, "each"),
     ],
 )
 def test_the_choice(changes, chosen):
     facts = {"wanted": "auto", "routers": 100, "protocol": find_protocol("disco")}
-    facts |= {"datapath": "ebpf", "hook": False, "delay_lines": False}
+    facts |= {"datapath": "ebpf", "hook": False}
     assert choose_processes(**facts | changes) == chosen
 
 

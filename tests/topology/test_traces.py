@@ -194,6 +194,23 @@ def test_the_ones_links_start_down_whatever_the_topology(file):
         assert "took 1 link to be up at first" in notices
 
 
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("# time CONN a b state\n1 CONN 0 1 up\n", "one-events"),
+        ("# time x y\n0 1.5 2\n0 7.5 2\n", "bonnmotion"),
+    ],
+)
+def test_a_comment_that_names_the_columns_changes_no_format(file, text, name):
+    assert load_trace(file(text)).read_as.startswith(f"{name};")
+
+
+def test_positions_still_fit_the_largest_component_of_a_topology(file):
+    stray = file("nodes: [a, b, c]\nlinks: [[a, b]]\n", "net.yaml")
+    for rows, nodes in ((2, "ab"), (3, "abc")):
+        assert list(planned(file("0 1.5 2\n" * rows), stray).setup.topology.nodes) == list(nodes)
+
+
 def test_a_sighting_covers_the_interval_before_it_and_a_run_begins_with_the_first(file):
     path = file("1385982020 7 9\n1385982040 9 7\n1385982040 7 8\n1385982100 7 9\n")
     first, changes, notices = story(path, seconds=101)
@@ -323,6 +340,7 @@ def test_stored_runs_of_plain_traces_keep_their_names(file):
         ("time,a,b,state\n", {}, "holds no events"),
         ("1 0 1\n1 1 2\n2 2 3\n3 0 3\n", {}, "not plainly of any format"),
         ("0 1 2\n0 2 3\n", {}, "not plainly of any format"),
+        ("time,lat,lon\n20,48.1,2.3\n40,48.2,2.4\n", {}, "not plainly of any format"),
         ("1 2 5 9\n2 3 6 7\n", {}, "not plainly of any format"),
         ("0 1 1 2 1 0\n0 2 2 3 1 0\n", {}, "may be contacts or bonnmotion"),
         ("time,a,b\n1,0,1\n2,1,2\n", {}, "give --sighting-interval"),

@@ -124,7 +124,7 @@ class DiscoSwitch(RouterNode):
         ports = port_configs(self)
         delay_lines = any((p.inbound, p.outbound) != (Impairment(),) * 2 for p in ports.values())
         config = self._choose_datapath(delay_lines)
-        router = self.boot(config, ports, self._shares_a_process(delay_lines))
+        router = self.boot(config, ports, self._shares_a_process())
         if self.protocol.overseer:
             router.request(call(Router.brief, self._find_briefing()))
         if self._started or not self.params.get("batch"):
@@ -229,13 +229,12 @@ class DiscoSwitch(RouterNode):
         program = machine_of(self).run(program_for, self.datapath, config.protocol)
         return config._replace(datapath=self.datapath, program=program)
 
-    def _shares_a_process(self, delay_lines: bool) -> bool:
+    def _shares_a_process(self) -> bool:
         if not self._network_size:
             members = list(self._network())
             for switch in members:
                 switch._network_size = len(members)
-        hook = bool(self._config.hook)
-        facts = self._network_size, self.protocol, self.datapath, hook, delay_lines
+        facts = self._network_size, self.protocol, self.datapath, bool(self._config.hook)
         return choose_processes(self._wanted_processes, *facts) == "shared"
 
     def _find_briefing(self) -> Any:

@@ -8,10 +8,7 @@ from disco_mn.router.user_code import is_users
 
 CHOICES = ("auto", "each", "shared")
 SHARE_FROM = 40
-"""Routers. Fewer start quickly anyway, and apart each can be suspended or profiled by itself."""
-
-SHARE_DELAY_LINES_FROM = 256
-"""A delay line runs late while another router has its turn, so these share only when they must."""
+"""Routers. With fewer, sharing saves little, and apart each can be suspended or profiled by itself."""
 
 
 def check_processes(wanted: object, daemon: bool = False) -> str:
@@ -23,12 +20,7 @@ def check_processes(wanted: object, daemon: bool = False) -> str:
 
 
 def choose_processes(
-    wanted: str,
-    routers: int,
-    protocol: type[Protocol],
-    datapath: str,
-    hook: bool,
-    delay_lines: bool,
+    wanted: str, routers: int, protocol: type[Protocol], datapath: str, hook: bool
 ) -> str:
     """Return ``each`` or ``shared``.
 
@@ -40,6 +32,4 @@ def choose_processes(
         return "each"
     if (usual := check_processes(os.environ.get("DISCO_MN_PROCESSES") or "auto")) != "auto":
         return usual
-    return (
-        "shared" if routers >= (SHARE_DELAY_LINES_FROM if delay_lines else SHARE_FROM) else "each"
-    )
+    return "shared" if routers >= SHARE_FROM else "each"

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from disco_mn.errors import InputError, unknown
 from disco_mn.topology.changes import SetLink, Timed
+from disco_mn.topology.graph import largest_component
 from disco_mn.topology.mobility import radio
 from disco_mn.topology.mobility.movement import Ends, Movement, between
 from disco_mn.topology.mobility.trace import ALWAYS, LinkEvent, Trace
@@ -18,11 +19,16 @@ def own_routers(trace: Trace, window: Window) -> Topology:
     nodes = trace.present(window.start, window.end)
     if len(nodes) < 2:
         raise _empty(trace, window, f"it has {plural(len(nodes), 'node')}")
-    return in_one_piece(Topology(trace.name, {node: Node(node) for node in nodes}, []))
+    return in_one_piece(Topology(trace.name, {node: Node(node) for node in nodes}, []), trace)
 
 
-def in_one_piece(routers: Topology) -> Topology:
-    """Join a topology's components, so that none is left out. The trace replaces its links."""
+def in_one_piece(routers: Topology, trace: Trace) -> Topology:
+    """Join a topology's components, so that none is left out. The trace replaces its links.
+
+    Positions for just as many nodes as its largest component has are meant for that one.
+    """
+    if len(largest_component(routers).nodes) == len(trace.tracks):
+        return routers
     one_of_each = dict(zip(routers.components().tolist(), routers.nodes, strict=True)).values()
     return replace(
         routers, links=[*routers.links, *(Link(*ends) for ends in pairwise(one_of_each))]

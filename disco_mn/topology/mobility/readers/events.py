@@ -1,5 +1,6 @@
 """Link events: a time, two nodes, and up or down. They change the links of a topology."""
 
+from disco_mn.topology.mobility.readers import one
 from disco_mn.topology.mobility.readers.draft import TraceDraft
 from disco_mn.topology.mobility.readers.table import STATES, table_of
 from disco_mn.topology.source import Source
@@ -7,7 +8,7 @@ from disco_mn.topology.source import Source
 
 def fits(source: Source) -> bool:
     if (table := table_of(source)).header:
-        return table.columns.keys() >= {"time", "state"}
+        return table.columns.keys() >= {"time", "state"} and not one.fits_events(source)
     return any(len(cells) > 3 and cells[3].lower() in STATES for cells in table.head)
 
 

@@ -4,6 +4,7 @@ SocioPatterns (sociopatterns.org) publishes these with an interval of 20 s, and 
 """
 
 import math
+import re
 from itertools import pairwise
 
 from disco_mn.topology.mobility.readers.draft import TraceDraft
@@ -20,11 +21,15 @@ def fits(source: Source) -> bool:
 
 
 def may_be(table: TraceTable) -> bool:
+    """Whether it has the columns of sightings. A number with a fraction is taken for no node."""
+    ends = table.columns.get("a", 1), table.columns.get("b", 2)
+    nodes = (cell for cells in table.head for at, cell in enumerate(cells) if at in ends)
+    if any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", node) for node in nodes):
+        return False
     if table.header:
         return table.columns.keys() == {"time", "a", "b"}
     return table.is_bare and all(
         len(cells) == len(table.head[0]) >= 3
-        and not any("." in node for node in cells[1:3] if node[:1].isdecimal())
         and not any(cell.lower() in STATES for cell in cells[3:5])
         for cells in table.head
     )

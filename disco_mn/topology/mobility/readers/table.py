@@ -37,7 +37,7 @@ class TraceTable:
 
     def __init__(self, source: Source) -> None:
         self._source, self._rows = source, Rows(source)
-        rows = [(line, self._tidy(cells)) for line, cells in islice(self._rows, LOOKAHEAD)]
+        rows = [(line, self._unquoted(cells)) for line, cells in islice(self._rows, LOOKAHEAD)]
         self.header: list[str] = []
         self.columns: dict[str, int] = {}
         """The place of each role that the header names. The ends are ``a`` and ``b``."""
@@ -68,7 +68,7 @@ class TraceTable:
 
     def first_rows(self, count: int) -> Iterator[list[str]]:
         rows = islice(self._rows, self._start, self._start + count)
-        return (self._tidy(cells)[self._indent :] for _, cells in rows)
+        return (self._unquoted(cells)[self._indent :] for _, cells in rows)
 
     def count_cells(self) -> int:
         """Count quickly, for a limit on size."""
@@ -88,7 +88,7 @@ class TraceTable:
             try:
                 if self._indent and any(cells[: self._indent]):
                     raise ValueError("it begins in an earlier column than the rows above; move it")
-                take(self._tidy(cells)[self._indent :])
+                take(self._unquoted(cells)[self._indent :])
             except ValueError as error:
                 raise self._source.error(error, line) from None
         for line, text in self._source.comments.doubtful.items():
@@ -143,8 +143,8 @@ class TraceTable:
             )
         draft.ignore("lines above the rows", (" ".join(cells) for _, cells in self._titles))
 
-    def _tidy(self, cells: list[str]) -> list[str]:
-        if self._rows.separator is None and '"' in cells[0] + cells[-1] + cells[len(cells) // 2]:
+    def _unquoted(self, cells: list[str]) -> list[str]:
+        if self._rows.separator is None and '"' in "".join(cells):
             return [cell.strip('"') for cell in cells]
         return cells
 
@@ -153,7 +153,7 @@ class TraceTable:
         above = [text for text in islice(self._source.raw_lines(), line - 1) if text.strip()]
         if above and not self._titles:
             cells = _with_units(re.findall(r"[^\s,;|#%]+", above[-1]))
-            if len(cells) == len(rows[0]):
+            if len(cells) == len(rows[0]) and _ends(cells, []):
                 self._take_header(cells, rows)
 
     def _take_header(self, cells: list[str], rows: list[list[str]]) -> bool:
@@ -206,6 +206,7 @@ def _role(name: str) -> tuple[str, str | None] | None:
 
 
 def _ends(names: list[str], free: list[int]) -> tuple[int, int] | None:
+    """Find the columns of the two nodes: by their names, or as the only two that are ``free``."""
     lower = [name.lower() for name in names]
     for a, b in (("a", "b"), ("i", "j")):
         if a in lower and b in lower:
