@@ -23,7 +23,7 @@ Topo = Annotated[
 ]
 TopoIfAny = Annotated[
     str | None,
-    Argument(metavar="[TOPO]", help="A topology, unless a file of movement names the nodes."),
+    Argument(metavar="TOPO", help="A topology, unless a file of movement names the nodes."),
 ]
 Protocol = Annotated[
     str | None,

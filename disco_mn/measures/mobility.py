@@ -67,6 +67,7 @@ ABSENT: dict[str, LinkState] = {"carrier": "down", "silent": "silent"}
 MAX_SECONDS = 86400
 MAX_PAIRS = 10_000
 MAX_PROBES = 2_000_000
+FEW_PROBES = 100
 MOST_A_SECOND = 2000
 """Of probes. A router's queue of sightings holds that many, and is read once a second at most."""
 LONGEST_UNREAD = 10
@@ -271,6 +272,11 @@ class Mobility(Measure[Params, Result]):
             seen += network.sightings()
             built = network.as_built()
             timeline, overall = judge(movement, schedule, samples, seen, network)
+        if (joined := overall["connected"]) < min(FEW_PROBES, overall["sent"] / 10):
+            setup.progress.notice(
+                f"only {joined} of {overall['sent']:,} probes had a path, and the figures rest on "
+                "those; give more pairs, or a time when more nodes are in touch"
+            )
         if machine and (signs := "; ".join(machine["warnings"])):
             setup.progress.notice(f"the machine may have set this result: {signs}. {_REMEDY}")
         return {

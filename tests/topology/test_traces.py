@@ -309,6 +309,11 @@ def test_a_run_tells_and_records_what_it_left_out(file):
     assert result["topology"]["notices"] == [str(told[0].message)]
 
 
+def test_a_run_says_if_its_figures_rest_on_few_probes(file):
+    with pytest.warns(UserWarning, match="only 20 of 300 probes had a path"):
+        measure_mobility("line:6", movement=file("0 CONN 0 1 up"), backend="simulate", seconds=1)
+
+
 @quietly
 def test_an_experiment_needs_no_topology_and_follows_the_files_content(file, tmp_path):
     file(LONG, "day.csv")
