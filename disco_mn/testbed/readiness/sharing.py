@@ -8,7 +8,7 @@ from disco_mn.router.user_code import is_users
 
 CHOICES = ("auto", "each", "shared")
 SHARE_FROM = 40
-"""Routers. With fewer, sharing saves little, and apart each can be suspended or profiled by itself."""
+"""Routers. With fewer, sharing saves little, and apart each can be suspended or profiled."""
 
 
 def check_processes(wanted: object, daemon: bool = False) -> str:

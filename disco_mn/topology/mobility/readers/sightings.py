@@ -21,7 +21,7 @@ def fits(source: Source) -> bool:
 
 
 def may_be(table: TraceTable) -> bool:
-    """Whether it has the columns of sightings. A number with a fraction is taken for no node."""
+    """Whether it has the columns of sightings. A number with a fraction is no node."""
     ends = table.columns.get("a", 1), table.columns.get("b", 2)
     nodes = (cell for cells in table.head for at, cell in enumerate(cells) if at in ends)
     if any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", node) for node in nodes):
