@@ -3,7 +3,6 @@
 Offers are taken by the rule in ``feasibility``, and passed on by that in ``exports``.
 """
 
-from bisect import bisect_left, insort
 from collections.abc import Callable
 
 from disco_mn.protocols.shared.announcements import (
@@ -53,8 +52,6 @@ class Vector:
         self._own = Announce(me, 0, 0, 0, 0, 0, 0, NO_ROUTE, (me,) if paths else (), ())
         self._offers: dict[int, dict[Link, Announce]] = {}
         self._ranks: dict[int, tuple[int, int, int]] = {}
-        self._by_nearness: list[tuple[int, int, int]] = []
-        """The values of ``_ranks``, sorted. Each is a cost, a tie-break and an origin."""
         self._sources: dict[int, Source] = {}
         self._exports = Exports(context, links, self.table)
         self._radii: dict[Link, Radius] = {}
@@ -200,7 +197,11 @@ class Vector:
         dirty, self._dirty = self._dirty, set()
         rankings = {origin: self._rank(origin) for origin in dirty}
         for origin, ranking in rankings.items():
-            self._place(origin, ranking)
+            if ranking:
+                self._ranks[origin] = (ranking[0][0], tie_break(origin), origin)
+            else:
+                self._offers.pop(origin, None)
+                self._ranks.pop(origin, None)
         reach = self.radius.cost
         nearest = self._cluster(rankings) if self.clusters else self._nearest()
         moved, self.vicinity = nearest ^ self.vicinity, nearest
@@ -215,26 +216,12 @@ class Vector:
             for listener in self.on_change:
                 listener()
 
-    def _place(self, origin: int, ranking: Ranking) -> None:
-        """Keep an origin where its best offer puts it in the order of nearness."""
-        old = self._ranks.get(origin)
-        if old and ranking and old[0] == ranking[0][0]:
-            return
-        if old:
-            del self._by_nearness[bisect_left(self._by_nearness, old)]
-        if ranking:
-            self._ranks[origin] = rank = (ranking[0][0], tie_break(origin), origin)
-            insort(self._by_nearness, rank)
-        else:
-            self._offers.pop(origin, None)
-            self._ranks.pop(origin, None)
-
     def _nearest(self) -> set[int]:
         # Every router breaks ties the same way, so whoever is in our vicinity is also in the
         # vicinity of our next hop towards it.
         if self.size is None:
             return set(self._ranks)
-        ranks = self._by_nearness[: self.size]
+        ranks = sorted(self._ranks.values())[: self.size]
         self.radius = Radius(*ranks[-1][:2]) if 0 < self.size == len(ranks) else NO_RADIUS
         return {origin for _, _, origin in ranks}
 
