@@ -260,6 +260,14 @@ def test_a_car_is_no_router_before_it_sets_off_or_after_it_arrives(file):
     assert story(path, seconds=6, movement_format="ns-2")[0] >= {("0", "2"), ("0", "3")}
 
 
+@quietly
+def test_a_road_may_be_empty_for_a_while(file):
+    path = file(_cars((0.0, 0, 2), (9.0, 0, 2), (5.0, 4, 6), (7.0, 5, 7)))
+    result = measure_mobility(movement=path, backend="simulate", seconds=6)
+    assert [row["connected"] for row in result["timeline"]] == [20, 20, 0, 0, 0, 20]
+    assert result["timeline"][2]["link_bytes_s"] == 0
+
+
 @pytest.mark.parametrize(
     "text",
     [
