@@ -1,15 +1,20 @@
 """Helpers for tests and benchmarks that drive a page in Chromium."""
 
+import http.client
+import json
 import os
 import shutil
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from urllib.parse import urlsplit
 
 from playwright.sync_api import sync_playwright
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
 LAPTOP = {"width": 1366, "height": 700}
+ALL_CURRENT = """document.querySelector("#status").textContent.includes("Converged")
+  && !document.querySelector(".old:not(#change), #paths-note:not(:empty)")"""
 
 
 @contextmanager
@@ -37,11 +42,29 @@ def viewing(*arguments, plugin=(), python=(), **options):
             server.kill()
 
 
+def request(url, path, body=None, **headers):
+    with closing(http.client.HTTPConnection(urlsplit(url).netloc, timeout=60)) as connection:
+        connection.request("GET" if body is None else "POST", path, body, headers)
+        response = connection.getresponse()
+        return response.status, response.read().decode(errors="replace")
+
+
+def ask(url, op, **args):
+    status, text = request(url, f"{urlsplit(url).path}ask/{op}", json.dumps(args))
+    assert status == 200, text
+    return json.loads(text)["answer"]
+
+
 def await_text(page, selector, *words):
     holds = (
         "([at, words]) => words.every((w) => document.querySelector(at)?.textContent.includes(w))"
     )
     page.wait_for_function(holds, arg=[selector, words])
+
+
+def await_current(page):
+    """Wait until routing has converged, the pair has been probed, and nothing is old."""
+    page.wait_for_function(f"() => {ALL_CURRENT}")
 
 
 def _place(page, name):

@@ -17,8 +17,10 @@ from typing import NoReturn, TypeVar
 
 from disco_mn.collector import collect_fully_less_often
 from disco_mn.errors import UnansweredError
+from disco_mn.lab.chores import LEAST_PAUSE, Chore
 from disco_mn.lab.listening import Taps
 from disco_mn.lab.player import Player
+from disco_mn.lab.stamps import Stamp
 from disco_mn.lab.survey import Survey
 from disco_mn.router.network import Condition, Network
 
@@ -26,7 +28,6 @@ TICK = 0.05
 LOAD_SHARE, IDLE_SHARE = 0.01, 0.002
 """Of the time, what reading the load may take; and each other survey, while nothing changes."""
 
-IDLE_PAUSE = 1.0
 LONG_POLL = 2.0
 FORGOTTEN_AFTER = 10.0
 STALLED_AFTER = 5.0
@@ -34,47 +35,24 @@ TURN_PATIENCE = 60.0
 _T = TypeVar("_T")
 
 
-class _Chore:
-    """Work that is repeated, the less often the longer it takes."""
-
-    def __init__(self, work: Callable[[], None], share: float = IDLE_SHARE) -> None:
-        self._work, self._share = work, share
-        self._took = 0.0
-        self._ended = -math.inf
-
-    def run_if_due(self, urgent_since: float | None) -> bool:
-        """Urgency wears off, as a network may never converge."""
-        now = time.monotonic()
-        pause = max(IDLE_PAUSE, self._took / self._share)
-        if urgent_since is not None:
-            pause = min(pause, max(self._took, (now - urgent_since) / 20))
-        if now < self._ended + pause:
-            return False
-        try:
-            self._work()
-        finally:
-            self._ended = time.monotonic()
-            self._took = self._ended - now
-        return True
-
-    def count_as_done(self) -> None:
-        self._ended = time.monotonic()
-
-
 class NetworkMonitor:
     """The one thread that touches a network, and keeps the latest picture of it for pages."""
 
     def __init__(
-        self, network: Network, switch_name: Callable[[str], str], player: Player | None = None
+        self,
+        network: Network,
+        switch_name: Callable[[str], str],
+        cost_scale: int,
+        player: Player | None = None,
     ) -> None:
         """A simulation needs a ``player`` to run its clock."""
         self.network, self.switch_name, self.player = network, switch_name, player
-        self.survey = survey = Survey(network)
+        self.survey = survey = Survey(network, cost_scale)
         self.taps = Taps(network)
         self._jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
-        self._read_condition = _Chore(survey.read_condition)
-        self._take_pulses = _Chore(survey.take_pulses)
-        self._read_load = _Chore(survey.read_load, LOAD_SHARE)
+        self._read_condition = Chore(survey.read_condition, IDLE_SHARE)
+        self._take_pulses = Chore(survey.take_pulses, IDLE_SHARE)
+        self._read_load = Chore(survey.read_load, LOAD_SHARE)
         self._stirred = False
         self._unsettled = self._ticked = self._wanted = -math.inf
         self.awake = False
@@ -83,6 +61,9 @@ class NetworkMonitor:
         self._trouble = ""
         self._published = Signal()
         self._picture: dict[str, object] = {}
+        self._stamps: dict[str, Stamp] = {}
+        self._counts: dict[str, Stamp] = {}
+        """The stamps without their times, which change too often to wake a page for."""
         self._version = 0
 
     def run(self) -> NoReturn:
@@ -95,7 +76,7 @@ class NetworkMonitor:
                 self.awake = False
                 self.taps.close_unused(0)
             elif self.awake and (
-                self._jobs.empty() or time.monotonic() > self._ticked + IDLE_PAUSE
+                self._jobs.empty() or time.monotonic() > self._ticked + LEAST_PAUSE
             ):
                 self._tick()
 
@@ -133,12 +114,16 @@ class NetworkMonitor:
             self.do(self._wake)
 
     def news(self, after: int) -> dict[str, object]:
-        """The picture, once it is not the one numbered ``after``, or else in a little while."""
+        """Return the picture, once it is not the one numbered ``after``, or else in a while.
+
+        The stamps of its parts come in any case, with the time by which to judge them.
+        """
         self.attend()
         with self._published:
             self._published.wait_for(lambda: self._version != after, LONG_POLL)
-            stalled = time.monotonic() > self._ticked + STALLED_AFTER
-            state: dict[str, object] = {"version": self._version, "stalled": stalled}
+            now = time.monotonic()
+            state = {"version": self._version, "stamps": self._stamps, "time": now}
+            state["stalled"] = now > self._ticked + STALLED_AFTER
             return state if self._version == after else self._picture | state
 
     # On the monitor's thread.
@@ -170,6 +155,7 @@ class NetworkMonitor:
     def _wake(self) -> None:
         if not self.awake:
             self.survey.restart()
+            self._read_condition.count_as_done()
             self._unsettled = self._ticked = time.monotonic()
             self.awake, self._outdated = True, False
             self._publish()
@@ -200,13 +186,26 @@ class NetworkMonitor:
         settled = survey.converged and not survey.doubted
         if self._take_pulses.run_if_due(None if settled else self._unsettled):
             self._trouble = ""
-        self._read_load.run_if_due(None)
+        self._read_load.run_if_due(most_pause=LEAST_PAUSE if survey.load_is_old else math.inf)
 
     def _publish(self) -> None:
-        picture = self.survey.picture() | {"trouble": self._trouble or self.survey.trouble()}
+        survey = self.survey
+        stamps = survey.stamps()
+        trouble = self._trouble or survey.trouble()
+        picture = survey.picture() | {"state": survey.stamp(), "trouble": trouble}
         if self.player:
             picture["player"] = self.player.picture()
-        if picture != self._picture:
-            with self._published:
-                self._picture, self._version = picture, self._version + 1
+        chores = {
+            "condition": self._read_condition,
+            "pulses": self._take_pulses,
+            "load": self._read_load,
+        }
+        timed = {
+            part: stamps.get(part, Stamp()) | Stamp(until=chore.good_until)
+            for part, chore in chores.items()
+        }
+        with self._published:
+            self._stamps = stamps | timed
+            if (picture, stamps) != (self._picture, self._counts):
+                self._picture, self._counts, self._version = picture, stamps, self._version + 1
                 self._published.notify_all()

@@ -45,7 +45,9 @@ class Owner:
         self._setup, self._place, self._cleaner = setup, place, cleaner
         self._watch_began: tuple[Fidelity, dict[str, int]] | None = None
         RouterProcess.patience = PATIENCE + PATIENCE_EACH * len(emulation.switches)
-        self._monitor = NetworkMonitor(emulation, lambda node: str(emulation.switches[node].name))
+        self._monitor = NetworkMonitor(
+            emulation, lambda node: str(emulation.switches[node].name), setup.costs.scale
+        )
         self._page_api = PageApi(self._monitor, setup, place.name)
         self._prompt = RemoteCLI(self._net, self._monitor.change)
         self._hold_nodes()

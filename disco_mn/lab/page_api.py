@@ -13,20 +13,23 @@ from disco_mn.backends.base import Setup
 from disco_mn.errors import InputError, unknown
 from disco_mn.lab import listening
 from disco_mn.lab.monitor import NetworkMonitor
-from disco_mn.lab.paths import find_paths
+from disco_mn.lab.paths import PathFinder
 from disco_mn.lab.player import Player
+from disco_mn.lab.stamps import Stamp
 from disco_mn.protocols.registry import find_routing
 from disco_mn.router import inspection
 from disco_mn.router.network import Condition
 from disco_mn.topology.changes import Change, LinkState, MoveHost, RouterState, SetLink, SetRouter
 from disco_mn.topology.model import Node
 from disco_mn.wire.describe import Directory
-from disco_mn.wire.names import router_name
 
 MOST_LINES = 200
 NAMES_LIFETIME = 60.0
+TABLES_LIFETIME = 5.0
+"""Seconds for which a router's counters and log count as current."""
+
 OPS = (
-    *("graph", "news", "inspect", "paths", "frames", "capture"),
+    *("graph", "news", "inspect", "tables", "paths", "frames", "capture"),
     *("set_link", "set_router", "move_host", "play", "step"),
 )
 
@@ -39,7 +42,8 @@ class PageApi:
 
     def __init__(self, monitor: NetworkMonitor, setup: Setup, lab: str | None = None) -> None:
         self._monitor, self._network, self._setup, self._lab = monitor, monitor.network, setup, lab
-        self._names: tuple[Directory, float] | None = None
+        self._names, self._names_until = Directory(), 0.0
+        self._named: object = None
 
     def ask(self, op: str, /, **args: Any) -> Any:
         if op not in OPS:
@@ -63,11 +67,16 @@ class PageApi:
         return self._monitor.news(after)
 
     def inspect(self, switch: str) -> Any:
-        def look() -> dict[str, object]:
-            node = self._running(self._router(switch))
-            return inspection.inspect(self._network, node, self._directory())
+        return self._monitor.do(partial(self._inspect, switch))
 
-        return msgspec.to_builtins(self._monitor.do(look), str_keys=True, enc_hook=str)
+    def tables(self, switch: str) -> dict[str, object]:
+        """Do as :meth:`inspect`, and add a stamp."""
+
+        def look() -> dict[str, object]:
+            view, stamp = self._inspect(switch), self._monitor.survey.stamp()
+            return {"view": view, "stamp": stamp | Stamp(until=time.monotonic() + TABLES_LIFETIME)}
+
+        return self._monitor.do(look)
 
     def paths(self, source: str, target: str) -> dict[str, object]:
         """Each end is a router or a host."""
@@ -123,6 +132,9 @@ class PageApi:
             "lab": self._lab,
             "title": f"{setup.protocol} on {setup.topology.name}, {setup.backend.participle}",
             "shape": self._monitor.survey.shape,
+            "cost_scale": setup.costs.scale,
+            "cost_unit": "ms" if setup.costs.metric == "delay" else "",
+            "counted": self._counted(),
             "geographic": setup.topology.geographic,
             "nodes": [
                 {"id": n.id, "label": n.label, "switch": self._monitor.switch_name(n.id)}
@@ -132,15 +144,28 @@ class PageApi:
             "links": [[index[a], index[b]] for a, b in condition.links],
         }
 
-    def _paths(self, source: str, target: str) -> dict[str, object]:
-        condition = self._condition
-        hosts = condition.hosts
-        start, end = (
-            hosts[name] if name in hosts else self._router(name) for name in (source, target)
+    def _counted(self) -> str:
+        """Say what the cost of a change takes in, beside the frames that it caused."""
+        if self._network.ours:
+            return "beside the hellos"
+        if self._network.sees_paths:
+            return "with the regular hellos and updates"
+        return "with any data, which encryption hides"
+
+    def _inspect(self, switch: str) -> Any:
+        view = inspection.inspect(
+            self._network, self._running(self._router(switch)), self._directory()
         )
-        name = self._network.name_of(target) if target in hosts else router_name(end)
-        ends = self._running(start), end
-        return find_paths(self._network, condition, self._directory(), ends, name)
+        return msgspec.to_builtins(view, str_keys=True, enc_hook=str)
+
+    def _paths(self, source: str, target: str) -> dict[str, object]:
+        condition, survey = self._condition, self._monitor.survey
+        start, end = (condition.hosts.get(name) or self._router(name) for name in (source, target))
+        hosts = (name if name in condition.hosts else None for name in (source, target))
+        finder = PathFinder(self._network, self._setup, condition, self._directory())
+        found = finder.find(self._running(start), end, *hosts)
+        survey.note_probes()
+        return found | {"stamp": survey.stamp(), "early": not survey.converged}
 
     def _listen(
         self, a: str, b: str, first: int
@@ -155,12 +180,16 @@ class PageApi:
         return self._monitor.do(listen)
 
     def _directory(self) -> Directory:
-        """It takes a question to every router, so it is kept for a while."""
-        if not self._names or time.monotonic() > self._names[1] or not self._monitor.awake:
-            protocol, routers = find_routing(self._setup.protocol), self._condition.routers
-            names = inspection.directory(self._network, routers, protocol, self._setup.settings)
-            self._names = names, time.monotonic() + NAMES_LIFETIME
-        return self._names[0]
+        """It takes a question to every router, so it is kept for a while, or until one is new."""
+        condition, survey = self._condition, self._monitor.survey
+        named, now = ({*condition.routers}, {*condition.hosts}), time.monotonic()
+        if named != self._named or now > self._names_until or not self._monitor.awake:
+            protocol, settings = find_routing(self._setup.protocol), self._setup.settings
+            self._names = inspection.directory(self._network, condition.routers, protocol, settings)
+            # Until routing has converged, a router may not know a new host's address.
+            lifetime = NAMES_LIFETIME if survey.converged else TABLES_LIFETIME
+            self._named, self._names_until = named, now + lifetime
+        return self._names
 
     def _router(self, name: str) -> str:
         routers = self._condition.routers

@@ -7,7 +7,7 @@ simulated, feeds it frames and runs its clock.
 import typing
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 import msgspec
@@ -27,6 +27,7 @@ from disco_mn.wire.frames import (
     HEADER_SIZE,
     Kind,
     MalformedError,
+    Mode,
     Packet,
     reply_to,
 )
@@ -109,7 +110,7 @@ class Status(NamedTuple):
 
 
 class Pulse(NamedTuple):
-    """What a live map shows of a router. The counts leave out the hellos of an idle link."""
+    """What a live map shows of a router. Our own routers' counts leave out the regular hellos."""
 
     status: Status
     landmark: bool
@@ -117,6 +118,8 @@ class Pulse(NamedTuple):
     """Grows when it is told of a change, or sees one. Passing a message on does not count."""
     control_frames: int
     control_bytes: int
+    uncounted: int = 0
+    """The control frames that are missing from those two counts."""
 
 
 class Protocol(ABC):
@@ -135,6 +138,13 @@ class Protocol(ABC):
     """Which of ``landmark``, ``root`` and ``resolver`` a fault plan can be sure to find."""
     local_options: ClassVar[tuple[str, ...]] = ("hello", "damping", "landmark", "cache")
     """The options in which neighbours may differ. Routers started apart compare all others."""
+    waypoints: ClassVar[Mapping[int, str]] = {
+        Mode.RESOLVE: "resolver",
+        Mode.LOOKUP: "database",
+        Mode.LANDMARK: "landmark",
+        Mode.DETOUR: "intermediate",
+    }
+    """What the header's field ``landmark`` names in each mode, for the live page."""
 
     def __init__(self, name: str, settings: Any, clock: Clock, shell: Shell, codec: Codec) -> None:
         self.settings = settings
@@ -246,6 +256,11 @@ class Protocol(ABC):
     def overview(self) -> dict[str, object]:
         """The little of :meth:`tables` that a result keeps. Maps mark a true ``landmark``."""
         return {}
+
+    @classmethod
+    def why_paths_vary(cls, settings: Any) -> str | None:
+        """Say why packets between two routers need not all take one path, if they need not."""
+        return None
 
     def resolver_for(self, name: int) -> int | None:
         """Name the router that a first packet from here would ask for the way, if there is one."""

@@ -122,5 +122,9 @@ class Daemon(ABC):
         """The entries that it keeps to choose routes from, if it tells."""
         return None
 
+    def costs(self, talk: Talk) -> dict[str, float]:
+        """Return the cost of each route that it has chosen, by address, in units of link cost."""
+        return {}
+
     def reload(self, talk: Talk) -> None:  # noqa: B027
         """The site has gained a port, and the configuration has been written anew."""

@@ -9,7 +9,7 @@ networks use it. A packet is detoured only where its own queue is full, and a de
 join only queues that are nearly empty. Detours then live on capacity that nobody else wants.
 """
 
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 from zlib import crc32
 
 import msgspec
@@ -56,6 +56,7 @@ class Rdvrp(DistanceVector):
 
     settings_type = RdvrpSettings
     rule_family = Rules.RANDOMIZED
+    waypoints: ClassVar = {**DistanceVector.waypoints, Mode.DIRECT: "unused"}
 
     def build(self) -> None:
         super().build()
@@ -90,6 +91,14 @@ class Rdvrp(DistanceVector):
         if settings.adaptive or settings.per_flow:
             return "adaptive and per-flow RDVRP choose their way in Python"
         return super().why_not_repeatable(settings)
+
+    @classmethod
+    def why_paths_vary(cls, settings: Any) -> str | None:
+        if settings.k == 0:
+            return None
+        if settings.adaptive:
+            return "a packet that meets a full queue goes by a random intermediate"
+        return f"each {'flow' if settings.per_flow else 'packet'} goes by a random intermediate"
 
     def tables(self) -> dict[str, object]:
         return super().tables() | {"k": self.k, "intermediates": marked(self.intermediates)}

@@ -93,7 +93,8 @@
     if (before && !kept) hint.prepend("This run did not probe the pair that you had chosen. ");
   }
 
-  addKey(key, [[{ landmark: true }, "landmark"], [{ vicinity: true }, "vicinity of the source"]]);
+  addToKey(key, { landmark: true }, "landmark");
+  addToKey(key, { vicinity: true }, "vicinity of the source");
   runBox.replaceChildren(...runs.map((each, at) => new Option(each.title, at)));
   runBox.addEventListener("change", chooseRun);
   sourceBox.addEventListener("change", () => chooseSource());

@@ -89,7 +89,7 @@ def _explorer(results: Sequence[Result]) -> str:
     data = json.dumps(maps, separators=(",", ":")).replace("<", "\\u003c")
     return (
         f'{_MAP}{note}</section>\n<script id="data" type="application/json">{data}</script>\n'
-        f"<script>{_assets('map.js', 'explorer.js')}</script>"
+        f"<script>{_assets('placing.js', 'map.js', 'explorer.js')}</script>"
     )
 
 

@@ -1,4 +1,4 @@
-"""An interface's offloads. Each call takes a socket in the interface's namespace."""
+"""An interface's offloads and carrier. Each call takes a socket in the interface's namespace."""
 
 import fcntl
 import re
@@ -10,9 +10,14 @@ _SIOCETHTOOL, _IFREQ_SIZE = 0x8946, 40
 _OFFLOADS = {"checksum": 0x16, "tso": 0x1E, "gso": 0x23, "gro": 0x2B}
 """The command that reads each. The next number sets it."""
 
-_GET_STRINGS, _COUNT_STRINGS, _SET_FEATURES = 0x1B, 0x37, 0x3B
+_GET_LINK, _GET_STRINGS, _COUNT_STRINGS, _SET_FEATURES = 0x0A, 0x1B, 0x37, 0x3B
 _FEATURE_NAMES, _NAME_SIZE = 4, 32
 _UNUSUAL = re.compile(rb"tx-(?!tcp|generic).*-segmentation|tx-gso-list|tx-checksum-sctp")
+
+
+def has_carrier(sock: socket.socket, interface: str) -> bool:
+    """Ask the driver, since the interface's own flags may be up to a second behind."""
+    return any(_ask(sock, interface, _GET_LINK, bytes(4)))
 
 
 def offloads(sock: socket.socket, interface: str) -> list[str]:

@@ -26,8 +26,9 @@ def inspect(router_set: RouterSet, node: str, names: Directory) -> dict[str, Any
     view = view_of(
         node, tables, log, router_set.ask(node, Router.counts), names, router_set.tell_time
     )
-    if router_set.ours:
-        view["routes"] = dict(sorted(view.get("routes", {}).items(), key=lambda r: r[1]["cost"]))
+    if router_set.ours or "routes" in view:
+        routes = view.get("routes", {}).items()
+        view["routes"] = dict(sorted(routes, key=lambda route: route[1]["cost"] or 0))
     return view
 
 

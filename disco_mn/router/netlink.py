@@ -104,9 +104,7 @@ class Monitor:
         groups = rtnl.RTMGRP_LINK | rtnl.RTMGRP_TC
         if addresses:
             groups |= rtnl.RTMGRP_IPV4_IFADDR | rtnl.RTMGRP_IPV6_IFADDR
-        self.events = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
-        self.events.bind((0, groups))
-        self.events.setblocking(False)
+        self.events = _subscribe(groups)
         self._requests = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
         self._marshal = MarshalRtnl()
 
@@ -251,6 +249,18 @@ def add_veth(near: VethEnd, far: VethEnd) -> None:
     with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as sock:
         if error := _request(sock, rtnl.RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, request):
             raise OSError(error, f"{os.strerror(error)}, by netlink")
+
+
+def link_and_route_events() -> socket.socket:
+    """Open a socket that gets a message whenever a link or an IPv4 route changes."""
+    return _subscribe(rtnl.RTMGRP_LINK | rtnl.RTMGRP_IPV4_ROUTE)
+
+
+def _subscribe(groups: int) -> socket.socket:
+    sock = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+    sock.bind((0, groups))
+    sock.setblocking(False)
+    return sock
 
 
 def _send(sock: socket.socket, kind: int, flags: int, message: bytes) -> None:

@@ -61,6 +61,10 @@ class Condition(NamedTuple):
     """The state and the cost of each, listed from the end that sorts first."""
     hosts: dict[str, str]
     """The router of each."""
+    host_links: dict[str, str]
+    """The state of each host's own link, as it would be with its router running."""
+    delays: dict[tuple[str, str], float]
+    """The seconds that a frame takes from a router to a neighbour, wherever that is not 0."""
 
 
 class DaemonSetup(TypedDict):

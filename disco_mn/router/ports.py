@@ -62,9 +62,13 @@ def _enlarge_buffers(sock: socket.socket) -> None:
     _set_buffer(sock, _SO_SNDBUFFORCE, socket.SO_SNDBUF, 16 * SOCKET_BUFFER)
 
 
-def packet_socket() -> socket.socket:
-    """It receives nothing until bound. As root, its send buffer outlasts any qdisc's limit."""
-    sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, 0)
+def packet_socket(ethertype: int = 0) -> socket.socket:
+    """Open one that receives this type on all interfaces, or by default nothing until bound.
+
+    As root, its send buffer outlasts any qdisc's limit.
+    """
+    kind = socket.SOCK_RAW | socket.SOCK_NONBLOCK
+    sock = socket.socket(socket.AF_PACKET, kind, socket.htons(ethertype))
     _enlarge_buffers(sock)
     return sock
 

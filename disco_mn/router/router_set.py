@@ -102,6 +102,15 @@ class LinkEnd(NamedTuple):
     """Whether all that it sends is lost."""
 
 
+class LinkTo(NamedTuple):
+    """What is known of a router's link to another, that may explain a loss."""
+
+    neighbour: str
+    silent: bool
+    neighbour_dead: bool
+    loss: float
+
+
 def carries_frames(sender: LinkEnd, receiver: LinkEnd) -> bool:
     """Whether a frame that is on its way will be heard. Neighbours need that in both directions."""
     return sender.plugged and receiver.plugged and not sender.mute and receiver.running
@@ -126,6 +135,9 @@ class RouterSet(ABC):
     @abstractmethod
     def expected_ports(self) -> dict[str, dict[int, str]]:
         """For each running router, the ports that should find a neighbour, and where they lead."""
+
+    @abstractmethod
+    def links_of(self, router: str) -> list[LinkTo]: ...
 
     @abstractmethod
     def call(self, calls: Mapping[str, Call[Router, _T]]) -> dict[str, _T]:

@@ -25,7 +25,7 @@ from disco_mn.router.network import (
     Reading,
     Tap,
 )
-from disco_mn.router.router_set import LinkEnd, carries_frames
+from disco_mn.router.router_set import LinkEnd, LinkTo, carries_frames
 from disco_mn.simulator.host import SimulatedHost
 from disco_mn.simulator.wire import Wire, WireTap
 from disco_mn.topology.costs import Costs
@@ -228,7 +228,14 @@ class Simulation(Network, Hosts):
             if name < port.peer
         }
         routers = {name: router.power for name, router in self.routers.items()}
-        return Condition(routers, links, {name: host.router for name, host in self.hosts.items()})
+        hosts = {name: host.router for name, host in self.hosts.items()}
+        delays = {
+            (name, port.peer): port.wire.shaping.delay
+            for name, router in self.routers.items()
+            for port in router.ports.values()
+            if port.wire.shaping.delay
+        }
+        return Condition(routers, links, hosts, dict.fromkeys(hosts, "up"), delays)
 
     def tap(self, a: str, b: str) -> Tap:
         port = next(port for port in self.routers[a].ports.values() if port.peer == b)
@@ -248,6 +255,17 @@ class Simulation(Network, Hosts):
 
     def expected_ports(self) -> dict[str, dict[int, str]]:
         return {name: self.routers[name].heard.copy() for name in self.running()}
+
+    def links_of(self, router: str) -> list[LinkTo]:
+        return [
+            LinkTo(
+                port.peer,
+                port.state == "silent",
+                self.routers[port.peer].power == "killed",
+                port.wire.shaping.loss,
+            )
+            for port in self.routers[router].ports.values()
+        ]
 
     def call(self, calls: Mapping[str, Call[Router, _T]]) -> dict[str, _T]:
         return {name: asked.on(self.routers[name]) for name, asked in calls.items()}

@@ -1,10 +1,13 @@
-// The chosen link: its load, breaking and mending it, and its frames.
-import { $, ask, enable, on, onPress, order, pause, plural, setText, view } from "./shared.js";
+// The chosen link: its cost, delay and load, breaking and mending it, and its frames.
+import { $, ask, costText, delayText, enable, figure, linkOf, on, onPress, order, pause, plural, setText, stateOfLink, view } from "./shared.js";
+import { choice } from "./choice.js";
+import { setExplained } from "./terms.js";
 
 const MOST_LINES = 500, POLL = 0.3;
+const ORDERS = [["cut", "down"], ["silence", "silent"], ["mend", "up"]];
 let listener = null;
 
-const chosen = () => view.graph.links[$("link").value]?.map((at) => view.graph.nodes[at]);
+const chosen = () => view.graph.links[linkOf(choice.link)]?.map((at) => view.graph.nodes[at]);
 const ends = () => ({ a: chosen()[0].switch, b: chosen()[1].switch });
 const address = (kind) => new URL(`${kind}.pcapng?${new URLSearchParams(ends())}`, location.href).href;
 
@@ -14,27 +17,31 @@ function rate(bits) {
 }
 
 function showState() {
-  const nodes = chosen(), at = $("link").value, state = view.news.links[at];
+  const nodes = chosen(), at = linkOf(choice.link), { links, costs, delays, load, load_seconds: seconds } = view.news;
   $("link-body").hidden = !nodes;
-  setText($("link-title"), nodes ? `Link ${nodes.map(fullName).join(" – ")}: ${state}` : "Choose a link");
-  if (listener && listener.link !== at) $("listen").checked = false;
-  if (listener && !$("listen").checked) stopListening();
+  if (listener && (!nodes || listener.link !== choice.link)) stopListening();
   if (!nodes) return;
-  const load = view.news.load[at]?.map((bits, end) => `${rate(bits)} from ${shortName(nodes[end])}`);
-  setText($("load"), load ? `It carries ${load.join(", and ")}.` : "Its load is not yet measured.");
+  const { state, why } = stateOfLink(links[at], view.graph.links[at]);
+  const eachWay = (texts) => texts.map((text, end) => `${text} from ${shortName(nodes[end])}`).join(", and ");
+  const [there, back] = (delays[at] ?? [0, 0]).map(delayText);
+  const delay = delays[at]?.some(Boolean) ? `its delay is ${there === back ? there : eachWay([there, back])}` : "has no delay";
+  setText($("link-title"), `Link ${nodes.map(fullName).join(" – ")}: ${state}${why}`);
+  setExplained($("link-facts"), `It costs ${costText(costs[at])}, and ${delay}.`);
+  setText($("load"), load[at] ? `It carries ${eachWay(load[at].map(rate))}, as a mean over ${figure(seconds)} s.` : "Its load is not yet measured.");
   setText($("pipe"), `curl -sN '${address("live")}' | wireshark -k -i -`);
   update($("save"), "href", address("saved"));
-  for (const [id, wanted] of ORDERS) enable(id, state !== wanted);
+  for (const [id, wanted] of ORDERS) enable(id, view.inTouch && links[at] !== wanted);
 }
 
 function stopListening() {
   listener = null;
+  $("listen").checked = false;
   $("save").hidden = $("frames").hidden = true;
   setText($("frames-note"), "");
 }
 
 async function listen() {
-  const mine = (listener = { link: $("link").value }), link = ends(), box = $("frames");
+  const mine = (listener = { link: choice.link }), link = ends(), box = $("frames");
   let lines = [], after = 0, serial;
   box.textContent = "";
   $("save").hidden = box.hidden = false;
@@ -60,7 +67,6 @@ async function listen() {
   }
 }
 
-const ORDERS = [["cut", "down"], ["silence", "silent"], ["mend", "up"]];
 for (const [id, state] of ORDERS) onPress(id, () => order("set_link", { ...ends(), state }));
 on("news choice", showState);
 $("listen").addEventListener("change", () => ($("listen").checked ? listen() : stopListening()));

@@ -1,91 +1,72 @@
-// The ways between the two chosen ends, from real probes, and the header at each hop.
-import { $, addRow, ask, called, on, onPress, routerOf, setText, view } from "./shared.js";
+// The ways between the two chosen ends, from real probes. They stay in view whatever the panel.
+import { $, costText, delayText, enable, on, onPress, plural, redraw, routerOf, setText, view } from "./shared.js";
+import { choice } from "./choice.js";
+import { Reading, isOld } from "./stamps.js";
+import { explainIn, setExplained } from "./terms.js";
 
-let probing = false, again = false, probedEnds, probedIn;
+const LEAST_PAUSE = 1; // Seconds between probes that nobody asked for.
 
-const ends = () => ({ source: $("source").value, target: $("target").value });
-const bothChosen = () => Object.values(ends()).every(Boolean);
-const condition = () => JSON.stringify([view.news.routers, view.news.links, view.news.hosts]);
+const ends = () => ([choice.from, choice.to].every((end) => routerOf(end) >= 0) ? { source: choice.from, target: choice.to } : null);
+const hasSettled = () => view.news.settled && !isOld("pulses");
+export const paths = new Reading("paths", ends, (age) => age > LEAST_PAUSE && isOld("paths") && hasSettled());
 
-function nameOf(end) {
-  const node = view.graph.nodes[routerOf(end)];
-  return node?.switch === end ? fullName(node) : end;
+/** Where paths vary, a probe stands only for itself. */
+export const titleOf = (kind) => (kind === "later" && paths.answer.spread ? "One later packet" : WAYS[kind]);
+
+/** Return each way as its kind and the indices of its routers, from the bottom of the map up. */
+export function ways() {
+  const { answer } = paths, indices = ({ path }) => path.map((id) => view.index.get(id)).filter((at) => at !== undefined);
+  if (!answer?.shortest) return [];
+  const others = (answer.spread?.ways ?? []).map((way) => ["other", indices(way)]);
+  return [["shortest", indices(answer.shortest)], ...others, ["first", indices(answer.first)], ["later", indices(answer.later)]];
 }
 
-/** A new pair is probed at once. After a change, the old paths are marked until routing settles. */
-function review() {
-  const { source, target } = ends(), pair = JSON.stringify([source, target, view.graph.shape]);
-  $("paths-body").hidden = !bothChosen();
-  setText($("paths-title"), bothChosen() ? `From ${nameOf(source)} to ${nameOf(target)}` : "Choose two routers");
-  if (pair !== probedEnds) {
-    probedEnds = pair;
-    clear();
-    probe();
-  } else if (bothChosen() && !probing && changedSinceProbe()) {
-    if (view.news.converged) probe();
-    else note("The network has changed since these probes.", true);
-  }
+/** Return the probes that did not arrive, each with its kind. */
+export const undelivered = () => ["first", "later"].map((kind) => [kind, paths.answer?.[kind]]).filter(([, way]) => way?.delivered === false);
+
+function figuresOf(kind) {
+  const { path, delivered, stretch, cost, delay } = paths.answer[kind];
+  if (kind === "shortest" && !path.length) return "there is none";
+  if (delivered === false) return "lost";
+  const first = kind === "shortest" ? `cost ${costText(cost)}` : stretch === null ? "delivered" : `stretch ${stretch.toFixed(2)}`;
+  return delay === null ? first : `${first}, delay ${delayText(delay)}`;
 }
 
-/** Our own probes make routers work for a moment, and that is no reason to send more. */
-function changedSinceProbe() {
-  return probedIn.condition !== condition() || (view.news.converged && !probedIn.converged);
+function spreadOf({ why, sent, ways }) {
+  const measured = ways.filter(({ stretch }) => stretch !== null), count = (some) => some.reduce((sum, way) => sum + way.count, 0);
+  const stretches = measured.map(({ stretch }) => stretch), lost = sent - count(ways);
+  const mean = measured.reduce((sum, way) => sum + way.stretch * way.count, 0) / count(measured);
+  return [
+    `There is no one path${why ? `: ${why}` : ""}. ${sent} later packets took ${plural(ways.length, "path")}, drawn in pale blue`,
+    measured.length ? `, with stretch from ${Math.min(...stretches).toFixed(2)} to ${Math.max(...stretches).toFixed(2)}, and ${mean.toFixed(2)} on average` : "",
+    lost ? `. Of those, ${lost} did not arrive.` : ".",
+  ].join("");
 }
 
-function note(text, outdated = false) {
-  setText($("paths-note"), text);
-  $("paths-body").classList.toggle("outdated", outdated);
+function note() {
+  if (paths.asking) return "Probing…";
+  if (!paths.answer || !view.inTouch) return "";
+  if (!isOld("paths")) return paths.answer.early ? "Routing has yet to converge, so these may still change." : "";
+  const paused = view.news.player?.speed === 0 && !view.news.settled ? ", so press Play" : "";
+  return `The network has changed since. They are probed again once routing has settled${paused}.`;
 }
 
-function clear() {
-  for (const id of ["paths", "first-hops", "later-hops"]) $(id).replaceChildren();
-  view.map.showPaths([]);
+function show() {
+  const { answer } = paths;
+  $("summary").hidden = !ends();
+  enable("probe", view.inTouch);
+  setText($("paths-note"), note());
+  const listed = ways().filter(([kind]) => kind !== "other").map(([kind, path]) => [kind, path, figuresOf(kind), titleOf(kind)]);
+  redraw($("paths"), listed, (table) => {
+    listWays(table, view.graph.nodes, listed);
+    explainIn(table.querySelectorAll("th, .figure"));
+  });
+  const verdicts = undelivered().map(([kind, { verdict }]) => [titleOf(kind), verdict]);
+  const same = verdicts[1] && verdicts[0][1] === verdicts[1][1];
+  const told = same ? verdicts[0][1] : verdicts.map((parts) => parts.join(": ")).join("\n");
+  setExplained($("verdicts"), answer?.refusal ? `No probe was sent: ${answer.refusal}.` : told);
+  setExplained($("spread"), answer?.spread ? spreadOf(answer.spread) : "");
 }
 
-async function probe() {
-  again = probing;
-  if (probing || !bothChosen()) return;
-  const { converged } = view.news;
-  [probing, probedIn] = [true, { converged, condition: condition() }];
-  note("Probing…", true);
-  const found = await ask("paths", ends()).catch((error) => error);
-  probing = false;
-  if (again) return probe();
-  clear();
-  if (found instanceof Error) note(found.message);
-  else {
-    show(found);
-    note(converged ? "" : "These probes went before the network had converged.");
-  }
-  review();
-}
-
-function show({ shortest, ...probes }) {
-  const { nodes } = view.graph, { index } = view;
-  const indices = (path) => path.map((id) => index.get(id));
-  const ways = [["shortest", indices(shortest), shortest.length ? 1 : "there is none"]];
-  for (const [kind, { path, delivered, stretch, hops }] of Object.entries(probes)) {
-    ways.push([kind, indices(path), delivered ? (stretch ?? "delivered") : "lost"]);
-    const table = $(`${kind}-hops`);
-    add(table, "caption", {}, WAYS[kind]);
-    addRow(table, ["Router", "Why", "Mode", "Landmark ID", "Labels"], "th");
-    for (const { router, cause, header } of hops) {
-      const cells = addRow(table, [called(router), cause, header?.mode ?? "", "", ""]);
-      if (header?.landmark) {
-        if (header.landmark !== header.landmark_id) cells[3].append(`${called(header.landmark)} `);
-        add(cells[3], "small", { title: header.landmark_id }, `${header.landmark_id.slice(0, 8)}…`);
-      }
-      if (header?.used || header?.left) {
-        const bits = add(cells[4], "code");
-        add(bits, "s", {}, header.used);
-        bits.append("^");
-        add(bits, "b", {}, header.left);
-      }
-    }
-  }
-  view.map.showPaths(ways);
-  listWays($("paths"), nodes, ways);
-}
-
-on("news choice", review);
-onPress("probe", probe);
+on("news choice reading", show);
+onPress("probe", () => paths.renew());

@@ -1,99 +1,85 @@
-// The map of the live page: its marks, its key, and moving about in it.
-import { $, on, routerOf, view } from "./shared.js";
+// The map of the live page: its marks and its key.
+import { $, costText, figure, linkOf, on, routerOf, stateOfLink, view } from "./shared.js";
+import { choice } from "./choice.js";
+import { undelivered, ways } from "./paths.js";
+import { rings } from "./router.js";
+import { markOld } from "./stamps.js";
+import { setExplained } from "./terms.js";
 
 const LOADS = [1e4, 1e6, 1e8]; // Bits a second, from which a link is drawn wider.
-const MOST_ZOOM = 64;
-const svg = $("map");
-let zoom = 1, centre = [0.5, 0.5], size, dragged = false, placing = false;
+const NODE_KEY = {
+  landmark: "landmark",
+  current: "chosen router",
+  vicinity: "",
+  extra: "its extra routes",
+  heard: "heard of the change",
+  off: "off",
+  unplugged: "a host's link is broken",
+  dropped: "a probe was lost",
+  waiting: "converging",
+};
+const LINK_KEY = { dead: "down", silent: "silent", "load-1": "10 kbit/s", "load-2": "1 Mbit/s", "load-3": "100 Mbit/s" };
+const key = Object.fromEntries([
+  ...Object.entries(NODE_KEY).map(([flag, words]) => [flag, addToKey($("key"), { [flag]: true }, words)]),
+  ...Object.entries(LINK_KEY).map(([look, words]) => [look, addToKey($("key"), `link ${look}`, words)]),
+]);
+const keyNote = add($("key"), "span", { id: "key-note" });
 
-export function drawMap({ onNode, onLink }) {
-  const unlessDragged = (pick) => (at) => dragged || pick(at);
-  const { nodes, links } = view.graph;
-  view.map = new NetworkMap(svg, nodes, links, { onNode: unlessDragged(onNode), onLink: unlessDragged(onLink) });
-  place();
+function nodeFlags() {
+  const { routers, landmarks, waiting, hosts, change } = view.news, { ringed, extra } = rings();
+  const members = {
+    landmark: landmarks,
+    current: [routerOf(choice.router)],
+    chosen: [choice.from, choice.to].map(routerOf),
+    vicinity: ringed,
+    extra,
+    heard: change?.cost?.heard ?? [],
+    off: [...routers.keys()].filter((at) => routers[at] !== "running"),
+    unplugged: hosts.filter(([, , link]) => link !== "up").map(([, at]) => at),
+    dropped: undelivered().map(([, { path }]) => view.index.get(path.at(-1))),
+    waiting,
+  };
+  const flags = routers.map(() => ({}));
+  for (const [flag, some] of Object.entries(members)) for (const at of some) if (flags[at]) flags[at][flag] = true;
+  return flags;
 }
 
-/** The map's unit grows with the page's text. */
-function place() {
-  const unit = parseFloat(getComputedStyle(document.documentElement).fontSize) / 14;
-  size = [svg.clientWidth / unit, svg.clientHeight / unit];
-  view.map?.place(...size, { zoom, centre });
+function linkLook(ends, at) {
+  const { state } = stateOfLink(view.news.links[at], ends), busiest = Math.max(...(view.news.load[at] ?? [0]));
+  const level = LOADS.filter((least) => busiest >= least).length;
+  return { down: "dead", silent: "silent" }[state] ?? (level ? `load-${level}` : "");
 }
 
-function move(by, factor = 1) {
-  if (!view.map) return;
-  centre = centre.map((share, axis) => Math.min(1, Math.max(0, share + by[axis] / (view.map.span[axis] || Infinity))));
-  zoom = Math.min(MOST_ZOOM, Math.max(1, zoom * factor));
-  if (placing) return;
-  placing = true;
-  requestAnimationFrame(() => {
-    placing = false;
-    place();
-  });
+/** The key lists only what is on the map. */
+function showKey(used, sameCost) {
+  const { costs, load_seconds: seconds } = view.news, words = { ...NODE_KEY, ...LINK_KEY, vicinity: `in its ${rings().title}` };
+  for (const [name, element] of Object.entries(key)) {
+    element.parentNode.hidden = !used.has(name);
+    setExplained(element, words[name]);
+  }
+  const load = hasLoad(used) ? `Load is a mean over ${figure(seconds)} s. ` : "";
+  const cost = sameCost ? `Every link costs ${costText(costs[0])}.` : view.map.crowded ? "Zoom in for names and costs." : "Costs are in italics.";
+  setExplained(keyNote, load + (costs.length ? cost : ""));
 }
+
+const hasLoad = (used) => LOADS.some((_, level) => used.has(`load-${level + 1}`));
 
 function mark() {
-  const { routers, links, load, change } = view.news;
-  const [landmarks, waiting, heard] = [view.news.landmarks, view.news.waiting, change?.cost?.heard].map((all) => new Set(all));
-  const chosen = ["source", "target"].map((id) => routerOf($(id).value)), link = $("link").value;
-  view.map.markNodes((at) => ({
-    landmark: landmarks.has(at),
-    vicinity: view.marked.has(view.graph.nodes[at].id),
-    chosen: chosen.includes(at),
-    heard: heard.has(at),
-    waiting: waiting.has(at),
-    off: routers[at] !== "running",
-  }));
-  view.map.markLinks((at) => {
-    const ends = view.graph.links[at].map((end) => routers[end]);
-    const busiest = Math.max(0, ...(load[at] ?? []));
-    const level = LOADS.filter((least) => busiest >= least).length;
-    let look = level ? `load-${level}` : "";
-    if (links[at] === "silent" || ends.includes("killed")) look = "silent";
-    if (links[at] === "down" || ends.includes("stopped")) look = "dead";
-    return String(at) === link ? `${look} chosen` : look;
+  const { map, news } = view, flags = nodeFlags(), looks = view.graph.links.map(linkLook), link = linkOf(choice.link);
+  const sameCost = new Set(news.costs).size === 1, drawn = ways();
+  map.linkWords = sameCost ? [] : news.costs.map((cost) => figure(cost, 4));
+  if (String(drawn) !== String(map.ways)) map.showPaths(drawn);
+  map.markNodes((at) => flags[at]);
+  map.markLinks((at) => (at === link ? `${looks[at]} chosen` : looks[at]));
+  const used = new Set([...flags.flatMap(Object.keys), ...looks]);
+  showKey(used, sameCost);
+  markOld({
+    paths: drawn.length,
+    tables: used.has("vicinity"),
+    load: hasLoad(used),
+    pulses: used.has("landmark"),
+    change: used.has("heard"),
   });
 }
 
-addKey($("key"), [
-  [{ landmark: true }, "landmark"],
-  [{ vicinity: true }, "in its table"],
-  [{ waiting: true }, "converging"],
-  [{ heard: true }, "heard of the change"],
-  [{ off: true }, "off"],
-  ["link dead", "down"],
-  ["link silent", "silent"],
-  ["link load-1", "10 kbit/s"],
-  ["link load-2", "1 Mbit/s"],
-  ["link load-3", "100 Mbit/s"],
-]);
-on("news choice marks", mark);
-new ResizeObserver(place).observe($("frame"));
-$("zoom-in").addEventListener("click", () => move([0, 0], 1.5));
-$("zoom-out").addEventListener("click", () => move([0, 0], 1 / 1.5));
-$("zoom-fit").addEventListener("click", () => {
-  centre = [0.5, 0.5];
-  move([0, 0], 0);
-});
-svg.addEventListener("wheel", (event) => {
-  event.preventDefault();
-  if (!view.map) return;
-  // What is under the pointer stays there.
-  const factor = Math.min(MOST_ZOOM / zoom, Math.max(1 / zoom, event.deltaY < 0 ? 1.2 : 1 / 1.2));
-  move(view.map.pointOf(event).map((value, axis) => (value - size[axis] / 2) * (1 - 1 / factor)), factor);
-});
-svg.addEventListener("keydown", (event) => {
-  const by = { ArrowLeft: [-60, 0], ArrowRight: [60, 0], ArrowUp: [0, -60], ArrowDown: [0, 60] }[event.key];
-  if (by) {
-    event.preventDefault();
-    move(by);
-  }
-});
-svg.addEventListener("pointerdown", (start) => {
-  dragged = false;
-  svg.onpointermove = (event) => {
-    if (!event.buttons) return;
-    dragged ||= Math.hypot(event.clientX - start.clientX, event.clientY - start.clientY) > 6;
-    if (dragged) move([event.movementX, event.movementY].map((pixels) => (-pixels * size[0]) / svg.clientWidth));
-  };
-});
+on("news choice reading", mark);

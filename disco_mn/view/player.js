@@ -1,5 +1,5 @@
 // Pausing, stepping and speeding a simulation.
-import { $, fill, on, onPress, order, setText, view } from "./shared.js";
+import { $, enable, fill, on, onPress, order, setText, view } from "./shared.js";
 
 const speeds = new Set([0.01, 0.1, 1, 10]);
 const listSpeeds = () => fill($("speed"), [...speeds].sort((a, b) => a - b).map((speed) => [String(speed), `${speed}×`]));
@@ -12,6 +12,7 @@ on("news", () => {
   if (!player) return;
   setText($("time"), `${player.time.toFixed(3)} s`);
   setText($("pause"), player.speed ? "Pause" : "Play");
+  for (const id of ["pause", "step"]) enable(id, view.inTouch);
   if (player.speed && player.speed !== shownSpeed) {
     speeds.add(player.speed);
     listSpeeds();

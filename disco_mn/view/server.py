@@ -3,8 +3,10 @@
 import asyncio
 import errno
 import json
+import math
 import secrets
 import socket
+import time
 from base64 import b64decode
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -20,6 +22,8 @@ from tornado.web import Application
 
 from disco_mn.errors import DiscoError, InputError, RunError
 from disco_mn.files import slug
+from disco_mn.lab.channel import EndedError
+from disco_mn.lab.monitor import LONG_POLL, STALLED_AFTER
 from disco_mn.presentation.layout import Point, layout
 from disco_mn.view.guard import Guarded, Refusal, give_up_root
 from disco_mn.view.sources import Ask, Source
@@ -30,6 +34,12 @@ PORTS = range(8750, 8754)
 
 CAPTURE_PAUSE = 0.1
 LONGEST_BODY = 1 << 16
+GONE = 410
+FAREWELL = LONG_POLL
+"""Seconds for which open pages are still told that their lab has ended."""
+
+_MAP_FILES = ("placing.js", "map.js", "map.css")
+_STATE = ("version", "stamps", "time", "stalled")
 _TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
 
 
@@ -45,12 +55,18 @@ class Server:
         self._pool = ThreadPoolExecutor(len(source.askers))
         self._news: dict[str, Any] = {"version": 0}
         self._fetching: asyncio.Future[None] | None = None
+        self._heard = self._asked = -math.inf
+        """When the network last sent news, and when a page last asked for any."""
         self._places: dict[str, Point] = {}
         # Whatever must be read or imported is, before root is given up.
-        shared = [files("disco_mn.report").joinpath(name) for name in ("map.js", "map.css")]
+        shared = [files("disco_mn.report").joinpath(name) for name in _MAP_FILES]
         found = [*files("disco_mn.view").iterdir(), *shared]
         self.assets = {f.name: f.read_bytes() for f in found if f.name.split(".")[-1] in _TYPES}
         self._graph = self._answer("graph", {})
+        if "cost_scale" not in self._graph:
+            raise InputError(
+                f"an earlier disco-mn started {source.what}; start it again to view it"
+            )
 
     def run(self, ready: Callable[[str], None]) -> None:
         """Until interrupted, or until the lab ends."""
@@ -60,6 +76,8 @@ class Server:
     async def ask(self, op: str, args: dict[str, object]) -> Any:
         try:
             return await asyncio.wrap_future(self._pool.submit(self._answer, op, args))
+        except EndedError:
+            raise Refusal(GONE, f"{self._source.what} has ended") from None
         except DiscoError as error:
             raise Refusal(400 if isinstance(error, InputError) else 503, str(error)) from None
 
@@ -70,19 +88,22 @@ class Server:
         return self._graph
 
     async def news(self, after: object) -> dict[str, Any]:
-        """However many pages wait, one question is out."""
-        if not self._fetching:
-            self._fetching = asyncio.ensure_future(self._fetch_news(after))
-            await asyncio.shield(self._fetching)
-        elif after == self._news["version"] or not self._news["version"]:
-            await asyncio.shield(self._fetching)
+        """However many pages wait, one question is out. None waits long for a stuck network."""
+        self._asked = time.monotonic()
+        is_behind = self._fetching and after != self._news["version"] and self._news["version"]
+        self._fetching = self._fetching or asyncio.ensure_future(self._fetch_news(after))
+        if not is_behind:
+            with suppress(TimeoutError, asyncio.TimeoutError):
+                await asyncio.wait_for(asyncio.shield(self._fetching), STALLED_AFTER)
         same = after == self._news["version"]
-        return {key: self._news[key] for key in ("version", "stalled")} if same else self._news
+        news = {key: value for key, value in self._news.items() if key in _STATE or not same}
+        return news | {"stalled": True} if time.monotonic() >= self._heard + STALLED_AFTER else news
 
     async def _fetch_news(self, after: object) -> None:
         try:
             known = self._news["version"] if after == self._news["version"] else 0
             self._news = self._news | await self.ask("news", {"after": known})
+            self._heard = time.monotonic()
         finally:
             self._fetching = None
 
@@ -97,11 +118,15 @@ class Server:
             routes, token=token, server=self, default_handler_class=_Stray, log_function=id
         )
         HTTPServer(application, max_body_size=LONGEST_BODY).add_sockets(self._sockets)
-        if lifeline := self._source.lifeline:
-            asyncio.get_running_loop().add_reader(lifeline.fileno(), ended.set)
+        loop, lifeline = asyncio.get_running_loop(), self._source.lifeline
+        if lifeline:
+            loop.add_reader(lifeline.fileno(), ended.set)
         give_up_root()
         ready(f"http://127.0.0.1:{self._sockets[0].getsockname()[1]}/{token}/")
         await ended.wait()
+        loop.remove_reader(lifeline.fileno())
+        if time.monotonic() < self._asked + 2 * STALLED_AFTER:
+            await asyncio.sleep(FAREWELL)
         raise RunError(f"{self._source.what} has ended, and so has its page")
 
     def _answer(self, op: str, args: dict[str, object]) -> Any:
@@ -112,7 +137,12 @@ class Server:
             self._idle.put(asker)
         if op == "graph":
             self._lay_out(answer)
-        return tables_of(answer) if op == "inspect" else answer
+        elif op == "tables":
+            return {
+                "stamp": answer["stamp"],
+                **tables_of(answer["view"], self._graph["cost_scale"]),
+            }
+        return answer
 
     def _lay_out(self, graph: dict[str, Any]) -> None:
         """Routers keep their places when others are added."""

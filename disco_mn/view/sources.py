@@ -45,6 +45,7 @@ def of_simulation(
     setup = prepare(topology, backend=Simulate.name, progress=progress, **options)
     simulation = simulation_of(setup, lab_hosts(setup.topology))
     player = Player(simulation.clock, DEFAULT_SPEED if speed is None else speed)
-    monitor = NetworkMonitor(simulation, switch_names(setup.topology).__getitem__, player)
+    switch_name = switch_names(setup.topology).__getitem__
+    monitor = NetworkMonitor(simulation, switch_name, setup.costs.scale, player)
     Thread(target=monitor.run, daemon=True).start()
     return Source(f"a simulation of {setup.topology.name}", [PageApi(monitor, setup).ask] * AT_ONCE)

@@ -5,8 +5,13 @@ from typing import Any
 _LAST = ("routes", "counters", "log")
 
 
-def tables_of(view: dict[str, object]) -> dict[str, object]:
-    """A table's first column may name routers, which the page can then mark on the map."""
+def tables_of(view: dict[str, Any], cost_scale: int = 1) -> dict[str, object]:
+    """A table's first column may name routers, which the page can then mark on the map.
+
+    The costs of routes are divided by ``cost_scale``, so that they are in the links' units.
+    """
+    if routes := view.get("routes"):
+        view = view | {"routes": {to: _rescaled(route, cost_scale) for to, route in routes.items()}}
     facts, tables = [], list[dict[str, object]]()
     for key in sorted(view, key=lambda key: _LAST.index(key) if key in _LAST else -1):
         value, title = view[key], key.replace("_", " ")
@@ -18,6 +23,11 @@ def tables_of(view: dict[str, object]) -> dict[str, object]:
         else:
             tables.append({"title": title, **_table(value)})
     return {"facts": facts, "tables": tables}
+
+
+def _rescaled(route: dict[str, Any], scale: int) -> dict[str, Any]:
+    cost = route["cost"]
+    return route | {"cost": "unknown" if cost is None else f"{cost / scale:,.12g}"}
 
 
 def _table(entries: dict[str, Any]) -> dict[str, object]:

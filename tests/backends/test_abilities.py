@@ -56,4 +56,6 @@ def test_the_same_changes_leave_the_same_network(backend):
             {"0": "running", "1": "killed", "2": "running", "3": "running"},
             {("0", "1"): ("silent", 1), ("1", "2"): ("up", 1), ("2", "3"): ("up", 7)},
             {"h1": "3"},
+            {"h1": "up"},
+            {},
         )

@@ -10,7 +10,7 @@ import pytest
 from disco_mn.backends.running import converged
 from disco_mn.backends.setup import prepare
 from disco_mn.lab import listening
-from disco_mn.lab.paths import find_paths
+from disco_mn.lab.paths import SAMPLES, PathFinder
 from disco_mn.lab.survey import Survey
 from disco_mn.progress import Progress
 from disco_mn.protocols.registry import BUILT_IN, load_plugin
@@ -20,7 +20,6 @@ from disco_mn.view.tables import tables_of
 from disco_mn.wire.codec import Codec
 from disco_mn.wire.describe import Directory
 from disco_mn.wire.frames import Kind, Mode, Packet
-from disco_mn.wire.names import router_name
 from disco_mn.wire.pcap import CaptureFile
 from tests.conftest import ROOT
 from tests.emulation import needs_p4, until
@@ -43,7 +42,7 @@ def test_every_protocol_can_be_watched(protocol):
     ask("move_host", host="h0", switch="s8")
     assert until(lambda: ask("news", after=0)["change"]["cost"]["seconds"]) > 0
     found = ask("paths", source="s2", target="h0")
-    assert found["shortest"] == ["2", "5", "8"]
+    assert found["shortest"]["path"] == ["2", "5", "8"]
     for way in (found["first"], found["later"]):
         assert (way["path"][-1], way["stretch"]) == ("8", (len(way["path"]) - 1) / 2)
     ask("play", speed=0)
@@ -109,6 +108,11 @@ def test_a_capture_says_where_frames_are_missing(monkeypatch, tmp_path):
     assert comments == [f"up to {part['last'] - 3:,} frames are missing near this one", "", ""]
 
 
+def headers_of(way):
+    """Return the fields that are on the wire."""
+    return [{k: v for k, v in hop["header"].items() if k != "role"} for hop in way["hops"][:-1]]
+
+
 @pytest.mark.emulation
 @pytest.mark.parametrize("datapath", ["python", "ebpf", pytest.param("p4", marks=needs_p4)])
 def test_the_headers_shown_are_those_on_the_links(datapath, tmp_path):
@@ -116,16 +120,16 @@ def test_the_headers_shown_are_those_on_the_links(datapath, tmp_path):
     names, shown = Directory(setup.topology.nodes), []
     with converged(setup) as (network, _):
         for source, target in permutations(("0", "3", "7", "11"), 2):
-            ends, name = (source, target), router_name(target)
-            found = find_paths(network, network.condition(), names, ends, name)
-            shown += [[hop["header"] for hop in found[k]["hops"][:-1]] for k in ("first", "later")]
+            found = PathFinder(network, setup, network.condition(), names).find(source, target)
+            first, later = (headers_of(found[kind]) for kind in ("first", "later"))
+            shown += [first, *[later] * SAMPLES]
     probes = defaultdict(list)
     for frame in sorted(frame for path in tmp_path.iterdir() for frame in CaptureFile(path)):
         if isinstance(packet := Codec(0).decode(frame.data), Packet) and packet.kind == Kind.PROBE:
             bits = str(packet.route).strip("-")
             probes[packet.payload].append(
-                {"mode": Mode(packet.mode).name, "landmark": names(packet.landmark).strip("-")}
-                | {"landmark_id": f"{packet.landmark:016x}" if packet.landmark else ""}
+                {"mode": Mode(packet.mode).name, "waypoint": names(packet.landmark).strip("-")}
+                | {"waypoint_id": f"{packet.landmark:016x}" if packet.landmark else ""}
                 | {"used": bits[: packet.cursor], "left": bits[packet.cursor :]}
             )
     assert shown == list(probes.values())

@@ -1,13 +1,12 @@
 """The live page in Chromium, on an emulated lab and a simulated one; and its server's guards."""
 
-import http.client
 import json
 import os
 import re
 import signal
 import socket
 import subprocess
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -24,12 +23,15 @@ from disco_mn.wire.names import router_name
 from tests.conftest import ROOT
 from tests.emulation import until
 from tests.pages import (
+    ask,
+    await_current,
     await_text,
     click_link,
     click_router,
     drawn_paths,
     listed_paths,
     marked,
+    request,
     rows,
     viewing,
 )
@@ -95,8 +97,7 @@ def watched(request, ring, cli, browser):
 
 def await_paths(page, lab, source, target):
     """The page shows, in words, lines and hops, what ``trace`` finds."""
-    page.wait_for_selector("#paths-body:not(.outdated) #later-hops td")
-    await_text(page, "#status", "Converged")
+    await_current(page)
     lab.wait()
     first = lab.trace(source, target, first=True)
     lab.wait()
@@ -139,7 +140,7 @@ def test_every_action(watched, cli, tmp_path):
     used = [label.index("^") for label in labels]
     assert used == list(range(1, len(labels[-1])))  # On a ring, a bit a hop.
     landmark = lab.inspect_router("s9")["address"]["landmark"]
-    assert f"{router_name(landmark) >> 32:08x}…" in rows(page, "#first-hops")[-2][3]
+    assert rows(page, "#first-hops")[-2][3] == f"landmark {landmark}"
 
     click_link(page, "3", "4")
     page.check("#listen")
@@ -156,7 +157,7 @@ def test_every_action(watched, cli, tmp_path):
     assert page.text_content("#frames").splitlines() == decoded
     if twin:
         twin.set_link("3", "4", "down")
-    page.click("#show-paths")
+    page.click("#show-hops")
     assert await_paths(page, lab, "s1", "s9") == [TAG, *NODES[:7:-1]]
 
     page.click("#show-link")
@@ -172,7 +173,7 @@ def test_every_action(watched, cli, tmp_path):
         page.click(f"#{button}")
         assert {"4", "6"} < await_cost(page, f"router 5 is {state}")
         assert marked(page, "off") == (set() if state == "running" else {"5"})
-    page.select_option("#source", "s13")
+    page.select_option("#router", "s13")
     page.select_option("#host", "h3")
     page.click("#move")
     assert {"2", "12"} < await_cost(page, "host h3 is at 12")
@@ -219,6 +220,7 @@ def test_a_simulation_by_keyboard_alone(browser):
         press("source", "ArrowDown")
         press("target", "ArrowDown", "ArrowDown")
         await_text(browser, "#paths", "0 → 1")
+        press("show-link", "Enter")
         press("link", "ArrowDown")
         paused_at = time()
         press("cut", "Enter")
@@ -242,20 +244,7 @@ def test_a_simulation_by_keyboard_alone(browser):
           [...sample.querySelectorAll("path")].map((path) => [path.getAttribute("d"),
             getComputedStyle(path).strokeWidth, getComputedStyle(path).strokeDasharray]).join())""")
         assert len(set(shapes)) == len(shapes) >= 10
-    await_text(browser, "#trouble", "out of date")
-
-
-def request(url, path, body=None, **headers):
-    with closing(http.client.HTTPConnection(urlsplit(url).netloc, timeout=60)) as connection:
-        connection.request("GET" if body is None else "POST", path, body, headers)
-        response = connection.getresponse()
-        return response.status, response.read().decode(errors="replace")
-
-
-def ask(url, op, **args):
-    status, text = request(url, f"{urlsplit(url).path}ask/{op}", json.dumps(args))
-    assert status == 200, text
-    return json.loads(text)["answer"]
+    await_text(browser, "#trouble", "All that is shown is old")
 
 
 @pytest.mark.slow

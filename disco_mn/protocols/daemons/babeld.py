@@ -102,16 +102,27 @@ class Babeld(Daemon):
     def control_state(self, talk: Talk) -> int:
         return len(_ROUTE.findall(talk("dump\n", _DONE)))
 
+    def costs(self, talk: Talk) -> dict[str, float]:
+        return {
+            prefix.removesuffix("/32"): int(metric) / self._unit
+            for prefix, installed, metric in _ROUTE.findall(talk("dump\n", _DONE))
+            if installed == "yes"
+        }
+
     def reload(self, talk: Talk) -> None:
         for line in self._interfaces():
             talk(f"{line}\n", _DONE)
 
+    @property
+    def _unit(self) -> int:
+        """The metric of a link whose cost is 1."""
+        return min(WIRED_COST, self.most_cost // self.site.longest)
+
     def _interfaces(self) -> list[str]:
-        unit = min(WIRED_COST, self.most_cost // self.site.longest)
         ports = self.site.ports or {"to-come": 1}  # It will not start with none.
         # On a lossy link, the rule for cables would drop a neighbour after any two lost hellos.
         estimated = dict.fromkeys(self.site.lossy, " link-quality true")
         return [
-            f"interface {name} rxcost {unit * cost}{estimated.get(name, '')}"
+            f"interface {name} rxcost {self._unit * cost}{estimated.get(name, '')}"
             for name, cost in ports.items()
         ]

@@ -130,6 +130,10 @@ class Ospf(Daemon):
         """Count the link-state advertisements."""
         return len(re.findall(r" 000[15] +[\d.]+ ", talk("show ospf lsadb\n", _DONE)))
 
+    def costs(self, talk: Talk) -> dict[str, float]:
+        chosen = re.findall(r"([\d.]+)/32 .* \(\d+/(\d+)", talk("show route primary\n", _DONE))
+        return {address: int(cost) for address, cost in chosen}
+
     def reload(self, talk: Talk) -> None:
         talk("configure\n", _DONE)
 

@@ -49,6 +49,7 @@ class NDDisco(PathVector):
     carries_paths = False
     rule_family = Rules.COMPACT
     fault_roles = ("landmark", "root", "resolver")
+    waypoints: ClassVar = {**PathVector.waypoints, Mode.LABELS: "landmark", Mode.DIRECT: "unused"}
 
     def build(self) -> None:
         super().build()

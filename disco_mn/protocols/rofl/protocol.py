@@ -6,7 +6,7 @@ now: the closest so far that is not past ``dst``. ``route`` leads there from the
 
 from collections.abc import Iterable
 from hashlib import sha256
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import msgspec
 
@@ -54,6 +54,7 @@ class Rofl(Protocol):
     """Routing on Flat Labels, which forwards round a ring of IDs over a link-state map."""
 
     settings_type = RoflSettings
+    waypoints: ClassVar = {Mode.LABELS: "ring ID"}
 
     @classmethod
     def options_to_match(cls, settings: RoflSettings) -> dict[str, object]:

@@ -15,7 +15,7 @@ from typing import Any
 from disco_mn.protocols.base import Sighting
 from disco_mn.router.linux import attach_filter, inside_namespace
 from disco_mn.router.loop import Loop
-from disco_mn.router.ports import EVERY_ETHERTYPE, enlarge_receive_buffer
+from disco_mn.router.ports import EVERY_ETHERTYPE, enlarge_receive_buffer, packet_socket
 from disco_mn.router.router_set import Journey
 from disco_mn.testbed.daemons.switch import MOST_HOPS
 from disco_mn.testbed.links.link import is_router, other_end
@@ -171,11 +171,8 @@ class SizeWatch:
 
 def _tap(program: list[tuple[int, int, int, int]]) -> socket.socket:
     """On all interfaces."""
-    sock = socket.socket(
-        socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, socket.htons(EVERY_ETHERTYPE)
-    )
+    sock = packet_socket(EVERY_ETHERTYPE)
     attach_filter(sock, program)
-    enlarge_receive_buffer(sock)
     sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
     for _ in _waiting(sock):  # What came before the filter.
         pass

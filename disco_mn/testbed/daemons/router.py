@@ -63,7 +63,8 @@ class DaemonRouter(DaemonProcess, Router):
         return Status(pending, self._activity, adjacent)
 
     def pulse(self) -> Pulse:
-        return Pulse(self.status(), False, self._activity, 0, 0)
+        status = self.status()
+        return Pulse(status, False, status.activity, *self._switch.watch().control_sent())
 
     def state(self) -> dict[str, int]:
         if self.daemon.overlay:
@@ -77,7 +78,24 @@ class DaemonRouter(DaemonProcess, Router):
 
     def tables(self) -> dict[str, object]:
         shown = {"program": self.daemon.program, "own_address": self.daemon.address}
-        return shown | {"entries": self.state(), "kernel_routes": self.routes()}
+        routes = {} if self.daemon.overlay else {"routes": self._named_routes()}
+        return shown | {"entries": self.state(), "kernel_routes": self.routes()} | routes
+
+    def _named_routes(self) -> dict[str, dict[str, object]]:
+        """Return the kernel's routes as our own routers show theirs, with the daemon's costs.
+
+        A route that the daemon has just given up has the cost None.
+        """
+        routers = {s.address: node for node, s in self._switch.router_set().switches.items()}
+        far_ends = {
+            near.name: far.node.node if is_router(far.node) else far.node.name
+            for _, near, far in ends(self._switch)
+        }
+        costs = self.daemon.costs(self.talk) | {host.IP(): 0 for host in self._switch.hosts()}
+        return {
+            routers.get(to, to): {"cost": costs.get(to), "via": far_ends.get(port, port)}
+            for to, port in self.routes().items()
+        }
 
     def overview(self) -> dict[str, object]:
         return {}

@@ -17,6 +17,7 @@ from disco_mn.router.ethtool import disable_offloads
 from disco_mn.router.linux import inside_namespace
 from disco_mn.testbed.daemons.process import DaemonProcess
 from disco_mn.testbed.daemons.router import DaemonRouter
+from disco_mn.testbed.daemons.watch import KernelWatch
 from disco_mn.testbed.links.link import is_router, other_end, requested
 from disco_mn.testbed.plugin.base_switch import BaseSwitch
 from disco_mn.testbed.plugin.capture import Capture
@@ -72,6 +73,7 @@ class DaemonSwitch(BaseSwitch):
         self._numbered: set[str] = set()
         self.counters: Counter[str] = Counter()
         """Of its captures."""
+        self._watch: KernelWatch | None = None
         self.name = name
         super().__init__(name, node, Capture(self, capture) if capture else None, **params)
         prepare_node(self, ipv6=daemon.needs_ipv6, forwarding=not daemon.overlay)
@@ -84,7 +86,19 @@ class DaemonSwitch(BaseSwitch):
             self.kill()
             self.power_on()
             self.number_ports()
+            if self._watch:
+                self._watch.count_from_zero()
             self.router = DaemonRouter(self, self.daemon(), self._build)
+
+    def terminate(self) -> None:
+        if self._watch:
+            self._watch.close()
+        super().terminate()
+
+    def watch(self) -> KernelWatch:
+        """Return the watch on its kernel. That begins only now, so that measures do not pay."""
+        self._watch = self._watch or KernelWatch(self)
+        return self._watch
 
     def daemon(self) -> Daemon:
         """Describe the daemon for the ports that the switch has now, whether or not it runs."""

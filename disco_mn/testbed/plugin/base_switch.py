@@ -186,6 +186,13 @@ class BaseSwitch(Switch):
             return "down"
         return "silent" if end.mute else "up"
 
+    def host_link_state(self, intf: Any) -> str:
+        """Do as :meth:`port_state` for a link to a host, whose own end counts too."""
+        state = self.port_state(intf)
+        if self._powered and state != "down" and not self._namespace.has_carrier(intf.name):
+            return "down"
+        return state
+
     def set_port(self, interface: str, up: bool) -> None:
         """Plug or unplug a port. On a stopped switch, that shows once it starts."""
         if self._powered:

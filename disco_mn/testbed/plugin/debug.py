@@ -1,21 +1,18 @@
 """Looking inside a running network, with names in place of hashes."""
 
 import os
-from collections.abc import Iterable
 from contextlib import suppress
 from ipaddress import ip_address
 from typing import Any
 
 from disco_mn.errors import DiscoError, InputError
-from disco_mn.router.calls import Router, call
+from disco_mn.router.calls import call
 from disco_mn.router.inspection import directory, inspect
 from disco_mn.router.live import LiveRouter
-from disco_mn.router.router_set import ExplainedTrace, RouterSet, Trace
-from disco_mn.testbed.links.link import requested
+from disco_mn.router.losses import LossInquiry
+from disco_mn.router.router_set import RouterSet, Trace
 from disco_mn.testbed.plugin.base_switch import BaseSwitch
 from disco_mn.testbed.plugin.dynamics import switch_end
-from disco_mn.testbed.plugin.ports import ends
-from disco_mn.wire.drops import ON_THE_WAY_IN, ON_THE_WAY_OUT, explain_drop
 from disco_mn.wire.names import host_name, mac_name, router_name
 
 
@@ -34,39 +31,8 @@ def trace(source: Any, target: Any, first: bool = False) -> Trace:
     switch = source if isinstance(source, BaseSwitch) else switch_end(source).node
     router_set: RouterSet = switch.router_set()
     flow = switch.node, name_of(target)
-    before = _counts(router_set, router_set.running())
-    [found] = router_set.trace([flow], first)
-    if not found.hops or found.hops[-1].cause.startswith(("delivered", "drop.")):
-        return found
-    return ExplainedTrace.of(found, _why_lost(router_set, found.path[-1], before))
-
-
-def _counts(router_set: RouterSet, routers: Iterable[str]) -> dict[str, dict[str, int]]:
-    return router_set.poll(dict.fromkeys(routers, call(Router.counts)))
-
-
-def _why_lost(router_set: Any, last: str, before: dict[str, dict[str, int]]) -> str:
-    """Explain a probe that a router passed on, by its links and by counters that rose there."""
-    switch, clues, near = router_set.switches[last], [], [last]
-    for _, ours, theirs in ends(switch):
-        if not isinstance(other := theirs.node, BaseSwitch):
-            continue
-        near.append(other.node)
-        if switch.port_state(ours) == "silent":
-            clues.append(f"its link to {other.node} is silent")
-        elif other.power() == "killed":
-            clues.append(f"its neighbour {other.node} is dead")
-        elif loss := requested(ours).loss:
-            clues.append(f"its link to {other.node} loses {loss:.1%}")
-    broken = bool(clues)
-    for router, counts in _counts(router_set, {*near} & {*router_set.running()}).items():
-        risen = (name for name, n in counts.items() if n > before.get(router, counts).get(name, 0))
-        # A link that is known to be broken refuses hellos too, so its count adds nothing.
-        kinds = ON_THE_WAY_IN if router != last else () if broken else ON_THE_WAY_OUT
-        clues += (f"at {router}, {explain_drop(name)}" for name in risen if name in kinds)
-    if not router_set.ours:
-        clues.append("a daemon counts no drops")
-    return f"Lost after router {last}: {'; '.join(clues) or 'no counter rose, and its links work'}."
+    inquiry = LossInquiry(router_set)
+    return inquiry.explain(router_set.trace([flow], first)[0])
 
 
 def name_of(target: Any) -> int:

@@ -11,9 +11,11 @@ from disco_mn.protocols.base import Sighting
 from disco_mn.router.calls import Call, Router, call
 from disco_mn.router.convergence import Waits, routers_named
 from disco_mn.router.live import LiveRouter
-from disco_mn.router.router_set import SURVEY_PATIENCE, Journey, RouterSet
+from disco_mn.router.router_set import SURVEY_PATIENCE, Journey, LinkTo, RouterSet
+from disco_mn.testbed.links.link import is_router, requested
 from disco_mn.testbed.plugin.node import RouterNode
 from disco_mn.testbed.plugin.offloads import plan_offloads
+from disco_mn.testbed.plugin.ports import ends
 from disco_mn.testbed.processes.routers import RouterProcess, Ticket
 
 _T = TypeVar("_T")
@@ -47,6 +49,19 @@ class LiveRouterSet(RouterSet):
     def expected_ports(self) -> dict[str, dict[int, str]]:
         working: dict[object, bool] = {}
         return {name: s.expected_ports(working) for name, s in self.switches.items() if s.router}
+
+    def links_of(self, router: str) -> list[LinkTo]:
+        switch = self.switches[router]
+        return [
+            LinkTo(
+                far.node.node,
+                switch.port_state(near) == "silent",
+                far.node.power() == "killed",
+                requested(near).loss,
+            )
+            for _, near, far in ends(switch)
+            if is_router(far.node)
+        ]
 
     def call(self, calls: Mapping[str, Call[LiveRouter, _T]]) -> dict[str, _T]:
         routers = {name: self.running_router(name) for name in calls}

@@ -6,6 +6,7 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
+from disco_mn.router.ethtool import has_carrier
 from disco_mn.router.linux import exists, inside_namespace, is_up, set_up
 from disco_mn.router.netlink import Netlink, set_fifo
 
@@ -81,6 +82,9 @@ class RouterNamespace:
 
     def is_up(self, interface: str) -> bool:
         return is_up(self._socket, interface)
+
+    def has_carrier(self, interface: str) -> bool:
+        return has_carrier(self._socket, interface)
 
     def set_up(self, interface: str, up: bool) -> bool:
         """Returns whether it was up."""

@@ -66,7 +66,8 @@ class DiscoCLI(CLI):
     def do_routes(self, line: str) -> None:
         """routes SWITCH: a router's table, nearest first."""
         for name, route in self._view(line, "routes")["routes"].items():
-            _say(f"{name:12} via {route['via']:12} cost {route['cost']}")
+            cost = "unknown" if route["cost"] is None else f"{route['cost']:.15g}"
+            _say(f"{name:12} via {route['via']:12} cost {cost}")
 
     def do_ring(self, line: str) -> None:
         """ring SWITCH: each ID at a ROFL or VRR router, and its neighbours on the ring."""
@@ -149,7 +150,8 @@ class DiscoCLI(CLI):
         [name] = _words(line, 1, f"{self.lastcmd.split()[0]} SWITCH")
         view = debug.inspect_router(self._switch_of(self._node(name)))
         if key not in view:
-            raise InputError("this protocol keeps no such thing; try 'routes', 'ring' or 'trace'")
+            others = "".join(f"'{other}', " for other in ("routes", "ring") if other in view)
+            raise InputError(f"this protocol keeps no such thing; try {others}'log' or 'trace'")
         return view
 
 

@@ -112,7 +112,7 @@ class DaemonEmulation(Emulation):
         return []
 
     def stirred(self) -> bool:
-        return False
+        return sum(switch.watch().stirred() for switch in self.switches.values()) > 0
 
     def converge(
         self,

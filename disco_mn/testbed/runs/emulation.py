@@ -13,7 +13,7 @@ from disco_mn.router.calls import Router, call
 from disco_mn.router.linux import inside_namespace
 from disco_mn.router.network import AsBuilt, Condition, Hosts, Network, PacketCounts, Reading, Tap
 from disco_mn.router.tap import InterfaceTap
-from disco_mn.testbed.links.link import is_router, other_end
+from disco_mn.testbed.links.link import is_router, other_end, requested
 from disco_mn.testbed.links.meters import (
     host_offloads,
     kernels,
@@ -106,24 +106,27 @@ class Emulation(LiveRouterSet, Network):
 
     def condition(self) -> Condition:
         self.switches = {s.node: s for s in self.net.switches if is_router(s)}  # A prompt may add.
-        links: dict[tuple[str, str], tuple[str, int]] = {}
-        hosts = {}
+        now = Condition({node: s.power() for node, s in self.switches.items()}, {}, {}, {}, {})
         for node, switch in self.switches.items():
             for _, near, far in ends(switch):
                 if not is_router(far.node):
-                    hosts[far.node.name] = node
+                    now.hosts[far.node.name] = node
+                    now.host_links[far.node.name] = switch.host_link_state(near)
                 elif node < far.node.node:
-                    # A link is as bad as its worse end. Parallel ones are as good as the best.
-                    state = min(
-                        switch.port_state(near), far.node.port_state(far), key=_HEALTH.index
-                    )
-                    found = state, link_cost(near, far)
-                    links[node, far.node.node] = max(
-                        found,
-                        links.get((node, far.node.node), found),
-                        key=lambda link: (_HEALTH.index(link[0]), -link[1]),
-                    )
-        return Condition({node: s.power() for node, s in self.switches.items()}, links, hosts)
+                    self._add_link_to(now, near, far)
+        return now
+
+    def _add_link_to(self, condition: Condition, near: Any, far: Any) -> None:
+        """A link is as bad as its worse end. Parallel ones are as good as the best."""
+        link = near.node.node, far.node.node
+        state = min(near.node.port_state(near), far.node.port_state(far), key=_HEALTH.index)
+        found = state, link_cost(near, far)
+        if link not in condition.links or _merit(*found) > _merit(*condition.links[link]):
+            condition.links[link] = found
+            for way, sender in ((link, near), (link[::-1], far)):
+                condition.delays.pop(way, None)
+                if delay := requested(sender).delay:
+                    condition.delays[way] = delay / self._slowdown
 
     def stirred(self) -> bool:
         return bool(Launcher.current and Launcher.current.rang())
@@ -201,6 +204,10 @@ class Emulation(LiveRouterSet, Network):
             )
             for host in self.net.hosts
         }
+
+
+def _merit(state: str, cost: int) -> tuple[int, int]:
+    return _HEALTH.index(state), -cost
 
 
 def _sent_and_received(host: Any) -> tuple[int, int]:
