@@ -44,7 +44,8 @@ function showState() {
 }
 
 function showTables() {
-  const facts = reading.answer?.facts ?? [];
+  const named = (text) => text.replace(/(?<=^landmark ).+(?=, route )/, called);
+  const facts = (reading.answer?.facts ?? []).map(([title, text]) => [title, named(text)]);
   tell("tables-note", reading.answer?.refusal ?? "");
   redraw($("facts"), facts, (table) => explainIn(facts.map((fact) => addRow(table, fact)[0])));
   for (const [title, box] of boxes) box.hidden = !tables().some((table) => table.title === title);

@@ -3,6 +3,7 @@
 from typing import Any
 
 _LAST = ("routes", "counters", "log")
+_ALWAYS_TABLES = ("labels", *_LAST)
 
 
 def tables_of(view: dict[str, Any], cost_scale: int = 1) -> dict[str, object]:
@@ -18,7 +19,7 @@ def tables_of(view: dict[str, Any], cost_scale: int = 1) -> dict[str, object]:
         if isinstance(value, list | tuple):
             items = value if key == "log" else sorted(map(_text, value), key=lambda t: (len(t), t))
             tables.append({"title": title, "columns": None, "rows": [[item] for item in items]})
-        elif not isinstance(value, dict) or (key not in _LAST and _is_brief(value)):
+        elif not isinstance(value, dict) or (key not in _ALWAYS_TABLES and _is_brief(value)):
             facts.append([title, _text(value)])
         else:
             tables.append({"title": title, **_table(value)})

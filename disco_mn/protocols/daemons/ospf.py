@@ -20,7 +20,8 @@ from disco_mn.protocols.daemon import (
 )
 
 _DONE = r"^(0000|000[3-6]|[89]\d{3}) .*\n"
-_HELLO, _MISSED_HELLOS, _BFD_INTERVAL, _BFD_MULTIPLIER = 10, 4, 0.1, 5
+_ROUTE = re.compile(r"([\d.]+)/32 .* (\w+) \(\d+/(\d+)")
+_HELLO, _MISSED_HELLOS, _BFD_INTERVAL, _BFD_MULTIPLIER, _STUB_COST = 10, 4, 0.1, 5, 10
 """BIRD's defaults."""
 
 
@@ -131,8 +132,9 @@ class Ospf(Daemon):
         return len(re.findall(r" 000[15] +[\d.]+ ", talk("show ospf lsadb\n", _DONE)))
 
     def costs(self, talk: Talk) -> dict[str, float]:
-        chosen = re.findall(r"([\d.]+)/32 .* \(\d+/(\d+)", talk("show route primary\n", _DONE))
-        return {address: int(cost) for address, cost in chosen}
+        """Leave out the cost of the stub network that holds a router's own address."""
+        chosen = _ROUTE.findall(talk("show route primary\n", _DONE))
+        return {to: int(cost) - _STUB_COST * (kind == "I") for to, kind, cost in chosen}
 
     def reload(self, talk: Talk) -> None:
         talk("configure\n", _DONE)
