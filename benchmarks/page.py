@@ -55,9 +55,10 @@ def answers(page, url, lab=None):
 
     page.set_default_timeout(300_000)
     times = {"the page draws": [timed(draw) for _ in range(5)], "a click shows": []}
+    page.click("#show-link")
     for link in range(5):
         settled()
-        page.select_option("#link", str(100 * link))
+        page.select_option("#link", index=1 + 100 * link)
         times["a click shows"].append(timed(change, lambda: page.click("#cut"), link + 1))
     for number in range(5 if lab else 0):
         settled()

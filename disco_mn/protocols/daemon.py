@@ -61,6 +61,8 @@ class Report(NamedTuple):
     """Changes when they do."""
     unseen: float = 0.0
     """The seconds after such a change in which it may go on changing what it does not show."""
+    better_offers: frozenset[tuple[str, str]] = frozenset()
+    """The address and the interface of each route that it holds, and that beats the one in use."""
 
 
 class Daemon(ABC):

@@ -138,8 +138,8 @@ class NetworkMap {
     this.worded = state;
     this.layers.words.replaceChildren();
     const { fontFamily } = getComputedStyle(this.svg);
-    const inTheWay = this.inView.filter((at) => !crowded || ranks[at] < 3);
-    const room = new Room(this.size, inTheWay.map((at) => boxAround(points[at], [1.7 * radius, 1.7 * radius])));
+    const inTheWay = this.inView.filter((at) => !crowded || ranks[at] < 3).map((at) => points[at]);
+    const room = new Room(this.size, inTheWay.map((point) => boxAround(point, [1.7 * radius, 1.7 * radius])));
     const write = (words, attributes, boxesFor, insist) => {
       ruler.font = `${attributes.class === "bold" ? "bold" : ""} 12px ${fontFamily}`;
       const box = room.take(boxesFor([ruler.measureText(words).width + 2, 14]), insist);
@@ -148,7 +148,7 @@ class NetworkMap {
     for (const at of this.inView.filter((at) => !crowded || ranks[at] < 2).sort((a, b) => ranks[a] - ranks[b])) {
       const others = this.neighbours[at].slice(0, 32).map((other) => points[other]);
       const label = shortName(this.nodes[at]).replace(/^(.{31}).{2,}$/su, "$1…");
-      write(label, { "data-node": at, class: ranks[at] < 2 ? "bold" : "" }, (size) => boxesBeside(points[at], 0.85 * radius, size, others), ranks[at] === 0);
+      write(label, { "data-node": at, class: ranks[at] < 2 ? "bold" : "" }, (size) => boxesBeside(points[at], 0.85 * radius, size, others, inTheWay), ranks[at] === 0);
     }
     for (const [at, words] of crowded ? [] : this.linkWords.entries()) {
       write(words, { class: "cost", "data-link": at }, (size) => boxesAlong(...this.links[at].map((end) => points[end]), size));

@@ -26,16 +26,23 @@ function separate(points, gap) {
 const boxAround = ([x, y], [width, height]) => [x - width / 2, y - height / 2, x + width / 2, y + height / 2];
 const overlap = (a, b) => a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3];
 
-/** Return boxes of this size all round a point. Those farthest from its lines to `others` come first. */
-function boxesBeside([x, y], radius, size, others) {
-  const lines = others.map(([ox, oy]) => Math.atan2(oy - y, ox - x));
-  const clearance = (angle) => Math.min(1, ...lines.map((line) => Math.acos(Math.cos(line - angle))));
-  const angles = Array.from({ length: 16 }, (_, step) => ((step - 2) * Math.PI) / 8);
-  return angles.sort((a, b) => clearance(b) - clearance(a)).map((angle) => {
-    const way = [Math.cos(angle), Math.sin(angle)], longer = Math.max(...way.map(Math.abs));
+const gapTo = ([left, top, right, bottom], [x, y]) => Math.hypot(Math.max(left - x, 0, x - right), Math.max(top - y, 0, y - bottom));
+
+/**
+ * Return boxes of this size all round a point, the best first. A good one is near it, is nearer to it
+ * than to any of `strangers`, and keeps clear of its lines to `neighbours`.
+ */
+function boxesBeside(point, radius, size, neighbours, strangers) {
+  const [x, y] = point, lines = neighbours.map(([ox, oy]) => Math.atan2(oy - y, ox - x));
+  const rated = Array.from({ length: 16 }, (_, step) => {
+    const angle = (step * Math.PI) / 8, way = [Math.cos(angle), Math.sin(angle)], longer = Math.max(...way.map(Math.abs));
     const [dx, dy] = way.map((share, axis) => (share / longer) * (radius + size[axis] / 2 + 0.5));
-    return boxAround([x + dx, y + dy], size);
+    const box = boxAround([x + dx, y + dy], size), gap = gapTo(box, point);
+    const clearance = Math.min(1, ...lines.map((line) => Math.acos(Math.cos(line - angle))));
+    const misleads = strangers.some((other) => other !== point && gapTo(box, other) < 1.3 * gap);
+    return { box, merit: clearance - gap / radius - 2 * misleads };
   });
+  return rated.sort((a, b) => b.merit - a.merit).map(({ box }) => box);
 }
 
 /** Return boxes of this size along a line, from its middle outward. */

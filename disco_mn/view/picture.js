@@ -67,7 +67,7 @@ const hasLoad = (used) => LOADS.some((_, level) => used.has(`load-${level + 1}`)
 function mark() {
   const { map, news } = view, flags = nodeFlags(), looks = view.graph.links.map(linkLook), link = linkOf(choice.link);
   const sameCost = new Set(news.costs).size === 1, drawn = ways();
-  map.linkWords = sameCost ? [] : news.costs.map((cost) => figure(cost, 4));
+  map.linkWords = sameCost ? [] : news.costs.map((cost) => figure(cost, Number.isInteger(cost) ? 15 : 3));
   if (String(drawn) !== String(map.ways)) map.showPaths(drawn);
   map.markNodes((at) => flags[at]);
   map.markLinks((at) => (at === link ? `${looks[at]} chosen` : looks[at]));

@@ -171,6 +171,23 @@ def test_hosts_costs_and_changes(daemon):
     assert not any(map(is_alive, pids))
 
 
+def test_babeld_is_not_awaited_for_an_offer_that_split_horizon_left_behind(monkeypatch):
+    setup = prepare("line:4", protocol="babeld", **QUICK["babeld"])
+    with started(setup, {}) as network:
+        network.converge(60)
+        middle, last = network.switches["1"].router, network.switches["3"].address
+        talk, ports = middle.talk, middle.routes()
+
+        def awaits_offer_from(neighbour):
+            port = ports[network.switches[neighbour].address]
+            offer = f"add route 1 prefix {last}/32 installed no id 1 metric 1 via ::1 if {port}\n"
+            monkeypatch.setattr(middle, "talk", lambda *asked: offer + talk(*asked))
+            return "a better route that it knows" in middle.status().pending
+
+        assert awaits_offer_from("2")
+        assert not awaits_offer_from("0")
+
+
 def test_a_lab_of_daemons_is_sealed_off_and_ends_whole(cli, labs):
     cli("up", "line:3", "--detach", "--protocol=babeld", "--set=hello=0.25", "--set=smoothing=0")
     said = cli(

@@ -75,7 +75,7 @@ def test_nothing_overlaps_or_is_cut_off(browser, geant):
     costs = ask(geant, "news", after=0)["costs"]
     for cost in page.locator("#map .cost").all():
         link = int(cost.get_attribute("data-link"))
-        assert float(cost.text_content()) == pytest.approx(costs[link], rel=1e-3)
+        assert float(cost.text_content()) == pytest.approx(costs[link], rel=5e-3)
 
 
 def test_loaded_links_lie_under_the_routers(browser):

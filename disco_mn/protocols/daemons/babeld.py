@@ -24,7 +24,8 @@ _HELLOS_TO_DETECT = 3.5
 """A second hello counts as missed after 2.7 intervals, and babeld looks about every 1.5."""
 _NEIGHBOUR = re.compile(r"^add neighbour .* if (\S+) .* cost (\d+)$", re.MULTILINE)
 _ROUTE = re.compile(
-    r"^add route \S+ prefix (\S+) .*?installed (\w+) .*? metric (\d+)", re.MULTILINE
+    r"^add route \S+ prefix ([^/]+)\S* .*?installed (\w+) .*? metric (\d+) .* if (\S+)$",
+    re.MULTILINE,
 )
 _DONE = r"^ok\n(?s:.*)^(ok|no|bad)\b.*\n"  # The first ends its greeting.
 
@@ -94,20 +95,17 @@ class Babeld(Daemon):
         dump = talk("dump\n", _DONE)
         neighbours = {port for port, cost in _NEIGHBOUR.findall(dump) if int(cost) < INFINITY}
         routes = _ROUTE.findall(dump)
-        used = {prefix: int(metric) for prefix, installed, metric in routes if installed == "yes"}
+        used = _metrics_in_use(routes)
         # It lets a better route prove itself for half a minute before it switches.
-        better = any(int(metric) < used.get(prefix, 0) for prefix, _, metric in routes)
-        return Report(neighbours, ["a better route that it knows"] * better, {})
+        better = ((to, port) for to, _, metric, port in routes if int(metric) < used.get(to, 0))
+        return Report(neighbours, [], {}, better_offers=frozenset(better))
 
     def control_state(self, talk: Talk) -> int:
         return len(_ROUTE.findall(talk("dump\n", _DONE)))
 
     def costs(self, talk: Talk) -> dict[str, float]:
-        return {
-            prefix.removesuffix("/32"): int(metric) / self._unit
-            for prefix, installed, metric in _ROUTE.findall(talk("dump\n", _DONE))
-            if installed == "yes"
-        }
+        used = _metrics_in_use(_ROUTE.findall(talk("dump\n", _DONE)))
+        return {to: metric / self._unit for to, metric in used.items()}
 
     def reload(self, talk: Talk) -> None:
         for line in self._interfaces():
@@ -126,3 +124,7 @@ class Babeld(Daemon):
             f"interface {name} rxcost {self._unit * cost}{estimated.get(name, '')}"
             for name, cost in ports.items()
         ]
+
+
+def _metrics_in_use(routes: list[tuple[str, ...]]) -> dict[str, int]:
+    return {to: int(metric) for to, installed, metric, _ in routes if installed == "yes"}

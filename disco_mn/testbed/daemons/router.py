@@ -50,6 +50,8 @@ class DaemonRouter(DaemonProcess, Router):
         if seen != self._seen:
             self._seen, self.changed, self._activity = seen, wall_time(), self._activity + 1
         pending = list(report.pending)
+        if not all(self._leads_back(to, port) for to, port in report.better_offers):
+            pending.append("a better route that it knows")
         if not self.daemon.overlay:
             pending += [f"a route to {to}" for to in self.reachable - routes.keys()][:3]
             pending += [f"its route to {to} to lapse" for to in routes.keys() - self.reachable][:3]
@@ -61,6 +63,18 @@ class DaemonRouter(DaemonProcess, Router):
             if is_router(far.node) and report.neighbours & {near.name, _link_local(far.mac)}
         ]
         return Status(pending, self._activity, adjacent)
+
+    def _leads_back(self, address: str, port: str) -> bool:
+        """Say whether the neighbour at a port reaches an address through this router.
+
+        Split horizon then keeps it from correcting its last offer. That is never used, but stays
+        in the table for six update intervals.
+        """
+        return any(
+            far.node.router.routes().get(address) == far.name
+            for _, near, far in ends(self._switch)
+            if near.name == port and is_router(far.node) and far.node.router
+        )
 
     def pulse(self) -> Pulse:
         status = self.status()
