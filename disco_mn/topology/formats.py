@@ -78,7 +78,7 @@ FORMATS: dict[str, Format[Draft]] = {
     "csv": Format(table.read, endings=_CSV),
     "edge-list": Format(table.read),
 }
-_TABLES = ("csv", "edge-list")
+TABLE_FORMATS = ("csv", "edge-list")
 
 
 def read_topology(source: Source) -> Topology:
@@ -95,7 +95,7 @@ def read_source(
         if (name := format_of(source, formats)) not in allowed:
             raise ValueError(f"its format is {name}; give one of {', '.join(allowed)}")
         _check_options(name, source.options)
-        if name in _TABLES:
+        if name in TABLE_FORMATS:
             _refuse_trace(source)
         formats[name].read(source, draft)
         source.check_comments(draft.nodes)
@@ -137,9 +137,13 @@ def _refuse_trace(source: Source) -> None:
 
 
 def _check_options(name: str, options: Options) -> None:
-    if options.header is not None and name not in (*_TABLES, "adjacency-matrix", "adjacency-list"):
+    if options.header is not None and name not in (
+        *TABLE_FORMATS,
+        "adjacency-matrix",
+        "adjacency-list",
+    ):
         raise ValueError(f"a file in the format {name} has no header; leave that option out")
-    if options.columns.keys() & ENDS and name not in _TABLES:
+    if options.columns.keys() & ENDS and name not in TABLE_FORMATS:
         raise ValueError(
             f"the format {name} fixes the ends; name only attributes, as in --columns cost=NAME"
         )

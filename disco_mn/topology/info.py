@@ -10,7 +10,7 @@ from disco_mn.collector import collector_paused
 from disco_mn.errors import InputError, blaming
 from disco_mn.presentation.parts import Table
 from disco_mn.topology.demands import read_demands
-from disco_mn.topology.formats import format_of, read_topology
+from disco_mn.topology.formats import TABLE_FORMATS, format_of, read_topology
 from disco_mn.topology.mobility import choice
 from disco_mn.topology.mobility.formats import TRACE_FORMATS, formats_that_fit, read_trace
 from disco_mn.topology.mobility.summary import summarise
@@ -20,7 +20,6 @@ from disco_mn.topology.readers.rows import Rows
 from disco_mn.topology.source import Source
 
 _OF_TRACES = {*choice.READING, "range"}
-_TABLES = ("csv", "edge-list")
 _ROWS = {
     "nodes": ("Nodes", ",d"),
     "mean_nodes_present": ("Nodes present, mean", ",.1f"),
@@ -73,7 +72,7 @@ def _is_trace(source: Source) -> bool:
         return options.format in TRACE_FORMATS
     try:
         with source.blamed():
-            if format_of(source) not in _TABLES:
+            if format_of(source) not in TABLE_FORMATS:
                 return False
     except InputError:  # Its ending is no topology's.
         pass
@@ -89,7 +88,7 @@ def _holds_only_demands(source: Source) -> bool:
         return source.has(r"<demand[\s>]") and not source.has(r"<link[\s>]")
     if name == "repetita":
         return "".join(source.first_lines(1)).upper().startswith("DEMANDS")
-    rows = islice(Rows(source), 3) if name in _TABLES else ()
+    rows = islice(Rows(source), 3) if name in TABLE_FORMATS else ()
     return any(re.fullmatch(r"(?i)demands?\b.*", cell) for _, cells in rows for cell in cells[2:])
 
 
