@@ -41,7 +41,7 @@ class NetworkMap {
   static MOST_LABELS = 80;
   static LAYERS = ["links", "loaded", "paths", "marked", "nodes", "prominent", "words"];
 
-  /** Each node has an `id`, a `label` and a place, `at`. A link is the indices of two nodes. */
+  /** Each node has an `id`, a `label` and a place, `at`. A link starts with the indices of two nodes. */
   constructor(svg, nodes, links, { onNode, onLink }) {
     Object.assign(this, { svg, nodes, links, flags: nodes.map(() => ({})), ways: [], linkWords: [] });
     svg.replaceChildren();
@@ -49,7 +49,7 @@ class NetworkMap {
     this.lines = links.map(() => add(this.layers.links, "path", { class: "link" }));
     this.groups = nodes.map((_, at) => add(this.layers.nodes, "g", { class: "node", "data-node": at }));
     this.neighbours = nodes.map(() => []);
-    for (const ends of links) ends.forEach((end, side) => this.neighbours[end].push(ends[1 - side]));
+    for (const [a, b] of links) for (const [end, other] of [[a, b], [b, a]]) this.neighbours[end].push(other);
     const [xs, ys] = [0, 1].map((axis) => nodes.map((node) => node.at[axis]));
     const [left, top] = [Math.min(...xs), Math.max(...ys)];
     this.extent = [Math.max(...xs) - left, top - Math.min(...ys)];

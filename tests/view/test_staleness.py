@@ -146,7 +146,7 @@ def test_hosts_and_the_links_of_stopped_routers_show_their_state(cli, labs, brow
 @pytest.mark.emulation(patient=True)
 def test_a_change_under_a_daemon_has_a_cost_and_new_routes(cli, labs, browser):
     page = browser
-    with watching(cli, page, "#from=s0&to=s1", "--protocol", "ospf") as lab:
+    with watching(cli, page, "#from=s0&to=s1", "--protocol=ospf", "--set=hello=1") as lab:
         lab.set_link("s0", "s1", "down")
         await_text(page, "#change", "link 0 – 1 is down", "Converged within")
         assert marked(page, "heard") == {"0", "1", "2", "3"}

@@ -68,7 +68,7 @@ class DaemonRouter(DaemonProcess, Router):
         """Say whether the neighbour at a port reaches an address through this router.
 
         Split horizon then keeps it from correcting its last offer. That is never used, but stays
-        in the table for six update intervals.
+        in the table for over five update intervals.
         """
         return any(
             far.node.router.routes().get(address) == far.name
