@@ -1,5 +1,5 @@
 // The live page: it follows the news, and says when it cannot. The other files show the news.
-import { $, announce, ask, pause, setText, tell, view } from "./shared.js";
+import { $, GONE, announce, ask, pause, setText, tell, view } from "./shared.js";
 import "./choice.js";
 import "./viewport.js";
 import "./status.js";
@@ -12,7 +12,6 @@ import "./search.js";
 import "./picture.js";
 
 const PATIENCE = 7; // Seconds. The server answers within 5, even when the network does not.
-const GONE = 410;
 
 function takeGraph(graph) {
   view.graph = graph;

@@ -13,6 +13,9 @@ export function on(names, listener) {
   for (const name of names.split(" ")) events.addEventListener(name, listener);
 }
 
+/** The status of every answer once the lab has ended. */
+export const GONE = 410;
+
 /** An error that the server gave has its `status`. */
 export async function ask(op, args = {}, signal = undefined) {
   const response = await fetch(`ask/${op}`, { method: "POST", body: JSON.stringify(args), signal });

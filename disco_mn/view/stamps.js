@@ -1,5 +1,5 @@
 // Telling what is current from what is old. All that is shown has a stamp: see lab/stamps.py.
-import { $, announce, ask, on, setText, view } from "./shared.js";
+import { $, GONE, announce, ask, on, setText, view } from "./shared.js";
 
 const RETRY_AFTER = 5, REVIEW_EVERY = 0.25;
 const ON_THE_MAP = { paths: "paths", tables: "rings", load: "load", pulses: "landmarks", change: "dots" };
@@ -37,11 +37,11 @@ export class Reading {
     if (this.asking || question === "null") return;
     this.asking = true;
     announce("reading");
-    // Bad input stays bad until the network changes. Any other failure may pass by itself.
-    const answer = await ask(this.op, JSON.parse(question)).catch(({ message, status }) => ({
-      refusal: message,
-      stamp: status === 400 ? state : { ...state, until: time + RETRY_AFTER },
-    }));
+    const answer = await ask(this.op, JSON.parse(question)).catch(({ message, status = GONE }) => {
+      if (status === GONE && this.answer) return this.answer; // It stays as it was last seen.
+      // Bad input stays bad until the network changes. Any other failure may pass by itself.
+      return { refusal: message, stamp: status === 400 ? state : { ...state, until: time + RETRY_AFTER } };
+    });
     this.asking = false;
     if (question === this.#question) [this.answer, this.#answered] = [answer, performance.now()];
     announce("reading");

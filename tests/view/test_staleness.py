@@ -120,6 +120,7 @@ def test_a_stuck_lab_and_an_ended_one_are_old(cli, labs, browser):
         lab.down()
         await_text(page, "#trouble", "The lab lab1 has ended")
         assert old_parts(page) == everything
+        assert "address" in page.text_content("#facts")
         assert "Converged" not in page.text_content("#status")
         assert page.get_attribute("#cut", "aria-disabled") == "true"
 

@@ -11,6 +11,7 @@ from disco_mn import connect_lab
 from tests.emulation import until
 from tests.pages import ALL_CURRENT, ask, await_current, viewing
 
+SEED = 1
 FLAGS = ["--set=hello=0.25", "--set=damping=0", "--set=shortcut=none"]
 GRAPH = nx.relabel_nodes(nx.circular_ladder_graph(7), str)
 LINKS = sorted(tuple(sorted(link)) for link in GRAPH.edges)
@@ -127,10 +128,7 @@ class Clicking:
         self.page = page
 
     def set_link(self, a, b, state):
-        self.page.click("#show-link")
-        names = {f"{a},{b}", f"{b},{a}"}
-        values = self.page.locator("#link option").evaluate_all("(all) => all.map((o) => o.value)")
-        self.page.select_option("#link", *names.intersection(values))
+        self.choose_link(a, b)
         self.page.click({"up": "#mend", "down": "#cut", "silent": "#silence"}[state])
 
     def set_router(self, switch, state):
@@ -146,6 +144,11 @@ class Clicking:
         self.page.click("#show-router")
         self.page.select_option("#router", switch)
 
+    def choose_link(self, a, b):
+        self.page.click("#show-link")
+        values = self.page.locator("#link option").evaluate_all("(all) => all.map((o) => o.value)")
+        self.page.select_option("#link", *{f"{a},{b}", f"{b},{a}"}.intersection(values))
+
 
 class Walk:
     """Random changes to a network, with a page that shows the paths from s0 to h10."""
@@ -155,14 +158,14 @@ class Walk:
         self.truth, self.clicking = Truth(), Clicking(page)
         self.path = []
 
-    def run(self, rounds):
+    def run(self):
         await_current(self.page)
         self.check_converged()
         changes = [self.change_link, self.change_router, self.move_host]
         steps = [(change, by) for change in changes for by in (self.lab, self.clicking)]
         steps += [(self.change_link, self.lab)] * 2
         steps += [(self.change_host_link, self.lab)] * 2 * isinstance(self.lab, Emulated)
-        for change, by in self.random.sample(steps * rounds, len(steps) * rounds):
+        for change, by in self.random.sample(steps, len(steps)):
             words = change(by)
             print(type(by).__name__, words)
             self.check_at_once(words)
@@ -186,6 +189,7 @@ class Walk:
     def change_link(self, by):
         on_path = [tuple(sorted(hop)) for hop in pairwise(self.path)]
         (a, b), state = self.choose(self.truth.links, "up", ("down", "silent"), on_path)
+        self.clicking.choose_link(f"s{a}", f"s{b}")  # So that its state and its load are shown.
         by.set_link(f"s{a}", f"s{b}", state)
         return f"link {a} – {b} is {state}"
 
@@ -262,7 +266,6 @@ class Walk:
         self.path = taken[1]
 
 
-@pytest.mark.parametrize("seed", [1])
 @pytest.mark.parametrize(
     "kind",
     [
@@ -270,7 +273,7 @@ class Walk:
         pytest.param("simulated", marks=pytest.mark.slow),
     ],
 )
-def test_what_is_current_is_true(kind, seed, request, cli, browser, tmp_path):
+def test_what_is_current_is_true(kind, request, cli, browser, tmp_path):
     path = tmp_path / "ladder.edges"
     path.write_text("".join(f"{a} {b}\n" for a, b in GRAPH.edges))
     if kind == "emulated":
@@ -279,4 +282,4 @@ def test_what_is_current_is_true(kind, seed, request, cli, browser, tmp_path):
     with viewing(*([] if kind == "emulated" else [path, "--speed", "2", *FLAGS])) as server:
         browser.goto(f"{server.url}#from=s0&to=h10")
         lab = Emulated() if kind == "emulated" else Simulated(server.url)
-        Walk(browser, lab, seed).run(rounds=1)
+        Walk(browser, lab, SEED).run()
