@@ -1,6 +1,7 @@
 """The boxes' formats, as Vagrant and OVF document them. scripts/test-vm boots a whole one."""
 
 import json
+import re
 import subprocess
 import tarfile
 from xml.etree import ElementTree
@@ -55,3 +56,10 @@ def test_the_box_for_virtualbox(unpacked):
     assert drive["HostResource"] == f"ovf:/disk/{disk.get(f'{OVF}diskId')}"
     assert drive["Parent"] == controller["InstanceID"]
     assert adapter["Connection"] == "NAT"
+
+
+def test_the_tests_that_the_vm_runs_exist():
+    """CI cannot boot the VM, so it would not notice that one had moved."""
+    named = re.findall(r"tests/\S+\.py", (ROOT / "vm/trial").read_text())
+    assert named
+    assert [path for path in named if not (ROOT / path).exists()] == []

@@ -116,7 +116,7 @@ def test_a_suspended_daemon_is_named():
 
 
 def test_a_call_whose_turn_does_not_come_is_not_made_later():
-    watch, made = NetworkMonitor(simulate(as_graph("line:2")), str), []
+    watch, made = NetworkMonitor(simulate(as_graph("line:2")), str, 1), []
     with pytest.raises(RunError, match="busy with an earlier command"):
         watch.do(lambda: made.append("late"), 0.01)
     threading.Thread(target=watch.run, daemon=True).start()
