@@ -137,11 +137,8 @@ def _refuse_trace(source: Source) -> None:
 
 
 def _check_options(name: str, options: Options) -> None:
-    if options.header is not None and name not in (
-        *TABLE_FORMATS,
-        "adjacency-matrix",
-        "adjacency-list",
-    ):
+    with_header = (*TABLE_FORMATS, "adjacency-matrix", "adjacency-list")
+    if options.header is not None and name not in with_header:
         raise ValueError(f"a file in the format {name} has no header; leave that option out")
     if options.columns.keys() & ENDS and name not in TABLE_FORMATS:
         raise ValueError(
