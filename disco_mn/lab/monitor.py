@@ -25,7 +25,7 @@ from disco_mn.lab.survey import Survey
 from disco_mn.router.network import Condition, Network
 
 TICK = 0.05
-LOAD_SHARE, IDLE_SHARE = 0.01, 0.002
+LOAD_SHARE, IDLE_SHARE = 0.005, 0.002
 """Of the time, what reading the load may take; and each other survey, while nothing changes."""
 
 LONG_POLL = 2.0

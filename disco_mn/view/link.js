@@ -1,5 +1,5 @@
 // The chosen link: its cost, delay and load, breaking and mending it, and its frames.
-import { $, ask, costText, delayText, enable, figure, linkOf, on, onPress, order, pause, plural, setText, stateOfLink, view } from "./shared.js";
+import { $, ask, costText, delayText, enable, figure, linkOf, on, onPress, order, pause, plural, setText, showIf, stateOfLink, view } from "./shared.js";
 import { choice } from "./choice.js";
 import { setExplained } from "./terms.js";
 
@@ -18,7 +18,7 @@ function rate(bits) {
 
 function showState() {
   const nodes = chosen(), at = linkOf(choice.link), { links, costs, delays, load, load_seconds: seconds } = view.news;
-  $("link-body").hidden = !nodes;
+  showIf($("link-body"), nodes);
   if (listener && (!nodes || listener.link !== choice.link)) stopListening();
   if (!nodes) return;
   const { state, why } = stateOfLink(links[at], view.graph.links[at]);

@@ -1,5 +1,5 @@
 // The ways between the two chosen ends, from real probes. They stay in view whatever the panel.
-import { $, costText, delayText, enable, on, onPress, plural, redraw, routerOf, setText, view } from "./shared.js";
+import { $, costText, delayText, enable, on, onPress, plural, redraw, routerOf, setText, showIf, view } from "./shared.js";
 import { choice } from "./choice.js";
 import { Reading, isOld } from "./stamps.js";
 import { explainIn, setExplained } from "./terms.js";
@@ -53,7 +53,7 @@ function note() {
 
 function show() {
   const { answer } = paths;
-  $("summary").hidden = !ends();
+  showIf($("summary"), ends());
   enable("probe", view.inTouch);
   setText($("paths-note"), note());
   const listed = ways().filter(([kind]) => kind !== "other").map(([kind, path]) => [kind, path, figuresOf(kind), titleOf(kind)]);

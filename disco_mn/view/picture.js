@@ -1,5 +1,5 @@
 // The map of the live page: its marks and its key.
-import { $, costText, figure, linkOf, on, routerOf, stateOfLink, view } from "./shared.js";
+import { $, costText, figure, linkOf, on, routerOf, showIf, stateOfLink, view } from "./shared.js";
 import { choice } from "./choice.js";
 import { undelivered, ways } from "./paths.js";
 import { rings } from "./router.js";
@@ -54,7 +54,7 @@ function linkLook(ends, at) {
 function showKey(used, sameCost) {
   const { costs, load_seconds: seconds } = view.news, words = { ...NODE_KEY, ...LINK_KEY, vicinity: `in its ${rings().title}` };
   for (const [name, element] of Object.entries(key)) {
-    element.parentNode.hidden = !used.has(name);
+    showIf(element.parentNode, used.has(name));
     setExplained(element, words[name]);
   }
   const load = hasLoad(used) ? `Load is a mean over ${figure(seconds)} s. ` : "";
@@ -64,22 +64,31 @@ function showKey(used, sameCost) {
 
 const hasLoad = (used) => LOADS.some((_, level) => used.has(`load-${level + 1}`));
 
+/** Return which parts have anything on the map. */
 function mark() {
   const { map, news } = view, flags = nodeFlags(), looks = view.graph.links.map(linkLook), link = linkOf(choice.link);
-  const sameCost = new Set(news.costs).size === 1, drawn = ways();
+  const sameCost = new Set(news.costs).size === 1, paths = ways();
   map.linkWords = sameCost ? [] : news.costs.map((cost) => figure(cost, Number.isInteger(cost) ? 15 : 3));
-  if (String(drawn) !== String(map.ways)) map.showPaths(drawn);
+  if (String(paths) !== String(map.ways)) map.showPaths(paths);
   map.markNodes((at) => flags[at]);
   map.markLinks((at) => (at === link ? `${looks[at]} chosen` : looks[at]));
   const used = new Set([...flags.flatMap(Object.keys), ...looks]);
   showKey(used, sameCost);
-  markOld({
-    paths: drawn.length,
+  return {
+    paths: paths.length,
     tables: used.has("vicinity"),
     load: hasLoad(used),
     pulses: used.has("landmark"),
     change: used.has("heard"),
-  });
+  };
 }
 
-on("news choice reading", mark);
+let shown, drawn;
+
+// Most news only renews the stamps. To mark a large map again for it would cost the routers time.
+on("news choice reading", () => {
+  const { title, ringed, extra } = rings();
+  const state = JSON.stringify([view.news.version, view.map.crowded, choice, title, [...ringed], [...extra], ways(), undelivered()]);
+  if (state !== shown) [shown, drawn] = [state, mark()];
+  markOld(drawn);
+});

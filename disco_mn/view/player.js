@@ -1,5 +1,5 @@
 // Pausing, stepping and speeding a simulation.
-import { $, enable, fill, on, onPress, order, setText, view } from "./shared.js";
+import { $, enable, fill, on, onPress, order, setText, showIf, view } from "./shared.js";
 
 const speeds = new Set([0.01, 0.1, 1, 10]);
 const listSpeeds = () => fill($("speed"), [...speeds].sort((a, b) => a - b).map((speed) => [String(speed), `${speed}×`]));
@@ -8,7 +8,7 @@ let shownSpeed;
 
 on("news", () => {
   const { player } = view.news;
-  $("player").hidden = !player;
+  showIf($("player"), player);
   if (!player) return;
   setText($("time"), `${player.time.toFixed(3)} s`);
   setText($("pause"), player.speed ? "Pause" : "Play");

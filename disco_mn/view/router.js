@@ -1,5 +1,5 @@
 // The chosen router: its tables, as its protocol gives them, and switching it off and on.
-import { $, addRow, called, enable, fill, on, onPress, order, redraw, routerOf, setText, stateOfLink, tell, view } from "./shared.js";
+import { $, addRow, called, enable, fill, on, onPress, order, redraw, routerOf, setText, showIf, stateOfLink, tell, view } from "./shared.js";
 import { choice, choose } from "./choice.js";
 import { Reading, isOld } from "./stamps.js";
 import { explainIn, setExplained } from "./terms.js";
@@ -29,7 +29,7 @@ export function rings() {
 
 function showState() {
   const node = chosen();
-  $("router-body").hidden = !node;
+  showIf($("router-body"), node);
   if (!node) return;
   const at = routerOf(choice.router);
   setText($("router-title"), `Router ${fullName(node)}, switch ${node.switch}: ${power()}`);
@@ -48,14 +48,14 @@ function showTables() {
   const facts = (reading.answer?.facts ?? []).map(([title, text]) => [title, named(text)]);
   tell("tables-note", reading.answer?.refusal ?? "");
   redraw($("facts"), facts, (table) => explainIn(facts.map((fact) => addRow(table, fact)[0])));
-  for (const [title, box] of boxes) box.hidden = !tables().some((table) => table.title === title);
+  for (const [title, box] of boxes) showIf(box, tables().some((table) => table.title === title));
   for (const table of tables()) {
     const box = boxes.get(table.title) ?? addBox(table.title), [summary, body] = box.children;
     setExplained(summary, `${table.title} (${table.rows.length})`);
     box.ontoggle = () => box.open && redraw(body, table, () => drawTable(body, table));
     box.ontoggle(); // One that is closed is not drawn, as each repaint costs the routers time.
   }
-  $("ringing").hidden = ringChoices().length < 2;
+  showIf($("ringing"), ringChoices().length > 1);
   fill($("marked"), ringChoices().map((title) => [title, title]));
   $("marked").value = rings().title;
 }

@@ -27,10 +27,13 @@ export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
+/** Unlike setting `hidden`, this costs no repaint unless there is a change. */
+export const showIf = (element, wanted) => element.toggleAttribute("hidden", !wanted);
+
 /** Show an element with this text, or hide it if there is none. */
 export function tell(id, text) {
   setText($(id), text);
-  $(id).hidden = !text;
+  showIf($(id), text);
 }
 
 /** Draw an element anew only if its content is new, so that a selection or the focus survives. */

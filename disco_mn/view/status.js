@@ -1,5 +1,5 @@
 // The lines that say whether routing has converged, and what the last change cost.
-import { $, called, on, plural, view } from "./shared.js";
+import { $, called, on, plural, showIf, view } from "./shared.js";
 import { isOld } from "./stamps.js";
 import { setExplained } from "./terms.js";
 
@@ -12,7 +12,7 @@ function tellStatus() {
   const state = view.inTouch ? (converged ? "✓ Converged" : busy) : "Last seen";
   const marks = landmarks.length ? `, ${plural(landmarks.length, "landmark")}` : "";
   setExplained($("status"), `${state}: ${plural(running, "router")}${marks}`);
-  $("awaited").hidden = !waiting.length;
+  showIf($("awaited"), waiting.length);
   if (waiting.length) setExplained($("awaited"), `Router ${fullName(view.graph.nodes[waiting[0]])} waits for ${awaited}.`);
 }
 
