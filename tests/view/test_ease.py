@@ -143,3 +143,31 @@ def test_the_routes_that_first_stretch_adds_are_marked(browser):
         await_text(browser, "#tables", f"extra ({len(views[switch]['extra'])})")
         assert marked(browser, "extra") == set(views[switch]["extra"]) != set()
         assert "its extra routes" in browser.inner_text("#key")
+
+
+def test_the_page_is_left_alone_while_nothing_changes(browser):
+    """The browser may share its processors with the routers, and a large map is slow to mark."""
+    page = browser
+    watch = """async () => {
+      const { view, on } = await import("./shared.js");
+      const observer = new MutationObserver((all) => touched.push(...all.map((m) => m.target.id)));
+      let version = view.news.version;
+      Object.assign(window, { touched: [], heard: 0 });
+      observer.observe(document, { subtree: true, attributes: true, childList: true });
+      view.map.markNodes = () => touched.push("the map's marks");
+      on("news", () => {
+        if (version === view.news.version) return heard++;
+        observer.takeRecords(); // The load is read once more after a pause, and that is a change.
+        [version, touched, heard] = [view.news.version, [], 0];
+      });
+    }"""
+    with viewing("ring:6", "--speed", "10") as server:
+        open_at(page, server.url)
+        page.click("#pause")
+        await_text(page, "#pause", "Play")
+        page.select_option("#router", "s0")
+        await_current(page)
+        await_text(page, "#tables", "vicinity")
+        page.evaluate(watch)
+        page.wait_for_function("() => heard >= 3")
+        assert page.evaluate("touched") == []
