@@ -62,7 +62,8 @@ def test_a_path_over_a_cut_link_is_old_until_routing_settles(browser):
 @pytest.mark.slow
 def test_a_lost_probe_says_why_and_a_path_has_its_delay(browser):
     page = browser
-    with viewing("line:4", "--speed", "10", "--delay", "7ms") as server:
+    # Hellos are rare, or routers might notice the silence between the first probe and the later.
+    with viewing("line:4", "--speed", "10", "--delay", "7ms", "--set=hello=5") as server:
         page.goto(f"{server.url}#from=s0&to=s3&link=s1,s2&panel=link")
         await_current(page)
         await_text(page, "#paths .later", "delay 21 ms")
